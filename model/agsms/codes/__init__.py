@@ -1,0 +1,1 @@
+"""Parity-check matrices: the code object, the catalogue, file formats and the encoder."""

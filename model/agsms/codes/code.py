@@ -1,0 +1,210 @@
+"""A binary linear code, held as the edges of its Tanner graph."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError
+from .circulant import Circulants, find_circulants
+
+if TYPE_CHECKING:
+    from .encoder import Encoder
+
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Code:
+    """An M × N parity-check matrix H. Build one with `from_rows` or `agsms.load_code`.
+
+    Edges are numbered row by row, in ascending column order: edge ``e`` joins check
+    ``edge_check[e]`` to variable node ``edge_node[e]``.
+    """
+
+    name: str
+    n: int
+    m: int
+    edge_check: Indices
+    edge_node: Indices
+    #: Columns that are not transmitted.
+    punctured: tuple[int, ...] = ()
+    #: Information columns that are fixed at 0 and not transmitted.
+    shortened: tuple[int, ...] = ()
+
+    @classmethod
+    def from_edges(
+        cls, checks: ArrayLike, nodes: ArrayLike, *, n: int, m: int, name: str = "code"
+    ) -> Code:
+        """Build a code from the 0-based row and column of each 1 in H, in any order."""
+        check, node = np.asarray(checks, dtype=np.int64), np.asarray(nodes, dtype=np.int64)
+        if n < 1 or m < 1 or not node.size:
+            raise InputError(f"{name}: the parity-check matrix is empty.")
+        for index, size, what in ((check, m, "row"), (node, n, "column")):
+            if (outside := index[(index < 0) | (index >= size)]).size:
+                raise InputError(f"{name}: {what} {outside[0]} is outside 0 to {size - 1}.")
+        keys = np.sort(check * n + node)
+        if (twice := keys[1:][keys[1:] == keys[:-1]]).size:
+            raise InputError(f"{name}: row {twice[0] // n} lists column {twice[0] % n} twice.")
+        check, node = np.divmod(keys, n)
+        check.flags.writeable = node.flags.writeable = False
+        return cls(name=name, n=n, m=m, edge_check=check, edge_node=node)
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Sequence[int]], *, n: int, name: str = "code") -> Code:
+        """Build a code from the 0-based columns of each row of H."""
+        checks = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
+        nodes = list(itertools.chain.from_iterable(rows))
+        return cls.from_edges(checks, nodes, n=n, m=len(rows), name=name)
+
+    @classmethod
+    def from_blocks(
+        cls,
+        blocks: Iterable[tuple[int, int, int]],
+        *,
+        rows: int,
+        columns: int,
+        z: int,
+        name: str = "code",
+    ) -> Code:
+        """Expand ``(block row, block column, right shift)`` circulants of size `z`."""
+        row, column, shift = np.array(list(blocks), dtype=np.int64).reshape(-1, 3).T[:, :, None]
+        lane = np.arange(z)
+        checks, nodes = row * z + lane, column * z + (lane + shift) % z
+        return cls.from_edges(checks.ravel(), nodes.ravel(), n=columns * z, m=rows * z, name=name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole code as JSON-ready data, for files that must describe themselves."""
+        return {
+            "name": self.name,
+            "n": self.n,
+            "fingerprint": self.fingerprint,
+            "punctured": list(self.punctured),
+            "shortened": list(self.shortened),
+            "rows": self.rows,
+        }
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Code:
+        """The inverse of `to_dict`."""
+        code = cls.from_rows(data["rows"], n=data["n"], name=data["name"])
+        return code.with_pattern(punctured=data["punctured"], shortened=data["shortened"])
+
+    def with_pattern(self, *, punctured: Iterable[int] = (), shortened: Iterable[int] = ()) -> Code:
+        """The same matrix with these columns punctured and shortened."""
+        return Code(
+            name=self.name,
+            n=self.n,
+            m=self.m,
+            edge_check=self.edge_check,
+            edge_node=self.edge_node,
+            punctured=tuple(sorted(set(map(int, punctured)))),
+            shortened=tuple(sorted(set(map(int, shortened)))),
+        )
+
+    def __repr__(self) -> str:
+        return f"<Code {self.name}: N={self.n} M={self.m} edges={self.edges}>"
+
+    @property
+    def edges(self) -> int:
+        """The number of ones in H."""
+        return self.edge_node.size
+
+    @cached_property
+    def row_degree(self) -> Indices:
+        """dc(m) of each check."""
+        return np.bincount(self.edge_check, minlength=self.m)
+
+    @cached_property
+    def column_degree(self) -> Indices:
+        """dv(n) of each variable node."""
+        return np.bincount(self.edge_node, minlength=self.n)
+
+    @cached_property
+    def max_column_degree(self) -> int:
+        """dv_max."""
+        return int(self.column_degree.max())
+
+    @cached_property
+    def row_start(self) -> Indices:
+        """Check ``m`` has the edges ``row_start[m]`` up to ``row_start[m + 1]``."""
+        return np.concatenate([[0], np.cumsum(self.row_degree)])
+
+    @cached_property
+    def column_start(self) -> Indices:
+        """Node ``n`` has the edges ``column_edges[column_start[n] : column_start[n + 1]]``."""
+        return np.concatenate([[0], np.cumsum(self.column_degree)])
+
+    @cached_property
+    def column_edges(self) -> Indices:
+        """Edge numbers, column by column, in ascending check order."""
+        return np.argsort(self.edge_node, kind="stable")
+
+    @cached_property
+    def rows(self) -> list[list[int]]:
+        """The columns of each row."""
+        nodes = self.edge_node.tolist()
+        return [nodes[a:b] for a, b in itertools.pairwise(self.row_start.tolist())]
+
+    @cached_property
+    def columns(self) -> list[list[int]]:
+        """The rows of each column."""
+        checks = self.edge_check[self.column_edges].tolist()
+        return [checks[a:b] for a, b in itertools.pairwise(self.column_start.tolist())]
+
+    @cached_property
+    def omega(self) -> Indices:
+        """The Ω look-up table: ``omega[dv, x]`` scales a count x of dv checks up to dv_max."""
+        dv_max = self.max_column_degree
+        degree, count = np.ogrid[: dv_max + 1, : dv_max + 1]
+        return np.where(count <= degree, count * dv_max // np.maximum(degree, 1), 0)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """SHA-256 of one text line a row: its sorted 0-based columns, joined by spaces."""
+        text = "".join(" ".join(map(str, row)) + "\n" for row in self.rows)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    @cached_property
+    def circulants(self) -> Circulants:
+        """H as circulant blocks of the largest size that fits; size 1 if it has no such form."""
+        return find_circulants(self.edge_check, self.edge_node, n=self.n, m=self.m)
+
+    @property
+    def z(self) -> int:
+        """The circulant size Z."""
+        return self.circulants.z
+
+    @cached_property
+    def encoder(self) -> Encoder:
+        """A systematic encoder; the first use eliminates H."""
+        from .encoder import Encoder
+
+        return Encoder(self)
+
+    @property
+    def rank(self) -> int:
+        """The rank of H over GF(2)."""
+        return self.n - self.encoder.k
+
+    @property
+    def k(self) -> int:
+        """Information bits a frame: N − rank(H), less the shortened columns."""
+        return self.encoder.k - len(self.shortened)
+
+    @property
+    def rate(self) -> float:
+        """Information bits for each transmitted bit."""
+        return self.k / (self.n - len(self.punctured) - len(self.shortened))
+
+    def syndrome(self, bits: NDArray[Any]) -> NDArray[np.bool_]:
+        """Which checks one word of N bits leaves unsatisfied."""
+        ones = self.edge_check[bits[self.edge_node] != 0]
+        return np.bincount(ones, minlength=self.m) % 2 == 1

@@ -1,0 +1,81 @@
+"""Decoding frames: input checks, and the choice of back end."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..codes.code import Code
+from ..config import Arithmetic, Config, require_choice
+from ..defaults import default_config
+from ..errors import InputError
+from ..fixed_point import channel_words, quantize, real_values
+from .arithmetic import rule_for
+from .reference import ReferenceDecoder
+from .result import Results, Trace
+
+if TYPE_CHECKING:
+    from fxpmath import Fxp
+
+Backend = Literal["fast", "reference"]
+
+
+def decode(
+    code: Code,
+    llr: ArrayLike | Fxp,
+    config: Config | None = None,
+    *,
+    quantized: bool = False,
+    arithmetic: Arithmetic = "fixed",
+    backend: Backend = "fast",
+) -> Results:
+    """Decode one frame of N LLRs, or one frame a row.
+
+    `llr` holds real values or an `fxpmath.Fxp`; with `quantized`, integers in LSBs.
+    """
+    require_choice("backend", backend, get_args(Backend))
+    config = config or default_config(code, arithmetic=arithmetic)
+    frames = channel_values(code, llr, config, quantized=quantized, arithmetic=arithmetic)
+    rule = rule_for(arithmetic, config)
+    return Results.stack([ReferenceDecoder(code, config, rule, frame).run() for frame in frames])
+
+
+def trace(
+    code: Code,
+    llr: ArrayLike | Fxp,
+    config: Config | None = None,
+    *,
+    quantized: bool = False,
+    arithmetic: Arithmetic = "fixed",
+) -> Trace:
+    """Decode one frame with the reference back end, and keep every group's step."""
+    config = config or default_config(code, arithmetic=arithmetic)
+    frames = channel_values(code, llr, config, quantized=quantized, arithmetic=arithmetic)
+    if len(frames) != 1:
+        raise InputError(f"a trace is of one frame, not {len(frames)}.")
+    return ReferenceDecoder(code, config, rule_for(arithmetic, config), frames[0]).trace()
+
+
+def channel_values(
+    code: Code,
+    llr: ArrayLike | Fxp,
+    config: Config,
+    *,
+    quantized: bool = False,
+    arithmetic: Arithmetic = "fixed",
+) -> NDArray[Any]:
+    """Check a decoder's input and return it one frame a row: words in LSBs, or real LLRs."""
+    config.check(code, arithmetic)
+    values: NDArray[Any]
+    if quantized:
+        words = channel_words(llr, config)
+        values = words if arithmetic == "fixed" else words * 2.0**-config.frac_bits
+    else:
+        values = quantize(llr, config) if arithmetic == "fixed" else real_values(llr)
+    if values.ndim not in (1, 2) or values.shape[-1] != code.n:
+        raise InputError(
+            f"{code.name} takes frames of {code.n} LLRs, not an array of shape {values.shape}."
+        )
+    return np.atleast_2d(values)

@@ -1,0 +1,35 @@
+"""Errors that are the user's to fix. The command line prints them and exits with status 2."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class AgsmsError(Exception):
+    """A failure with a message fit to show as it is."""
+
+
+class InputError(AgsmsError, ValueError):
+    """A file, argument or setting is wrong. The message names the place and the cause."""
+
+
+class ToolError(AgsmsError, RuntimeError):
+    """An outside program or an optional package is missing, or it failed."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return ``" Did you mean 'x'?"`` for the known word nearest to `word`, or ``""``."""
+    close = difflib.get_close_matches(word, list(known), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def import_extra(module: str, *, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra provides it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ToolError(
+            f"{module} is not installed. It comes with the '{extra}' extra: "
+            f"run pip install '.[{extra}]' in the agsms checkout."
+        ) from error

@@ -1,0 +1,74 @@
+"""The quantizer, symmetric saturation, and the bridge to `fxpmath`."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .config import Config, largest
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from fxpmath import Fxp
+
+
+def saturate(values: NDArray[Any], bits: int) -> NDArray[Any]:
+    """Clamp to ±(2^(bits−1) − 1); the most negative code is never made."""
+    return np.clip(values, -largest(bits), largest(bits))
+
+
+def real_values(llr: ArrayLike | Fxp) -> NDArray[np.float64]:
+    """Return LLRs as real numbers, from an array or an `Fxp`. NaN is refused."""
+    fxpmath = sys.modules.get("fxpmath")
+    if fxpmath is not None and isinstance(llr, fxpmath.Fxp):
+        return np.ldexp(np.asarray(llr.val, dtype=np.float64), -llr.n_frac)
+    try:
+        if np.iscomplexobj(llr):
+            raise TypeError("they are complex")
+        values = np.asarray(llr, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"LLRs must be an array of real numbers: {error}") from error
+    _refuse(np.isnan(values), values, "is not a number")
+    return values
+
+
+def quantize(llr: ArrayLike | Fxp, config: Config) -> NDArray[np.int16]:
+    """Turn real LLRs into channel words in LSBs: round, ties to even, then saturate."""
+    with np.errstate(over="ignore"):
+        scaled = np.rint(real_values(llr) * 2.0**config.frac_bits)
+    return saturate(scaled, config.llr_bits).astype(np.int16)
+
+
+def channel_words(values: ArrayLike, config: Config) -> NDArray[np.int16]:
+    """Check words that are already in LSBs. The most negative code is accepted, and kept."""
+    words = real_values(values)
+    low, high = -config.llr_max - 1, config.llr_max
+    outside = (words < low) | (words > high)
+    _refuse(outside, words, f"does not fit {config.llr_bits} bits ({low} to {high})")
+    _refuse(words != np.rint(words), words, "is not a whole number of LSBs")
+    return words.astype(np.int16)
+
+
+def count_saturated(words: NDArray[Any], bits: int) -> int:
+    """How many of `words` lie at either rail of a `bits`-bit word."""
+    return int(np.count_nonzero((words >= largest(bits)) | (words <= -largest(bits))))
+
+
+def to_fxp(words: ArrayLike, *, bits: int, frac_bits: int) -> Fxp:
+    """Wrap integers in LSBs, such as channel words or posteriors, as an `fxpmath.Fxp`."""
+    from fxpmath import Fxp
+
+    fixed = Fxp(None, signed=True, n_word=bits, n_frac=frac_bits, rounding="around")
+    return fixed.set_val(np.asarray(words, dtype=np.int64), raw=True)
+
+
+def _refuse(wrong: NDArray[np.bool_], values: NDArray[Any], cause: str) -> None:
+    if wrong.any():
+        frames = np.atleast_2d(values).reshape(-1, np.atleast_1d(values).shape[-1])
+        frame, position = divmod(int(np.argmax(wrong)), frames.shape[1])
+        raise InputError(
+            f"frame {frame}, position {position}: {frames[frame, position]:g} {cause}."
+        )

@@ -1,0 +1,8 @@
+"""The AGSMS decoder in Amaranth, its Verilog, and the flows that measure and prove it.
+
+The public API is listed in ``__init__.pyi``; each name is imported on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+from .verilog import generate_verilog as generate_verilog
