@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -50,3 +51,10 @@ def circulant_code(seed, z=4, rows=3, columns=6):
         for row in rng.choice(rows, rng.integers(1, rows + 1), replace=False)
     ]
     return Code.from_blocks(blocks, rows=rows, columns=columns, z=z, name=f"circulant-{seed}")
+
+
+def require_tool(program, package):
+    """Skip the test where `program` is missing, except in CI, where that is a failure."""
+    if shutil.which(program) is None:
+        reason = f"{program} is not installed (Debian: apt-get install {package})"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
