@@ -1,0 +1,79 @@
+"""Compiling with numba, and keeping the machine code in agsms's cache."""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from filelock import FileLock
+from numba.extending import overload, register_jitable
+
+from ..cache import cache_directory
+from ..errors import InputError
+
+Function = Callable[..., Any]
+
+_INLINE = {"forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inline(function: Function) -> Function:
+    """Mark a function that only kernels call; it is compiled into them."""
+    return register_jitable(**_INLINE)(function)
+
+
+def inline_method(function: Function) -> Function:
+    """Let kernels call `function` and reach the method of that name of its first argument.
+
+    That argument is a named tuple, and its class picks the code when the kernel is compiled.
+    """
+
+    @functools.wraps(function)
+    def choose(owner: Any, *_: Any) -> Function:
+        return getattr(owner.instance_class, function.__name__)
+
+    overload(function, jit_options=_INLINE, strict=False)(choose)
+    return function
+
+
+def kernel(*uses: Path) -> Callable[[Function], Function]:
+    """Compile a function for Python to call, on first use. It releases the GIL.
+
+    `uses` are the other source files, outside this package, whose code is compiled into it.
+    """
+
+    def decorate(function: Function) -> Function:
+        dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+        sources = {Path(function.__code__.co_filename), *uses, *Path(__file__).parent.glob("*.py")}
+        # numba itself notices changes to the function's own file only.
+        digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
+        name = f"{function.__name__}-{digest.hexdigest()[:16]}"
+        dispatcher.compile = functools.partial(_compile, dispatcher, dispatcher.compile, name)
+        return dispatcher
+
+    return decorate
+
+
+def _compile(dispatcher: Any, compile_now: Function, name: str, signature: Any) -> Any:
+    # A cache that cannot be written costs time and nothing else.
+    with suppress(InputError, OSError):
+        folder = cache_directory("kernels") / name
+        folder.mkdir(exist_ok=True)
+        # Without the lock, two runs that add different signatures can pick the same file name.
+        with FileLock(folder / "lock"):
+            _cache_in(folder, dispatcher)
+            return compile_now(signature)
+    return compile_now(signature)
+
+
+def _cache_in(folder: Path, dispatcher: Any) -> None:
+    with numba.core.compiler_lock.global_compiler_lock:
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher.enable_caching()
+        except RuntimeError as error:
+            raise OSError(str(error)) from error
+        finally:
+            numba.config.CACHE_DIR = theirs

@@ -1,0 +1,208 @@
+"""What kernels do with vectors and masks, beyond the operators."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .pointer import address
+from .vector import LANES, Vector, as_vector, common_vector, compare, shuffle, to_flags, to_mask
+
+#: The mask of a full vector.
+ALL = (1 << LANES) - 1
+#: The lanes of a short vector.
+SHORT_LANES = 8
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
+def _suffix(vector: Vector) -> str:
+    return f"v{vector.lanes}{'f' if vector.is_float else 'i'}{vector.dtype.bitwidth}"
+
+
+def _place(context: Any, builder: Any, vector: Vector, pointer: Any, index: Any) -> Any:
+    kind = context.get_value_type(vector).as_pointer()
+    return builder.bitcast(address(builder, pointer, index), kind)
+
+
+def _loader(lanes: int) -> Any:
+    def load(_: Any, pointer: Any, index: Any) -> Any:
+        vector = Vector(pointer.dtype, lanes)
+
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            return builder.load(_place(context, builder, vector, *values), align=1)
+
+        return vector(pointer, types.int64), emit
+
+    return intrinsic(load)
+
+
+#: ``load(pointer, index)``: the vector that starts there, at any alignment.
+load = _loader(LANES)
+load_short = _loader(SHORT_LANES)
+
+
+@intrinsic
+def store(_: Any, pointer: Any, index: Any, vector: Any) -> Any:
+    """Write every lane."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        builder.store(values[2], _place(context, builder, vector, *values[:2]), align=1)
+
+    return types.none(pointer, types.int64, Vector(pointer.dtype, vector.lanes)), emit
+
+
+@intrinsic
+def store_where(_: Any, pointer: Any, index: Any, vector: Any, mask: Any) -> Any:
+    """Write the lanes of `mask`. The others may be read and written back, so they must exist."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        place = _place(context, builder, vector, *values[:2])
+        flags = to_flags(builder, values[3], vector.lanes)
+        if "+avx512bw" in context.codegen().magic_tuple()[2]:
+            name = f"llvm.masked.store.{_suffix(vector)}.p0"
+            _call(builder, name, ir.VoidType(), values[2], place, cgutils.int32_t(1), flags)
+        else:  # LLVM would write narrow lanes one by one.
+            blend = builder.select(flags, values[2], builder.load(place, align=1))
+            builder.store(blend, place, align=1)
+
+    return types.none(pointer, types.int64, Vector(pointer.dtype), types.int64), emit
+
+
+@intrinsic
+def spread(_: Any, number: Any, like: Any) -> Any:
+    """A full vector of `number`, with the element type of `like` (see `cast`)."""
+    vector = Vector(like.dtype)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return as_vector(context, builder, values[0], number, vector)
+
+    return vector(number, like), emit
+
+
+@intrinsic
+def lane_numbers(_: Any, like: Any) -> Any:
+    """The full vector 0, 1, 2, …"""
+    vector = Vector(like.dtype)
+    return vector(like), lambda *_: ir.Constant(vector.bits, list(range(LANES)))
+
+
+@intrinsic
+def cast(_: Any, vector: Any, like: Any) -> Any:
+    """Convert to the element type of `like`: a pointer, a vector or a NumPy scalar type."""
+    result = Vector(like.dtype, vector.lanes)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        if vector.is_float != result.is_float:
+            convert = builder.sitofp if result.is_float else builder.fptosi
+        else:
+            convert = builder.sext if like.dtype.bitwidth > vector.dtype.bitwidth else builder.trunc
+        return values[0] if vector == result else convert(values[0], context.get_value_type(result))
+
+    return result(vector, like), emit
+
+
+@intrinsic
+def view(_: Any, vector: Any, like: Any) -> Any:
+    """The same bits as another element type of the same width."""
+    result = Vector(like.dtype, vector.lanes)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(result))
+
+    return result(vector, like), emit
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` in the lanes of `mask`, `other` elsewhere. One of them may be a number."""
+    vector = common_vector(chosen, other)
+    assert vector is not None
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        a = as_vector(context, builder, values[1], chosen, vector)
+        b = as_vector(context, builder, values[2], other, vector)
+        return builder.select(to_flags(builder, values[0], vector.lanes), a, b)
+
+    return vector(types.int64, chosen, other), emit
+
+
+def _extreme(symbol: str) -> Any:
+    def extreme(_: Any, vector: Any, other: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            a, b = values[0], as_vector(context, builder, values[1], other, vector)
+            return builder.select(compare(builder, vector, symbol, a, b), a, b)
+
+        return common_vector(vector, other) and (vector(vector, other), emit)
+
+    return intrinsic(extreme)
+
+
+#: ``minimum(vector, vector or number)``, lane by lane.
+minimum = _extreme("<")
+maximum = _extreme(">")
+
+
+def _unary(emit: Callable[[Any, Vector, Any], Any], result: Callable[[Vector], Any]) -> Any:
+    def unary(_: Any, vector: Any) -> Any:
+        return result(vector)(vector), lambda _, builder, __, v: emit(builder, vector, v[0])
+
+    return intrinsic(unary)
+
+
+def _absolute(builder: Any, vector: Vector, value: Any) -> Any:
+    if vector.is_float:
+        return _call(builder, f"llvm.fabs.{_suffix(vector)}", value.type, value)
+    return _call(builder, f"llvm.abs.{_suffix(vector)}", value.type, value, cgutils.false_bit)
+
+
+def _square_root(builder: Any, vector: Vector, value: Any) -> Any:
+    return _call(builder, f"llvm.sqrt.{_suffix(vector)}", value.type, value)
+
+
+def _signs(builder: Any, vector: Vector, value: Any) -> Any:
+    bits = builder.bitcast(value, vector.bits)
+    return to_mask(builder, builder.icmp_signed("<", bits, ir.Constant(vector.bits, None)))
+
+
+def _largest_lane(builder: Any, vector: Vector, value: Any) -> Any:
+    name = f"llvm.vector.reduce.smax.{_suffix(vector)}"
+    return builder.sext(_call(builder, name, value.type.element, value), ir.IntType(64))
+
+
+def _first_lane(builder: Any, _: Vector, value: Any) -> Any:
+    return builder.extract_element(value, cgutils.int32_t(0))
+
+
+absolute = _unary(_absolute, lambda vector: vector)
+square_root = _unary(_square_root, lambda vector: vector)
+#: The mask of the lanes whose sign bit is set.
+signs = _unary(_signs, lambda _: types.int64)
+#: The largest lane of a vector of integers.
+largest_lane = _unary(_largest_lane, lambda _: types.int64)
+first_lane = _unary(_first_lane, lambda vector: vector.dtype)
+
+
+@intrinsic(prefer_literal=True)
+def exchange(_: Any, vector: Any, distance: Any) -> Any:
+    """Swap each lane ``i`` with lane ``i ^ distance``, for a constant distance."""
+    order = [lane ^ distance.literal_value for lane in range(vector.lanes)]
+    return vector(vector, distance), lambda _, builder, __, v: shuffle(builder, v[0], order)
+
+
+@intrinsic
+def count_lanes(_: Any, mask: Any) -> Any:
+    """How many lanes a mask holds."""
+    return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
+
+
+@intrinsic
+def lowest_lane(_: Any, mask: Any) -> Any:
+    """The lowest lane of a mask that is not empty."""
+    return types.int64(types.int64), lambda _, builder, __, v: builder.cttz(v[0], cgutils.true_bit)

@@ -1,0 +1,90 @@
+"""Bare pointers for inner loops: no reference counts, no bounds, no negative indices."""
+
+import operator
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+
+class Pointer(types.Type):
+    """The address of an array's first element. Integers are read as int64."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Pointer({dtype})")
+
+
+@register_model(Pointer)
+class _PointerModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, pointer: Pointer) -> None:
+        super().__init__(manager, pointer, manager[pointer.dtype].get_data_type().as_pointer())
+
+
+def _bare_type(kind: Any) -> Any:
+    if isinstance(kind, types.Array):
+        return Pointer(kind.dtype) if kind.layout == "C" else None
+    if isinstance(kind, types.BaseNamedTuple):
+        return types.BaseTuple.from_types([_bare_type(part) for part in kind], kind.instance_class)
+    return kind
+
+
+def _bare_value(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        return context.make_array(kind)(context, builder, value).data
+    if isinstance(kind, types.BaseNamedTuple):
+        parts = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+        values = [_bare_value(context, builder, *part) for part in parts]
+        return context.make_tuple(builder, _bare_type(kind), values)
+    return value
+
+
+@intrinsic
+def pointers(_: Any, arrays: Any) -> Any:
+    """A contiguous array, or a named tuple that holds some, with a pointer for each array.
+
+    The arrays must be a kernel's arguments, so that its caller keeps them alive.
+    """
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return _bare_value(context, builder, arrays, values[0])
+
+    return _bare_type(arrays)(arrays), emit
+
+
+def address(builder: Any, pointer: Any, index: Any) -> Any:
+    """Emit ``&pointer[index]``."""
+    # Loops over pointers run for a node's degree, a few turns. Unrolling or vectorizing them
+    # makes them slower and takes long to compile; this attribute stops both.
+    builder.function.attributes.add("optsize")
+    return builder.gep(pointer, [index], inbounds=True)
+
+
+@type_callable(operator.getitem)
+def _type_read(_: Any) -> Any:
+    def result(pointer: Any, index: Any) -> Any:
+        if isinstance(pointer, Pointer):
+            return types.int64 if isinstance(pointer.dtype, types.Integer) else pointer.dtype
+        return None
+
+    return result
+
+
+@lower_builtin(operator.getitem, Pointer, types.Integer)
+def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    value = builder.load(address(builder, *values))
+    return context.cast(builder, value, signature.args[0].dtype, signature.return_type)
+
+
+@type_callable(operator.setitem)
+def _type_write(_: Any) -> Any:
+    return lambda pointer, index, value: types.none if isinstance(pointer, Pointer) else None
+
+
+@lower_builtin(operator.setitem, Pointer, types.Integer, types.Number)
+def _write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    pointer, _, given = signature.args
+    value = context.cast(builder, values[2], given, pointer.dtype)
+    builder.store(value, address(builder, *values[:2]))
+    return context.get_dummy_value()
