@@ -5,7 +5,7 @@ It is plain data, so vectors and studies can describe the RTL without importing 
 
 from dataclasses import dataclass, field
 
-from .codes.code import Code
+from .codes.code import Code, Indices
 from .config import STOPS, Config, require_integer
 from .errors import InputError
 
@@ -83,6 +83,11 @@ class Build:
         return self.code.z if self.code.circulants.weight_one else 1
 
     @property
+    def columns(self) -> int:
+        """Block columns: runs of `column_size` nodes."""
+        return self.code.n // self.column_size
+
+    @property
     def lane_stride(self) -> int:
         """The distance between the nodes of neighbouring lanes; 1 with all lanes."""
         return self.column_size // self.lanes
@@ -101,3 +106,9 @@ class Build:
     def posterior_slot_bits(self) -> int:
         """The room that one posterior takes in ``m_axis_soft_tdata`` and ``trace_posterior``."""
         return whole_bytes(self.config.posterior_bits(self.code))
+
+    def word_and_lane(self, nodes: Indices) -> tuple[Indices, Indices]:
+        """Where the datapath keeps `nodes`. A word is the `lanes` nodes that it updates at once."""
+        column, place = divmod(nodes, self.column_size)
+        lane, part = divmod(place, self.lane_stride)
+        return column * self.lane_stride + part, lane

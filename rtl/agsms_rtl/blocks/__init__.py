@@ -1,0 +1,1 @@
+"""The decoder's blocks, one a file. ``docs/architecture.md`` shows how they connect."""

@@ -1,0 +1,68 @@
+"""Holds a group to its cap."""
+
+import math
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from .planes import count_ones, register, split
+
+
+class Cap(wiring.Component):
+    """Keeps the lowest-numbered nodes of each block column that still fit in the group.
+
+    `start` begins a group with room for `cap` nodes. While `has_room`, a column may be taken:
+    `take` marks its `nodes`. Columns are at least 3 cycles apart, and `kept` follows 4 cycles
+    later. Nodes are counted in chunks, so that no adder chain spans a column.
+    """
+
+    def __init__(self, size: int, largest_cap: int) -> None:
+        self.size = size
+        super().__init__(
+            {
+                "start": In(1),
+                "cap": In(range(largest_cap + 1)),
+                "has_room": Out(1),
+                "take": In(1),
+                "nodes": In(size),
+                "kept": Out(size),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        room = Signal.like(self.cap)  # before the latest column
+        taken = Signal(range(self.size + 1))  # by the latest column, were there no cap
+        nodes = Signal(self.size, reset_less=True)
+        m.d.comb += self.has_room.eq(room > taken)
+
+        chunk = math.isqrt(self.size - 1) + 1
+        counts = [register(m, _ones(m, part), "count") for part in split(nodes, chunk)]
+        counted = Signal(2)
+        m.d.sync += counted.eq(Cat(self.take, counted))
+        with m.If(self.start):
+            m.d.sync += [room.eq(self.cap), taken.eq(0)]
+        with m.Elif(self.take):
+            m.d.sync += [room.eq(room - taken), nodes.eq(self.nodes)]
+        with m.Elif(counted[1]):
+            m.d.sync += taken.eq(sum(counts))
+
+        kept = []
+        small_room = register(m, Mux(room > self.size, self.size, room)[: len(taken)], "small_room")
+        for index, part in enumerate(split(register(m, nodes, "held"), chunk)):
+            before = Signal.like(taken, reset_less=True)
+            left = Signal(range(chunk + 1), reset_less=True)
+            spare = small_room - before
+            m.d.sync += [
+                before.eq(sum(counts[:index])),
+                left.eq(Mux(spare < 0, 0, Mux(spare > chunk, chunk, spare))),
+            ]
+            kept += [bit & (_ones(m, part[:lane]) < left) for lane, bit in enumerate(part)]
+        m.d.comb += self.kept.eq(Cat(kept))
+        return m
+
+
+def _ones(m: Module, bits: Value) -> Value:
+    return Cat(count_ones(m, list(bits))) if len(bits) else Const(0)

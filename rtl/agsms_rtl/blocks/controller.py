@@ -1,0 +1,131 @@
+"""Runs frames, iterations and groups, and applies the stop rules."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from agsms import Build
+from agsms.build import GROUP_COUNT_BITS, MAX_GROUP_COUNT
+from agsms.config import STOPS
+from agsms.cycles import search_latency
+
+from .loader import SETTINGS
+
+STATUS = data.StructLayout(
+    {"iterations": 8, "converged": 1, "framing_error": 1, "groups": GROUP_COUNT_BITS}
+)
+
+
+class Controller(wiring.Component):
+    """Starts one group after another.
+
+    A frame begins as iteration 0: one group of all nodes with the checks silent, which sets every
+    posterior and message to its channel value. When `busy` falls the group's last update is out;
+    `search` follows 2 cycles later and the stop test, on `clean`, after 3.
+    """
+
+    def __init__(self, build: Build) -> None:
+        self.build = build
+        super().__init__(
+            {
+                "settings": In(stream.Signature(SETTINGS)),
+                "framing_error": In(1),
+                "busy": In(1),
+                "exhausted": In(1),
+                "clean": In(1),
+                "frame": Out(8),
+                "iteration": Out(8),
+                "groups": Out(GROUP_COUNT_BITS),
+                "loading": Out(1, init=1),
+                "threshold": Out(8),
+                "cap": Out(range(build.code.n + 1), init=build.code.n),
+                "adaptive": Out(1),
+                "search": Out(1),
+                "start": Out(1),
+                "refill": Out(1),
+                "unload": Out(1),
+                "status": Out(stream.Signature(STATUS)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        n = self.build.code.n
+        settings = Signal(SETTINGS)
+        new_iteration = Signal()
+        stop_if_clean, stop_anyway = Signal(), Signal()
+        wait = Signal(range(search_latency(self.build)))
+        m.d.comb += self.threshold.eq(settings.threshold)
+        m.d.sync += [self.start.eq(0), self.refill.eq(0)]
+        with m.If(self.status.ready):
+            m.d.sync += self.status.valid.eq(0)
+
+        with m.FSM():
+            with m.State("IDLE"):
+                m.d.comb += self.settings.ready.eq(1)
+                with m.If(self.settings.valid):
+                    m.d.sync += [settings.eq(self.settings.p), self.start.eq(1)]
+                    m.next = "START"
+            with m.State("START"):
+                m.next = "UPDATE"
+            with m.State("UPDATE"):
+                with m.If(~self.busy):
+                    m.d.sync += [new_iteration.eq(self.exhausted), self.refill.eq(self.exhausted)]
+                    with m.If(~self.loading & (self.groups != MAX_GROUP_COUNT)):
+                        m.d.sync += self.groups.eq(self.groups + 1)
+                    m.next = "PLAN"
+            with m.State("PLAN"):
+                completed = new_iteration & ~self.loading
+                cap = settings.group_cap
+                m.d.sync += [
+                    self.loading.eq(0),
+                    self.cap.eq(Mux(cap > n, n, Mux(cap == 0, 1, cap))),
+                    stop_anyway.eq(completed & (self.iteration >= settings.max_iter)),
+                    stop_if_clean.eq(
+                        (settings.stop == STOPS.index("group"))
+                        | (settings.stop == STOPS.index("iteration")) & completed
+                    ),
+                ]
+                if self.build.config.grouping != "static":
+                    upcoming = self.iteration + new_iteration
+                    m.d.sync += self.adaptive.eq(upcoming > settings.static_iterations)
+                m.next = "SEARCH"
+            with m.State("SEARCH"):
+                m.d.comb += self.search.eq(1)
+                m.d.sync += wait.eq(Mux(self.adaptive, search_latency(self.build) - 1, 0))
+                m.next = "DECIDE"
+            with m.State("DECIDE"):
+                with m.If(stop_anyway | stop_if_clean & self.clean):
+                    m.d.sync += [self.adaptive.eq(0), self.refill.eq(1)]
+                    m.next = "FINISH"
+                with m.Elif(wait > 1):
+                    m.d.sync += wait.eq(wait - 1)
+                with m.Else():
+                    m.d.sync += [
+                        self.start.eq(1),
+                        self.iteration.eq(self.iteration + new_iteration),
+                    ]
+                    m.next = "START"
+            with m.State("FINISH"):
+                with m.If(~self.status.valid):
+                    m.d.comb += self.unload.eq(1)
+                    self._report(m)
+                    m.next = "IDLE"
+        return m
+
+    def _report(self, m: Module) -> None:
+        status = self.status.p
+        m.d.sync += [
+            self.status.valid.eq(1),
+            status.iterations.eq(self.iteration),
+            status.converged.eq(self.clean),
+            status.framing_error.eq(self.framing_error),
+            status.groups.eq(self.groups),
+            self.frame.eq(self.frame + 1),
+            self.iteration.eq(0),
+            self.groups.eq(0),
+            self.loading.eq(1),
+            self.cap.eq(self.build.code.n),
+        ]

@@ -1,0 +1,90 @@
+"""Changing how many values a stream carries in a beat."""
+
+import math
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from .storage import index_shape
+
+
+def beats(bits: int) -> stream.Signature:
+    """A stream of `bits`-bit beats, with the last of each frame marked."""
+    return stream.Signature(data.StructLayout({"data": bits, "last": 1}))
+
+
+class Split(wiring.Component):
+    """Sends each beat on as `parts` smaller ones, low bits first; a last beat as `last_parts`.
+
+    Latency 0: the beat stays at the input until its final part is taken.
+    """
+
+    def __init__(self, bits: int, parts: int, last_parts: int | None = None) -> None:
+        self.bits, self.parts, self.last_parts = bits, parts, last_parts or parts
+        super().__init__({"i": In(beats(bits * parts)), "o": Out(beats(bits))})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        part = Signal(index_shape(self.parts))
+        final = part == Mux(self.i.p.last, self.last_parts - 1, self.parts - 1)
+        m.d.comb += [
+            self.o.valid.eq(self.i.valid),
+            self.o.p.data.eq(self.i.p.data.word_select(part, self.bits)),
+            self.o.p.last.eq(self.i.p.last & final),
+            self.i.ready.eq(self.o.ready & final),
+        ]
+        with m.If(self.o.valid & self.o.ready):
+            m.d.sync += part.eq(Mux(final, 0, part + 1))
+        return m
+
+
+class Join(wiring.Component):
+    """Packs `parts` beats into one, low bits first; a frame ends after `last_parts`, zero-padded.
+
+    Latency 1: the output is a register, and can be refilled in the cycle that it is taken.
+    """
+
+    def __init__(self, bits: int, parts: int, last_parts: int | None = None) -> None:
+        self.bits, self.parts, self.last_parts = bits, parts, last_parts or parts
+        super().__init__({"i": In(beats(bits)), "o": Out(beats(bits * parts))})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        part = Signal(index_shape(self.parts))
+        slots = [Signal(self.bits, name=f"slot_{i}", reset_less=True) for i in range(self.parts)]
+        m.d.comb += [self.i.ready.eq(~self.o.valid | self.o.ready), self.o.p.data.eq(Cat(slots))]
+        with m.If(self.o.ready):
+            m.d.sync += self.o.valid.eq(0)
+        with m.If(self.i.valid & self.i.ready):
+            for index, slot in enumerate(slots):
+                with m.If(part == index):
+                    m.d.sync += slot.eq(self.i.p.data)
+            m.d.sync += part.eq(part + 1)
+            with m.If(self.i.p.last):
+                m.d.sync += Cat(slots[self.last_parts :]).eq(0)
+            with m.If(self.i.p.last | (part == self.parts - 1)):
+                m.d.sync += [part.eq(0), self.o.valid.eq(1), self.o.p.last.eq(self.i.p.last)]
+        return m
+
+
+class Gearbox(wiring.Component):
+    """Regroups frames of `total` values of `bits` bits from `before` a beat to `after` a beat.
+
+    Latency 1. It moves ``gcd(before, after)`` values a cycle.
+    """
+
+    def __init__(self, *, bits: int, total: int, before: int, after: int) -> None:
+        unit = math.gcd(before, after)
+        self.split = Split(unit * bits, before // unit, total % before // unit)
+        self.join = Join(unit * bits, after // unit, total % after // unit)
+        super().__init__({"i": In(beats(before * bits)), "o": Out(beats(after * bits))})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.split, m.submodules.join = self.split, self.join
+        wiring.connect(m, wiring.flipped(self.i), self.split.i)
+        wiring.connect(m, self.split.o, self.join.i)
+        wiring.connect(m, self.join.o, wiring.flipped(self.o))
+        return m

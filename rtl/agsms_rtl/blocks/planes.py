@@ -1,0 +1,135 @@
+"""Arithmetic on bit planes: one number a lane, with plane ``b`` holding bit ``b`` of every lane.
+
+An operator on a plane serves all lanes at once, so the Verilog hardly grows with their number
+and simulators evaluate it a machine word at a time.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import data
+
+Planes = list[Value]
+T = TypeVar("T")
+
+
+def planes_layout(lanes: int, bits: int) -> data.ArrayLayout:
+    """The shape of a port that carries `bits` planes."""
+    return data.ArrayLayout(lanes, bits)
+
+
+def split(value: Value, lanes: int) -> Planes:
+    """Cut a vector into planes."""
+    vector = Value.cast(value)
+    return [vector[start : start + lanes] for start in range(0, len(vector), lanes)]
+
+
+def transpose(value: Value, inner: int) -> Value:
+    """Turn words of `inner` bits into planes, or planes of `inner` lanes into words."""
+    vector = Value.cast(value)
+    return Cat(vector[start::inner] for start in range(inner))
+
+
+def spread(bit: Value, lanes: int) -> Value:
+    """One bit on every lane; as a multiplexer, which simulates faster than a replication."""
+    return Mux(bit, Const((1 << lanes) - 1, lanes), Const(0, lanes))
+
+
+def wire(m: Module, value: Value) -> Signal:
+    """Name a value, so that using it twice does not copy its expression."""
+    signal = Signal(len(value), name="")
+    m.d.comb += signal.eq(value)
+    return signal
+
+
+def register(m: Module, value: Value, name: str) -> Signal:
+    """`value` one cycle later, without a reset."""
+    signal = Signal(value.shape(), name=name, reset_less=True)
+    m.d.sync += signal.eq(value)
+    return signal
+
+
+def register_planes(m: Module, planes: Sequence[Value], name: str) -> Planes:
+    """`register` for each plane."""
+    return [register(m, plane, f"{name}_{bit}") for bit, plane in enumerate(planes)]
+
+
+def pairwise(combine: Callable[[T, T], T], items: Sequence[T]) -> list[T]:
+    """One level of a reduction tree."""
+    pairs = [combine(a, b) for a, b in zip(items[::2], items[1::2], strict=False)]
+    return pairs + list(items[2 * len(pairs) :])
+
+
+def tree(combine: Callable[[T, T], T], items: Sequence[T]) -> T:
+    """Reduce `items` in logarithmic depth."""
+    while len(items) > 1:
+        items = pairwise(combine, items)
+    return items[0]
+
+
+def choose(where: Value, a: Value, b: Value) -> Value:
+    """`a` on the lanes of `where`, and `b` on the others."""
+    return a & where | b & ~where
+
+
+def constant(value: int, lanes: int, bits: int) -> Planes:
+    """The same two's complement number on every lane."""
+    return [Const(-(value >> bit & 1) % (1 << lanes), lanes) for bit in range(bits)]
+
+
+def extend(planes: Sequence[Value], bits: int, *, signed: bool = False) -> Planes:
+    """Widen a number to `bits` planes."""
+    fill = planes[-1] if signed else Const(0, len(planes[0]))
+    return [*planes, *[fill] * (bits - len(planes))]
+
+
+def add(m: Module, a: Sequence[Value], b: Sequence[Value], carry: Value | None = None) -> Planes:
+    """``a + b + carry``, for numbers of equal width; the last plane is the carry out."""
+    carry = Const(0, len(a[0])) if carry is None else carry
+    total = []
+    for x, y in zip(a, b, strict=True):
+        differ = wire(m, x ^ y)
+        total.append(wire(m, differ ^ carry))
+        carry = wire(m, x & y | differ & carry)
+    return [*total, carry]
+
+
+def count_ones(m: Module, votes: Sequence[Value]) -> Planes:
+    """On each lane, how many of `votes` are set."""
+    count = []
+    level = list(votes)
+    while level:
+        carries = []
+        while len(level) > 1:
+            (a, b, *carry_in), level = level[:3], level[3:]
+            total, carry = add(m, [a], [b], *carry_in)
+            level.append(total)
+            carries.append(carry)
+        count.append(level[0])
+        level = carries
+    return count
+
+
+def at_least(m: Module, a: Sequence[Value], b: Sequence[Value]) -> Value:
+    """The lanes where unsigned ``a >= b``."""
+    bits = max(len(a), len(b))
+    result = ~Const(0, len(a[0]))
+    for x, y in zip(extend(a, bits), extend(b, bits), strict=True):
+        result = x & ~y | (x | ~y) & result
+    return wire(m, result)
+
+
+def minimum(m: Module, a: Planes, b: Planes) -> Planes:
+    """The smaller of two unsigned numbers."""
+    take_b = at_least(m, a, b)
+    return [wire(m, choose(take_b, y, x)) for x, y in zip(a, b, strict=True)]
+
+
+def rotate(m: Module, planes: Sequence[Value], amount: Value, *, left: bool) -> Planes:
+    """Move every number `amount` lanes up (`left`) or down, cyclically."""
+    lanes = len(planes[0])
+    for bit in range((lanes - 1).bit_length()):
+        step = 1 << bit if left else -(1 << bit)
+        planes = [wire(m, Mux(amount[bit], plane.rotate_left(step), plane)) for plane in planes]
+    return list(planes)

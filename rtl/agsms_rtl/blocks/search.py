@@ -1,0 +1,75 @@
+"""The search for a group's candidates: none for static grouping, and Method II."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from .graph import Graph
+from .maximum import find_leaders
+from .planes import Planes, register, register_planes, wire
+
+
+class Search(wiring.Component):
+    """Static grouping, and the ports that every method has.
+
+    `candidates` is what the selector walks: the method's choice when `selected`, else `pending`.
+    `start` marks the first cycle in which `syndrome` and `pending` are both up to date, and the
+    outputs hold `agsms.cycles.search_latency` cycles later; 2 cycles when not `adaptive`.
+    """
+
+    def __init__(self, graph: Graph, **more_ports: Any) -> None:
+        self.graph = graph
+        code = graph.code
+        super().__init__(
+            {
+                "start": In(1),
+                "adaptive": In(1),
+                "threshold": In(8),
+                "syndrome": In(code.m),
+                "pending": In(code.n),
+                "selected": Out(1),
+                "candidates": Out(code.n),
+                **more_ports,
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.d.comb += self.candidates.eq(self.pending)
+        return m
+
+    def _omega(self) -> list[list[int]]:
+        """For each degree class, Ω of each count."""
+        omega = self.graph.code.omega
+        return [omega[group.degree, : group.degree + 1].tolist() for group in self.graph.classes]
+
+    def _meets_threshold(self, m: Module) -> Value:
+        """Bit v is set where v + 1 is at least the threshold."""
+        values = range(1, self.graph.code.max_column_degree + 1)
+        return register(m, Cat(self.threshold <= value for value in values), "meets_threshold")
+
+    def _only(self, m: Module, nodes: Value, counts: list[Planes], name: str) -> list[Planes]:
+        """Register `counts`, as 0 for all but `nodes`."""
+        masks = self.graph.by_class(m, nodes)
+        return [
+            register_planes(m, [plane & mask for plane in count], f"{name}_{index}")
+            for index, (count, mask) in enumerate(zip(counts, masks, strict=True))
+        ]
+
+
+class MethodTwo(Search):
+    """The pending nodes of largest E, if it reaches the threshold. The pipeline runs freely."""
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        graph = self.graph
+        counts = graph.count_at_nodes(m, self.syndrome)
+        unsatisfied_count = self._only(m, self.pending, counts, "unsatisfied_count")
+        allowed = wire(m, Mux(self.adaptive, self._meets_threshold(m), 0))
+        found, leaders = find_leaders(m, unsatisfied_count, self._omega(), allowed, "e")
+        unchecked = sum(1 << node for node in range(graph.code.n) if not graph.code.columns[node])
+        leading = graph.by_node(m, leaders) | Mux(found, 0, unchecked)
+        m.d.comb += [self.selected.eq(found), self.candidates.eq(self.pending & leading)]
+        return m

@@ -1,0 +1,49 @@
+"""RAMs, ROMs and delay lines."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Module, ShapeLike, Signal, Value
+from amaranth.lib import data, memory
+
+
+def index_shape(count: int) -> range:
+    """The shape of an index below `count`: at least one bit, since Verilog has no empty vector."""
+    return range(max(count, 2))
+
+
+def ram(m: Module, name: str, shape: ShapeLike, depth: int, **write: Any) -> tuple[Any, Any]:
+    """Add a RAM, and return its write port and its clocked read port.
+
+    No block uses a word that it reads while writing it, and saying so spares synthesis the
+    bypass logic around block RAM.
+    """
+    storage = memory.Memory(shape=shape, depth=max(depth, 2), init=[], attrs={"no_rw_check": 1})
+    m.submodules[name] = storage
+    return storage.write_port(**write), storage.read_port()
+
+
+def look_up(m: Module, name: str, shape: ShapeLike, table: Sequence[Any], index: Value) -> Any:
+    """Add a ROM, and return ``table[index]`` in the same cycle."""
+    m.submodules[name] = rom = memory.Memory(shape=shape, depth=1 << len(index), init=table)
+    port = rom.read_port(domain="comb")
+    m.d.comb += port.addr.eq(index)
+    return port.data
+
+
+def flow(payload: ShapeLike) -> data.StructLayout:
+    """A payload that counts in the cycles when ``valid`` is high; it cannot be held back."""
+    return data.StructLayout({"valid": 1, "payload": payload})
+
+
+def delayed(m: Module, source: data.View, cycles: int, name: str) -> list[data.View]:
+    """A `flow` now, and 1 to `cycles` cycles later. A reset clears only the valid bits."""
+    stages = [source]
+    for age in range(1, cycles + 1):
+        valid = Signal(name=f"{name}_{age}_valid")
+        payload = Signal(len(Value.cast(source.payload)), name=f"{name}_{age}", reset_less=True)
+        stage = Signal(source.shape(), name="")
+        m.d.sync += [valid.eq(stages[-1].valid), payload.eq(stages[-1].payload)]
+        m.d.comb += [stage.valid.eq(valid), Value.cast(stage.payload).eq(payload)]
+        stages.append(stage)
+    return stages

@@ -1,0 +1,115 @@
+"""Sends a finished frame out, while the next one starts behind it."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from agsms import Build
+
+from .gearbox import Gearbox, Join, beats
+from .node_unit import update_flow
+from .planes import split, transpose
+from .storage import ram
+from .words import Words
+
+
+class BitsUnloader(wiring.Component):
+    """From the cycle after `start`, sends `decisions` straight from their register.
+
+    `columns` counts the block columns that have been read and may be overwritten.
+    """
+
+    def __init__(self, build: Build) -> None:
+        self.build = build
+        super().__init__(
+            {
+                "start": In(1),
+                "decisions": In(build.code.n),
+                "columns": Out(range(build.columns + 1), init=build.columns),
+                "o": Out(beats(build.per_beat)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        build = self.build
+        m.submodules.gearbox = gearbox = Gearbox(
+            bits=1, total=build.code.n, before=build.column_size, after=build.per_beat
+        )
+        wiring.connect(m, gearbox.o, wiring.flipped(self.o))
+        m.d.comb += [
+            gearbox.i.valid.eq(self.columns != build.columns),
+            gearbox.i.p.data.eq(self.decisions.word_select(self.columns, build.column_size)),
+            gearbox.i.p.last.eq(self.columns == build.columns - 1),
+        ]
+        with m.If(self.start):
+            m.d.sync += self.columns.eq(0)
+        with m.Elif(gearbox.i.valid & gearbox.i.ready):
+            m.d.sync += self.columns.eq(self.columns + 1)
+        return m
+
+
+class SoftUnloader(wiring.Component):
+    """Keeps the posterior of every `update`, and sends them all after `start`.
+
+    `columns` counts the block columns that have been read and may be overwritten.
+    """
+
+    def __init__(self, build: Build, words: Words) -> None:
+        self.build, self.words = build, words
+        self.bits = build.config.posterior_bits(build.code)
+        super().__init__(
+            {
+                "start": In(1),
+                "update": In(update_flow(build, words)),
+                "columns": Out(range(build.columns + 1), init=build.columns),
+                "o": Out(beats(build.per_beat * self.bits)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        build, bits, stride = self.build, self.bits, self.build.lane_stride
+        m.submodules.to_column = to_column = Join(build.lanes * bits, stride)
+        m.submodules.gearbox = gearbox = Gearbox(
+            bits=bits, total=build.code.n, before=build.column_size, after=build.per_beat
+        )
+        self._read_words(m, to_column.i)
+        values = split(to_column.o.p.data, bits)
+        m.d.comb += [
+            gearbox.i.valid.eq(to_column.o.valid),
+            gearbox.i.p.data.eq(Cat(values[lane :: build.lanes] for lane in range(build.lanes))),
+            gearbox.i.p.last.eq(to_column.o.p.last),
+            to_column.o.ready.eq(gearbox.i.ready),
+        ]
+        wiring.connect(m, gearbox.o, wiring.flipped(self.o))
+        with m.If(self.start):
+            m.d.sync += self.columns.eq(0)
+        with m.Elif(gearbox.i.valid & gearbox.i.ready):
+            m.d.sync += self.columns.eq(self.columns + 1)
+        return m
+
+    def _read_words(self, m: Module, sink: Any) -> None:
+        lanes, count, update = self.build.lanes, self.words.count, self.update.payload
+        write, read = ram(m, "posterior_ram", lanes * self.bits, count, granularity=self.bits)
+        word = Signal(self.words.word_shape)
+        reading = Signal()
+        with m.If(self.update.valid):
+            m.d.comb += write.en.eq(update.mask)
+        m.d.comb += [
+            write.addr.eq(update.word),
+            write.data.eq(transpose(update.posterior, lanes)),
+            read.addr.eq(word),
+            read.en.eq(~sink.valid | sink.ready),
+            sink.p.data.eq(read.data),
+        ]
+        with m.If(read.en):
+            m.d.sync += [sink.valid.eq(reading), sink.p.last.eq(word == count - 1)]
+            with m.If(word == count - 1):
+                m.d.sync += [word.eq(0), reading.eq(0)]
+            with m.Elif(reading):
+                m.d.sync += word.eq(word + 1)
+        with m.If(self.start):
+            m.d.sync += reading.eq(1)

@@ -1,0 +1,48 @@
+"""What ``agsms rtl`` writes: the Verilog, a clock constraint and an instantiation template."""
+
+from pathlib import Path
+
+from amaranth.lib.wiring import In
+
+from agsms import Build, InputError
+from agsms.build import setting_ports
+from agsms.output import GENERATED_MARK, write_generated
+
+from .decoder import ports
+from .verilog import TOP, generate_verilog, header
+
+DEFAULT_CLOCK_MHZ = 100.0
+
+
+def rtl_files(build: Build, *, clock_mhz: float = DEFAULT_CLOCK_MHZ) -> dict[str, str]:
+    """The text of each file, by name."""
+    if not 0 < clock_mhz < 10_000:
+        raise InputError(f"the clock must be above 0 and below 10,000 MHz, not {clock_mhz}.")
+    period = 1e3 / clock_mhz
+    note = f"# {GENERATED_MARK}: the decoder's one clock, at {clock_mhz:g} MHz.\n"
+    return {
+        f"{TOP}.v": generate_verilog(build),
+        f"{TOP}.sdc": f"{note}create_clock -name clk -period {period:.3f} [get_ports clk]\n",
+        f"{TOP}.lpf": f'{note}FREQUENCY PORT "clk" {clock_mhz:g} MHZ;\n',
+        f"{TOP}.veo": header(build) + _instance(build),
+    }
+
+
+def write_rtl(
+    build: Build, directory: Path | str, *, clock_mhz: float = DEFAULT_CLOCK_MHZ
+) -> list[Path]:
+    """Write `rtl_files` into `directory`, replacing only files that agsms wrote."""
+    return write_generated(Path(directory), rtl_files(build, clock_mhz=clock_mhz))
+
+
+def _instance(build: Build) -> str:
+    settings = setting_ports(build.config)
+    members = {"clk": In(1), "rst": In(1), **ports(build)}
+    lines = []
+    for name, member in members.items():
+        net = f"{member.shape}'d{settings[name]}" if name in settings else name
+        comma = "," if len(lines) < len(members) - 1 else ""
+        direction = "input " if member.flow == In else "output"
+        bits = f" [{member.shape - 1}:0]" if member.shape > 1 else ""
+        lines.append(f"    {f'.{name}({net}){comma}':<48}// {direction}{bits}".rstrip())
+    return "\n".join(["", f"{TOP} decoder (", *lines, ");", ""])

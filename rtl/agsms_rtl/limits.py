@@ -1,0 +1,26 @@
+"""The largest codes that the generator takes."""
+
+from agsms import Build, InputError
+
+#: ``trace_node`` and ``cfg_group_cap`` are 16 bits wide, and a cap of N must fit.
+MAX_NODES = 65_535
+#: The search wires up every edge, so its logic, and the time to generate it, grow with these.
+MAX_EDGES = 131_072
+MAX_BLOCK_EDGES = 32_768
+#: Every edge of a row has a RAM bank, and every degree up to dv_max a comparator.
+MAX_DEGREE = 128
+
+
+def check_limits(build: Build) -> None:
+    """Raise `InputError`, naming the limit, if the code is too large for the RTL."""
+    code = build.code
+    sizes = {
+        "variable nodes": (code.n, MAX_NODES),
+        "edges": (code.edges, MAX_EDGES),
+        "block edges (edges over lanes)": (code.edges // build.lanes, MAX_BLOCK_EDGES),
+        "edges at one check": (int(code.row_degree.max()), MAX_DEGREE),
+        "edges at one variable node": (code.max_column_degree, MAX_DEGREE),
+    }
+    for what, (size, limit) in sizes.items():
+        if size > limit:
+            raise InputError(f"{code.name} has {size:,} {what}; the RTL takes at most {limit:,}.")

@@ -1,0 +1,62 @@
+"""Running Yosys, nextpnr and their kin, from the YoWASP wheels or native."""
+
+import os
+import shutil
+import subprocess
+import sysconfig
+from collections.abc import Sequence
+from pathlib import Path
+
+from agsms import ToolError
+
+_LOG_LINES_SHOWN = 8
+
+
+def tool_environment() -> dict[str, str]:
+    """The environment with this Python's scripts first on PATH, as if its venv were active."""
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
+    return os.environ | {"PATH": path}
+
+
+def find_tool(name: str, *, native: bool = False) -> str:
+    """The path of `name` itself if `native`, and otherwise of its YoWASP build."""
+    found = shutil.which(name if native else f"yowasp-{name}", path=tool_environment()["PATH"])
+    if found:
+        return found
+    if native:
+        raise ToolError(f"{name} is not on PATH.")
+    raise ToolError(
+        f"yowasp-{name} is not installed. It comes with the 'synth' extra: "
+        "run pip install '.[synth]' in the agsms checkout."
+    )
+
+
+def run_tool(
+    name: str,
+    arguments: Sequence[str],
+    directory: Path,
+    *,
+    native: bool = False,
+    accept: Sequence[int] = (0,),
+) -> str:
+    """Run a tool in `directory`; return its output, which is also kept there as ``NAME.log``.
+
+    Name files relative to `directory`: a YoWASP tool cannot see every absolute path.
+    """
+    log = directory / f"{name}.log"
+    with log.open("w") as stream:
+        status = subprocess.run(
+            [find_tool(name, native=native), *arguments],
+            cwd=directory,
+            env=tool_environment(),
+            stdin=subprocess.DEVNULL,
+            stdout=stream,
+            stderr=subprocess.STDOUT,
+            check=False,
+        ).returncode
+    output = log.read_text(errors="replace")
+    if status not in accept:
+        lines = output.splitlines()
+        cause = [line for line in lines if "ERROR" in line] or lines
+        raise ToolError("\n".join([f"{name} failed:", *cause[-_LOG_LINES_SHOWN:]]))
+    return output
