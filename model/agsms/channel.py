@@ -42,10 +42,11 @@ class Channel:
     """The frames of one code, Eb/N0 and seed. Every Eb/N0 scales the same noise."""
 
     def __init__(self, code: Code, *, ebn0: float, seed: int) -> None:
-        from .transmitter import ROW_MULTIPLE, Link
+        from .simd.vector import padded_width
+        from .transmitter import Link
 
         self._seed = np.uint64(require_integer("seed", seed, 0, MAX_SEED))
-        self._width = -(-code.n // ROW_MULTIPLE) * ROW_MULTIPLE
+        self._width = padded_width(code.n)
         encoder, sigma = code.encoder, noise_sigma(code, ebn0)
         if fixed := np.setdiff1d(code.shortened, encoder.information_columns).tolist():
             raise InputError(f"{code.name}: column {fixed[0]} is parity and cannot be shortened.")

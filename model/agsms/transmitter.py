@@ -16,8 +16,6 @@ from .simd.operations import cast, lane_numbers, load, square_root, store, where
 from .simd.pointer import pointers
 from .simd.vector import LANES
 
-#: Rows are padded to a multiple of this: one vector of cosines and one of sines.
-ROW_MULTIPLE = 2 * LANES
 #: Frames encoded at once, one in each bit of a word.
 _SLICE = 64
 
@@ -86,7 +84,7 @@ def transmit(link: Any, seed: Any, start: int, words: Any, sent: Any, llr: Any) 
         if row == 0 or frame % _SLICE == 0:
             _encode(link, _random(information_key, np.uint64(frame // _SLICE)), words)
         key = _random(noise_key, np.uint64(frame))
-        for column in range(0, width, ROW_MULTIPLE):
+        for column in range(0, width, 2 * LANES):
             pair = _gaussians(_random(key, lane_numbers(np.uint64) + column // 2))
             for half in range(2):
                 at = column + half * LANES

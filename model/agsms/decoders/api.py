@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..codes.code import Code
-from ..config import Arithmetic, Config, require_choice
+from ..config import Arithmetic, Config, require_choice, require_integer
 from ..defaults import default_config
 from ..errors import InputError
 from ..fixed_point import channel_words, quantize, real_values
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 Backend = Literal["fast", "reference"]
 
+MAX_JOBS = 4096
+
 
 def decode(
     code: Code,
@@ -30,13 +32,24 @@ def decode(
     quantized: bool = False,
     arithmetic: Arithmetic = "fixed",
     backend: Backend = "fast",
+    jobs: int | None = None,
 ) -> Results:
     """Decode one frame of N LLRs, or one frame a row.
 
-    `llr` holds real values or an `fxpmath.Fxp`; with `quantized`, integers in LSBs.
+    `llr` holds real values or an `fxpmath.Fxp`; with `quantized`, integers in LSBs. The fast
+    back end runs on `jobs` threads, by default one a core.
     """
     require_choice("backend", backend, get_args(Backend))
     config = config or default_config(code, arithmetic=arithmetic)
+    if backend == "fast":
+        from .fast.decoder import FastDecoder, core_count
+
+        config.check(code, arithmetic)
+        real = (
+            channel_words(llr, config) * 2.0**-config.frac_bits if quantized else real_values(llr)
+        )
+        jobs = core_count() if jobs is None else require_integer("jobs", jobs, 1, MAX_JOBS)
+        return FastDecoder(code, config, arithmetic).decode(_as_rows(code, real), jobs)
     frames = channel_values(code, llr, config, quantized=quantized, arithmetic=arithmetic)
     rule = rule_for(arithmetic, config)
     return Results.stack([ReferenceDecoder(code, config, rule, frame).run() for frame in frames])
@@ -74,6 +87,10 @@ def channel_values(
         values = words if arithmetic == "fixed" else words * 2.0**-config.frac_bits
     else:
         values = quantize(llr, config) if arithmetic == "fixed" else real_values(llr)
+    return _as_rows(code, values)
+
+
+def _as_rows(code: Code, values: NDArray[Any]) -> NDArray[Any]:
     if values.ndim not in (1, 2) or values.shape[-1] != code.n:
         raise InputError(
             f"{code.name} takes frames of {code.n} LLRs, not an array of shape {values.shape}."

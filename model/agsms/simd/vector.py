@@ -44,6 +44,11 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
+def padded_width(n: int) -> int:
+    """A row length of whole pairs of vectors, in which a vector may start at any of `n` places."""
+    return -(-(n + LANES) // (2 * LANES)) * 2 * LANES
+
+
 def shuffle(builder: Any, value: Any, order: list[int]) -> Any:
     """Emit the vector whose lane ``i`` is ``value[order[i]]``."""
     indices = ir.Constant(ir.VectorType(cgutils.int32_t, len(order)), order)

@@ -1,0 +1,62 @@
+"""The syndrome and the unsatisfied-check counters, kept up to date flip by flip."""
+
+from typing import Any
+
+from ...simd.compiler import inline
+from ...simd.operations import count_lanes, load, lowest_lane, spread, store
+from ...simd.vector import LANES
+
+
+@inline
+def unsatisfied_from(graph: Any, nodes: Any, first: int) -> int:
+    """The mask of the unsatisfied checks in the vector that starts at check `first`."""
+    return (load(nodes.syndrome, first) > 0) & ((1 << min(graph.checks - first, LANES)) - 1)
+
+
+@inline
+def syndrome_weight(graph: Any, nodes: Any) -> int:
+    """Count the unsatisfied checks."""
+    weight = 0
+    for first in range(0, graph.checks, LANES):
+        weight += count_lanes(unsatisfied_from(graph, nodes, first))
+    return weight
+
+
+@inline
+def clear(graph: Any, values: Any) -> None:
+    """Zero one value for each position."""
+    for word in range(graph.words):
+        store(values, word * LANES, spread(0, values))
+
+
+@inline
+def _adjust_counters(graph: Any, nodes: Any, check: int, change: int) -> None:
+    for edge in range(graph.row_start[check], graph.row_start[check + 1]):
+        position = graph.row_position[edge]
+        nodes.unreliability[position] += change * graph.omega_step[position]
+
+
+@inline
+def start_counters(graph: Any, nodes: Any) -> None:
+    """Set every node's E from the syndrome."""
+    clear(graph, nodes.unreliability)
+    for first in range(0, graph.checks, LANES):
+        checks = unsatisfied_from(graph, nodes, first)
+        while checks:
+            _adjust_counters(graph, nodes, first + lowest_lane(checks), 1)
+            checks &= checks - 1
+
+
+@inline
+def flip(graph: Any, nodes: Any, word: int, lanes: int, counting: bool) -> None:
+    """Invert the decisions of `lanes`; E follows if `counting`."""
+    nodes.decisions[word] ^= lanes
+    while lanes:
+        position = word * LANES + lowest_lane(lanes)
+        lanes &= lanes - 1
+        for edge in range(graph.column_start[position], graph.column_start[position + 1]):
+            check = graph.column_check[edge]
+            unsatisfied = nodes.syndrome[check] ^ 1
+            nodes.syndrome[check] = unsatisfied
+            if counting:
+                _adjust_counters(graph, nodes, check, 2 * unsatisfied - 1)

@@ -1,0 +1,90 @@
+"""Passing messages: the paper's equations (1) to (3), a word at a time."""
+
+from typing import Any
+
+from ...simd.compiler import inline
+from ...simd.operations import (
+    absolute,
+    cast,
+    count_lanes,
+    load,
+    maximum,
+    minimum,
+    store,
+    store_where,
+    where,
+)
+from ...simd.vector import LANES
+from .graph import check_parities, gather, scatter
+from .rules import magnitude, weigh
+from .syndrome import flip
+
+
+@inline
+def _clamp(rule: Any, values: Any) -> Any:
+    return maximum(minimum(values, rule.limit), -rule.limit)
+
+
+@inline
+def load_frame(graph: Any, layout: Any, rule: Any, messages: Any, nodes: Any, frame: Any) -> None:
+    """Start on a frame, given as its channel values, its posteriors and their row's offset."""
+    channel, posterior, row = frame
+    for word in range(graph.words):
+        values = load(channel, row + graph.first_node[word])
+        store(posterior, row + graph.first_node[word], values)
+        nodes.decisions[word] = values < 0
+        v2c = cast(weigh(rule, _clamp(rule, values)), messages.v2c)
+        for bundle in range(graph.bundle_start[word], graph.bundle_start[word + 1]):
+            scatter(layout, messages.v2c, bundle, graph.present[bundle], v2c)
+    # Each message still has its node's sign, so the parities are the syndrome.
+    check_parities(layout, messages.v2c, nodes.syndrome)
+
+
+@inline
+def read_checks(graph: Any, layout: Any, rule: Any, messages: Any, nodes: Any, words: int) -> None:
+    """Gather what the group's checks have to say, before any of its members is written."""
+    read = 0
+    for entry in range(words):
+        word, lanes = nodes.member_word[entry], nodes.member_lanes[entry]
+        for bundle in range(graph.bundle_start[word], graph.bundle_start[word + 1]):
+            wanted = lanes & graph.present[bundle]
+            messages.negative[read] = gather(
+                layout, rule, messages.v2c, bundle, wanted, messages.weights, read * LANES
+            )
+            read += 1
+
+
+@inline
+def write_nodes(
+    graph: Any,
+    layout: Any,
+    rule: Any,
+    messages: Any,
+    nodes: Any,
+    words: int,
+    frame: Any,
+    counting: bool,
+) -> tuple[int, int]:
+    """Update the group. Return how many messages it wrote, and how many of them at a rail."""
+    channel, posterior, row = frame
+    read = written = saturated = 0
+    for entry in range(words):
+        word, lanes = nodes.member_word[entry], nodes.member_lanes[entry]
+        first, end = graph.bundle_start[word], graph.bundle_start[word + 1]
+        total = load(channel, row + graph.first_node[word])
+        for bundle in range(first, end):
+            size = magnitude(rule, cast(load(messages.weights, read * LANES), total))
+            c2v = where(graph.present[bundle], where(messages.negative[read], 0 - size, size), 0)
+            store(messages.c2v, (bundle - first) * LANES, c2v)
+            total = total + c2v
+            read += 1
+        store_where(posterior, row + graph.first_node[word], total, lanes)
+        for bundle in range(first, end):
+            v2c = _clamp(rule, total - load(messages.c2v, (bundle - first) * LANES))
+            wanted = lanes & graph.present[bundle]
+            scatter(layout, messages.v2c, bundle, wanted, cast(weigh(rule, v2c), messages.v2c))
+            written += count_lanes(wanted)
+            saturated += count_lanes(wanted & (absolute(v2c) >= rule.limit))
+        nodes.pending[word] ^= lanes
+        flip(graph, nodes, word, ((total < 0) ^ nodes.decisions[word]) & lanes, counting)
+    return written, saturated
