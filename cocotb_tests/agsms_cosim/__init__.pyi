@@ -1,0 +1,15 @@
+from .api import check as check
+from .api import decode as decode
+from .coverage import Coverage as Coverage
+from .design import Design as Design
+from .difference import Difference as Difference
+from .difference import Mismatch as Mismatch
+from .directed import directed_suite as directed_suite
+from .observation import Frame as Frame
+from .port_map import PortMap as PortMap
+from .port_map import read_port_map as read_port_map
+from .report import Report as Report
+from .report import Verdict as Verdict
+from .scoreboard import Scoreboard as Scoreboard
+from .simulators.launch import run_cocotb as run_cocotb
+from .traffic import Traffic as Traffic

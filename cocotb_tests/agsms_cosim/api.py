@@ -1,0 +1,101 @@
+"""Running RTL from Python: as a decoder, or against the model."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from agsms import Build, Code, Config, InputError, Result, Results, default_config
+from agsms.decoders.api import channel_values
+
+from .design import Design
+from .diagnosis.explain import Investigation
+from .difference import Difference, Mismatch
+from .observation import Frame
+from .report import Report, Verdict
+from .rig import Rig
+from .run import Run
+from .simulators.launch import Simulator
+from .traffic import Numbered, Traffic
+
+_RESULT_FIELDS = ("bits", "posterior", "iterations", "groups", "converged")
+
+
+def decode(
+    code: Code,
+    llr: ArrayLike,
+    config: Config | None = None,
+    *,
+    quantized: bool = False,
+    design: Design | Build | None = None,
+    simulator: Simulator = "verilator",
+) -> Results:
+    """Like `agsms.decode`, but every value is read from the pins of simulated RTL.
+
+    `design` is a user's, or a `Build` of our core; it needs soft and status outputs. Nothing is
+    compared with the model, but a hang, an X or a broken handshake raises `Mismatch`.
+    """
+    config = _configuration(code, config, design)
+    results = []
+    with Rig(code, config, design or Build(code, config, soft=True), simulator) as rig:
+        for number, words in enumerate(channel_values(code, llr, config, quantized=quantized)):
+            rig.submit([rig.packet(Frame(words, config))], [config])
+            (capture,), fault = rig.reply()
+            if fault:
+                message = f"{fault.kind}: {fault.message}"
+                raise Mismatch(Difference(kind=fault.kind, message=message, frame=number))
+            observation = rig.interface.observe(capture)
+            fields = {name: getattr(observation, name) for name in _RESULT_FIELDS}
+            if observation.bit_nodes is not None or any(v is None for v in fields.values()):
+                raise InputError("decode needs all bits, posteriors and a status; use check.")
+            results.append(Result(**fields))
+    return Results.stack(results)
+
+
+def check(
+    code: Code,
+    frames: ArrayLike | Iterable[Frame],
+    config: Config | None = None,
+    *,
+    quantized: bool = False,
+    design: Design | Build | None = None,
+    simulator: Simulator = "verilator",
+    traffic: Traffic | None = None,
+    hang_cycles: int | None = None,
+    waves: Path | str | None = None,
+    on_frame: Callable[[Verdict], None] | None = None,
+) -> Report:
+    """Compare a design with the model, and raise `Mismatch` with the first difference explained.
+
+    `frames` is LLRs as for `agsms.decode`, or a list or generator of `Frame`, whose run-time
+    settings may differ. `design` defaults to our core with its soft and trace ports. `waves` names
+    a VCD file for the frame that fails.
+    """
+    config = _configuration(code, config, design)
+    design = design or Build(code, config, soft=True, trace=True)
+    numbered = (Numbered(*item) for item in enumerate(_frames(code, frames, config, quantized)))
+    with Rig(code, config, design, simulator, hang_cycles=hang_cycles) as rig:
+        run = Run(rig, traffic or Traffic())
+        investigation = Investigation(run)
+        for verdict in investigation.follow(run.verdicts(numbered)):
+            if on_frame:
+                on_frame(verdict)
+            if not verdict.match and investigation.has_enough:
+                break
+        if not run.report.frames:
+            raise InputError("there are no frames to check.")
+        if difference := investigation.explain(Path(waves) if waves else None):
+            raise Mismatch(difference)
+    return run.report
+
+
+def _configuration(code: Code, config: Config | None, design: Design | Build | None) -> Config:
+    return config or (design.config if isinstance(design, Build) else default_config(code))
+
+
+def _frames(code: Code, frames: Any, config: Config, quantized: bool) -> Iterable[Frame]:
+    listed = isinstance(frames, list | tuple) and all(isinstance(f, Frame) for f in frames)
+    if listed or isinstance(frames, Iterator):
+        return frames
+    return (Frame(row, config) for row in channel_values(code, frames, config, quantized=quantized))

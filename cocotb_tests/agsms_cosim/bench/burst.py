@@ -1,0 +1,128 @@
+"""Running one burst: the monitors, the watchdog, and what they leave for the host."""
+
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+import cocotb
+from cocotb.triggers import Event, Timer
+from cocotbext.axi import AxiStreamFrame
+
+from .messages import CLOCK_PERIOD_NS, INPUT, STATUS_PINS, Burst, Capture, Fault, Reply
+from .monitors import InputMonitor, Monitor, OutputMonitor, TraceMonitor, watch_for_unknown
+from .pins import DesignFault, Pins, now_ns
+
+#: How often the watchdog looks. The design then stays quiet for as long again after a burst.
+_TICK_CYCLES = 16
+
+
+class BurstRun:
+    """One burst, from a clock edge at which the design is idle to the next."""
+
+    def __init__(self, pins: Pins, burst: Burst, heartbeat: Callable[[], None]) -> None:
+        self.pins, self.burst, self.heartbeat = pins, burst, heartbeat
+        self.captures = [Capture() for _ in burst.packets]
+        self.fault: Fault | None = None
+        self.ended = Event()
+        self.input = InputMonitor(pins, burst, self.captures, INPUT)
+        self.outputs = [OutputMonitor(pins, burst, self.captures, port) for port in pins.sinks]
+        self.monitors: list[InputMonitor | OutputMonitor | TraceMonitor]
+        self.monitors = [self.input, *self.outputs]
+        # Without a frame number, the events of frames that overlap cannot be told apart.
+        if "trace_frame" in pins.handles or (
+            "trace_valid" in pins.handles and len(burst.packets) == 1
+        ):
+            self.monitors.append(TraceMonitor(pins, burst, self.captures, "trace"))
+
+    async def run(self) -> Reply:
+        """Send the packets and wait for all of their frames, or for a fault."""
+        pins = self.pins
+        pins.drive(self.burst.packets[0].settings)
+        watchers = [watch_for_unknown(pins, port) for port in self._never_unknown()]
+        watchers += [monitor.watch() for monitor in self.monitors]
+        tasks = [cocotb.start_soon(self._guard(w)) for w in (*watchers, self._conduct())]
+        await self.ended.wait()
+        for task in tasks:
+            task.cancel()
+        self._collect()
+        pins.frames_since_reset += len(self.captures)
+        if self.burst.reset_after is not None and not self.fault:
+            await pins.reset()
+        return Reply(self.captures, self.fault)
+
+    def _never_unknown(self) -> list[str]:
+        wiring = self.pins.wiring
+        outputs = [
+            port
+            for port in (wiring.names if wiring.four_state else ())
+            if port.startswith(("m_axis_", "trace_"))
+            and not port.endswith("_tready")
+            or port in (f"{INPUT}_tready", *STATUS_PINS)
+        ]
+        return [port for port in outputs if wiring.strict or port.endswith(("valid", "ready"))]
+
+    async def _guard(self, watcher: Coroutine[Any, Any, None]) -> None:
+        try:
+            await watcher
+        except DesignFault as fault:
+            oldest = min(monitor.packet for monitor in self.outputs)
+            packet = min(oldest if fault.packet is None else fault.packet, len(self.captures) - 1)
+            self.fault = self.fault or Fault(fault.kind, str(fault), packet, now_ns())
+            self.ended.set()
+
+    async def _conduct(self) -> None:
+        for packet in self.burst.packets:
+            self.pins.source.send_nowait(AxiStreamFrame(packet.beats))
+        if self.burst.reset_after is None:
+            await self._watchdog()
+            await self._wait(_TICK_CYCLES)
+        else:
+            for done in range(0, self.burst.reset_after, _TICK_CYCLES):
+                await self._wait(min(_TICK_CYCLES, self.burst.reset_after - done))
+        self.ended.set()
+
+    async def _wait(self, cycles: int) -> None:
+        """Sleep from one clock edge to a later one, without waking for those between."""
+        await Timer(cycles * CLOCK_PERIOD_NS - 1, "ns")
+        await self.pins.edge
+        self.heartbeat()
+
+    async def _watchdog(self) -> None:
+        activity = quiet = 0
+        while self.input.packet < len(self.captures) or not all(m.done for m in self.outputs):
+            await self._wait(_TICK_CYCLES)
+            before, activity = activity, sum(monitor.activity for monitor in self.monitors)
+            quiet = quiet + _TICK_CYCLES if activity == before else 0
+            if quiet >= self.burst.hang_cycles:
+                await self._blame_waiting_for_ready()
+                raise DesignFault("hang", f"nothing moved for {quiet} cycles; {self._standstill()}")
+
+    async def _blame_waiting_for_ready(self) -> None:
+        """If a stream comes to life once its tready is high, that is the design's mistake."""
+        waiting = {monitor: monitor.activity for monitor in self.outputs if monitor.sink.pause}
+        for monitor in waiting:
+            monitor.sink.pause = False
+        await self._wait(_TICK_CYCLES)
+        for monitor, activity in waiting.items():
+            if monitor.activity != activity:
+                message = (
+                    f"{monitor.name('tvalid')} does not rise until {monitor.name('tready')} does"
+                )
+                raise DesignFault("handshake", message)
+
+    def _standstill(self) -> str:
+        """Where the oldest unfinished frame is stuck."""
+        late: Monitor = min(self.outputs, key=lambda monitor: monitor.packet)
+        if self.input.packet <= late.packet and self.input.packet < len(self.captures):
+            beats = len(self.burst.packets[self.input.packet].beats)
+            return f"{self.input.name('tready')} is low after {self.input.beat} of {beats} beats"
+        beats = self.pins.wiring.beats[late.port]
+        return (
+            f"all LLRs went in, and {late.name('tvalid')} is low after {late.beat} of {beats} beats"
+        )
+
+    def _collect(self) -> None:
+        """Move what the sinks received into the captures."""
+        for stream, sink in self.pins.sinks.items():
+            received, beats = sink.read_nowait(), self.pins.wiring.beats[stream]
+            for packet, capture in enumerate(self.captures):
+                capture.beats[stream] = received[packet * beats : (packet + 1) * beats]

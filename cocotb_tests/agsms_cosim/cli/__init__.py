@@ -1,0 +1,1 @@
+"""The commands that need a simulator or the RTL. Heavy code is imported inside them."""

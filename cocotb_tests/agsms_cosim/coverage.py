@@ -1,0 +1,145 @@
+"""Functional coverage: which bins the model's trace of each frame hits."""
+
+from collections.abc import Iterator, Sequence, Set
+
+import numpy as np
+
+from agsms import Code, Config, Result, Step, Trace
+from agsms.decoders.arithmetic import FixedMinSum
+
+from . import bins
+from .observation import Frame, Integers
+
+
+class Coverage:
+    """The bins of every configuration that has been run, and which of them have been hit."""
+
+    def __init__(self, code: Code) -> None:
+        self.code = code
+        self._hit: dict[str, bool] = {}
+
+    @property
+    def bins(self) -> list[str]:
+        """All bins, by name."""
+        return list(self._hit)
+
+    @property
+    def missed(self) -> list[str]:
+        """The bins that no frame has hit."""
+        return [name for name, hit in self._hit.items() if not hit]
+
+    def add(self, frame: Frame, trace: Trace) -> None:
+        """Count one frame."""
+        reachable = bins.reachable_bins(self.code, frame.config)
+        wanted = {name for name in reachable if not self._hit.setdefault(name, False)}
+        found = frame_hits(self.code, frame, trace.steps, trace.result, wanted)
+        self._hit.update(dict.fromkeys(found, True))
+
+    def __str__(self) -> str:
+        missed = self.missed
+        text = f"{len(self._hit) - len(missed)} of {len(self._hit)} bins hit"
+        return text + (f". Not hit: {'; '.join(missed)}" if missed else "")
+
+
+def frame_hits(
+    code: Code, frame: Frame, steps: Sequence[Step], result: Result | None, wanted: Set[str]
+) -> set[str]:
+    """Those of `wanted` that a frame hits. Without a `result`, `steps` are only its first."""
+    config = frame.config
+    found = {*_input_hits(code, frame), *_value_hits(code, config, steps)}
+    if result:
+        found.update(_stop_hits(code, frame, steps, result))
+    for step in steps:
+        found.update(_group_hits(code, config, step, wanted))
+    # These two replay the frame, which is worth avoiding in a long run.
+    if any(name.startswith("Omega") or name == bins.THRESHOLD_MET for name in wanted):
+        found.update(_count_hits(code, config, steps))
+    if bins.TIE in wanted and _has_tie(code, frame, steps):
+        found.add(bins.TIE)
+    return found & wanted
+
+
+def _input_hits(code: Code, frame: Frame) -> Iterator[str]:
+    if not frame.llr.any():
+        yield bins.ALL_ZERO
+    if (frame.llr < -frame.config.llr_max).any():
+        yield bins.MOST_NEGATIVE
+    if np.flatnonzero(code.syndrome(frame.llr < 0)).tolist() == [code.m - 1]:
+        yield bins.LAST_CHECK
+
+
+def _value_hits(code: Code, config: Config, steps: Sequence[Step]) -> Iterator[str]:
+    for name, extremes in bins.rails(code, config).items() if steps else ():
+        values = np.concatenate([getattr(step, name) for step in steps])
+        yield from (b for b, value in bins.value_bins(name, extremes).items() if value in values)
+
+
+def _stop_hits(code: Code, frame: Frame, steps: Sequence[Step], result: Result) -> Iterator[str]:
+    if not result.converged:
+        yield bins.LIMIT_FAILED
+        return
+    if frame.sent is not None and not np.array_equal(frame.sent, result.bits):
+        yield bins.WRONG_CODEWORD
+    if not steps:
+        yield bins.STOP_CLEAN
+    elif sum(step.members.size for step in steps) % code.n:
+        yield bins.STOP_INSIDE
+    else:
+        yield bins.STOP_AFTER if result.iterations < frame.config.max_iter else bins.LIMIT_CONVERGED
+
+
+def _group_hits(code: Code, config: Config, step: Step, wanted: Set[str]) -> Iterator[str]:
+    metrics = {"E*": step.e_max, "F*": step.f_max, "A*": step.a_max}
+    yield from (
+        bins.metric_bin(name, value) for name, value in metrics.items() if value is not None
+    )
+    full = step.members.size == config.group_cap
+    if full:
+        yield bins.SELECTED_FULL if step.kind == "selected" else bins.REMAINDER_FULL
+    if step.candidates.size <= step.members.size:
+        return
+    later = step.candidates[step.candidates > step.members[-1]]
+    if not full or step.candidates.size - later.size > step.members.size:
+        yield bins.PASSED_OVER
+    if full and bins.SELECTED_CUT in wanted:
+        claimed = set(code.edge_check[step.edges].tolist())
+        if any(claimed.isdisjoint(code.columns[node]) for node in later):
+            yield bins.SELECTED_CUT
+
+
+def _count_hits(code: Code, config: Config, steps: Sequence[Step]) -> Iterator[str]:
+    """The bins that need each pending node's number of unsatisfied checks."""
+    seen = np.zeros(code.omega.shape, bool)
+    last_iteration = np.zeros(code.n, np.int64)
+    for step in steps:
+        if step.e_max is not None:
+            syndrome = np.zeros(code.m, bool)
+            syndrome[step.unsatisfied] = True
+            count = np.bincount(code.edge_node[syndrome[code.edge_check]], minlength=code.n)
+            pending = last_iteration < step.iteration
+            seen[code.column_degree[pending], count[pending]] = True
+            chosen = step.members[0]
+            at_threshold = code.omega[code.column_degree[chosen], count[chosen]] == config.threshold
+            if step.kind == "selected" and at_threshold:
+                yield bins.THRESHOLD_MET
+        last_iteration[step.members] = step.iteration
+    yield from (bins.omega_bin(*entry) for entry in np.argwhere(seen).tolist())
+
+
+def _has_tie(code: Code, frame: Frame, steps: Sequence[Step]) -> bool:
+    """Whether a member's own edge shares its check's smallest magnitude, and a third has more.
+
+    A design that keeps two minima must then send the minimum, not the next distinct magnitude.
+    """
+    rule = FixedMinSum(frame.config)
+    magnitude: Integers = np.abs(rule.message(rule.channel(frame.llr)[code.edge_node]))
+    for step in steps:
+        least = np.full(code.m, frame.config.msg_max)
+        np.minimum.at(least, code.edge_check, magnitude)
+        is_least = magnitude == least[code.edge_check]
+        holders = np.bincount(code.edge_check[is_least], minlength=code.m)
+        tied = (holders > 1) & (holders < code.row_degree)
+        if (is_least & tied[code.edge_check])[step.edges].any():
+            return True
+        magnitude[step.edges] = np.abs(step.v2c)
+    return False

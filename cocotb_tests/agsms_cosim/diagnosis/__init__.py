@@ -1,0 +1,1 @@
+"""From a mismatch to its place, its likely cause and its waveform."""

@@ -1,0 +1,102 @@
+"""The directed suite: a small set of frames that together hit every reachable coverage bin."""
+
+import itertools
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from agsms import Code, Config, default_config
+from agsms.config import require_choice
+from agsms.decoders.arithmetic import FixedMinSum
+from agsms.decoders.reference import ReferenceDecoder
+
+from . import bins
+from .coverage import frame_hits
+from .observation import Frame
+from .stimuli import Stimuli
+
+RUN_TIME_SETTINGS = ("threshold", "group_cap", "static_iterations", "max_iter", "stop")
+
+#: A search gives up when it has updated so many groups since it last hit a new bin.
+_PATIENCE = 12_000
+#: A frame is judged by its first groups, unless it may be the one that never converges.
+_GLANCE = 60
+#: Bins that are hit again under each variation of the settings, since they depend on them.
+_SETTING_BINS = ("stop:", "cap ", "threshold ")
+
+
+def directed_suite(
+    code: Code, config: Config | None = None, *, seed: int = 0, vary: Collection[str] = ()
+) -> list[Frame]:
+    """Search for the suite. The same arguments give the same frames.
+
+    `vary` names run-time settings that further frames may change, to reach what `config` cannot:
+    the other stop rules, a small cap, static iterations.
+    """
+    config = config or default_config(code)
+    config.check(code)
+    for name in vary:
+        require_choice("each of vary", name, RUN_TIME_SETTINGS)
+    suite: list[Frame] = []
+    covered: set[str] = set()
+    for number, varied in enumerate(dict.fromkeys(_variations(code, config, vary))):
+        reachable = bins.reachable_bins(code, varied)
+        wanted = {b for b in reachable if b not in covered or b.startswith(_SETTING_BINS)}
+        found = _search(code, Stimuli(code, varied, seed * 16 + number), wanted)
+        suite += _cover(found)
+        covered.update(*found.values())
+    return suite
+
+
+def _variations(code: Code, config: Config, vary: Collection[str]) -> Iterator[Config]:
+    yield config
+    small_cap = min(max(code.m // (4 * code.max_column_degree), 2), code.n)
+    changes: list[dict[str, Any]] = [
+        {
+            "stop": "group",
+            "threshold": 1,
+            "group_cap": small_cap,
+            "static_iterations": 0,
+            "max_iter": 3,
+        },
+        {"stop": "never", "group_cap": code.n, "static_iterations": 1, "max_iter": 3},
+        {
+            "stop": "iteration",
+            "threshold": min(code.max_column_degree, 255),
+            "group_cap": 1,
+            "max_iter": 2,
+        },
+    ]
+    for change in changes:
+        yield config.replace(**{name: value for name, value in change.items() if name in vary})
+
+
+def _search(code: Code, stimuli: Stimuli, wanted: set[str]) -> dict[Frame, set[str]]:
+    """The frames that each hit a bin first, with all of the wanted bins that they hit."""
+    found: dict[Frame, set[str]] = {}
+    missing, patience = set(wanted), _PATIENCE
+    frames = iter(stimuli)
+    while missing and patience > 0:
+        frame = next(frames)
+        decoder = ReferenceDecoder(code, frame.config, FixedMinSum(frame.config), frame.llr)
+        running = decoder.steps()
+        steps = list(itertools.islice(running, _GLANCE))
+        open_ended = any(name.startswith(("stop:", "converged")) for name in missing)
+        if len(steps) < _GLANCE or open_ended or frame_hits(code, frame, steps, None, missing):
+            steps += running
+            if frame_hits(code, frame, steps, decoder.result(), missing):
+                found[frame] = frame_hits(code, frame, steps, decoder.result(), wanted)
+                missing -= found[frame]
+                patience = _PATIENCE + len(steps)
+        patience -= len(steps) + 1
+    return found
+
+
+def _cover(found: dict[Frame, set[str]]) -> list[Frame]:
+    """Few frames that hit all that was found, picked greedily and kept in their order."""
+    missing = set().union(*found.values())
+    picked = set()
+    while missing:
+        best = max(found, key=lambda frame: len(found[frame] & missing))
+        picked.add(best)
+        missing -= found[best]
+    return [frame for frame in found if frame in picked]

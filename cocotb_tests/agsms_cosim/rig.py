@@ -1,0 +1,142 @@
+"""A design set up in a simulator, ready to be sent frames."""
+
+import logging
+import tempfile
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from agsms import Build, Code, Config, InputError
+from agsms_rtl.verilog import TOP, generate_verilog
+
+from .bench.messages import Burst, Packet, Reply
+from .design import Design
+from .interface import Interface
+from .observation import Frame
+from .port_map import PortMap
+from .session import Session
+from .simulators.launch import Simulator, elaborate
+
+#: Our core needs a single cycle of reset; all else follows from its ports.
+OWN_PORT_MAP = PortMap(reset_cycles=1)
+
+_FEWEST_HANG_CYCLES = 5_000
+_PATIENCE_SECONDS = 2.0
+
+_log = logging.getLogger(__name__)
+
+
+class Rig:
+    """A context manager. The simulator starts when it is first needed, and again after a fault.
+
+    `design` is a user's, or a `Build` of our core. With `build`, a user's design is held to all
+    that our core promises: the cycle model, zero padding, and no X even on idle data lines.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        config: Config,
+        design: Design | Build,
+        simulator: Simulator,
+        *,
+        build: Build | None = None,
+        hang_cycles: int | None = None,
+        waves: Path | None = None,
+    ) -> None:
+        config.check(code)
+        self.code, self.config, self.simulator = code, config, simulator
+        self.build = design if isinstance(design, Build) else build
+        if self.build and (self.build.code.fingerprint, self.build.code.n) != (
+            code.fingerprint,
+            code.n,
+        ):
+            raise InputError(f"the build is for {self.build.code.name}, not for {code.name}.")
+        self._hang_cycles = hang_cycles
+        self._session: Session | None = None
+        with ExitStack() as stack:
+            self._scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="agsms-")))
+            self.design = self._generate(design) if isinstance(design, Build) else design
+            self._elaborated = elaborate(self.design, simulator, self._scratch, waves)
+            built_for = self.build.config if self.build else config
+            self.interface = Interface(code, built_for, self._elaborated, strict=bool(self.build))
+            self._cleanup = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: Any) -> None:
+        with self._cleanup:
+            if self._session:
+                self._cleanup.callback(self._session.close)
+                if kind is None:
+                    self._session.finish()
+
+    def with_waves(self, waves: Path) -> "Rig":
+        """The same design, built to write a waveform file."""
+        return Rig(
+            self.code,
+            self.config,
+            self.design,
+            self.simulator,
+            build=self.build,
+            hang_cycles=self._hang_cycles,
+            waves=waves,
+        )
+
+    def packet(self, frame: Frame, filler: Any = ()) -> Packet:
+        """The beats of a frame, with the words of `filler` after its last LLR."""
+        if np.shape(frame.llr) != (self.code.n,):
+            raise InputError(f"a frame has {self.code.n} LLRs, not {np.size(frame.llr)}.")
+        words = np.concatenate([frame.llr, np.asarray(filler, np.int64)])
+        return Packet(self.interface.llr.pack(words), self.interface.settings(frame.config))
+
+    def submit(self, packets: list[Packet], configs: list[Config], **pacing: Any) -> None:
+        """Start a burst; `pacing` holds further fields of `Burst`."""
+        if self._session is None:
+            self._session = Session(self._elaborated, self.interface.wiring, self._scratch)
+        self._session.submit(
+            Burst(
+                packets=packets,
+                hang_cycles=self._hang_cycles or max(map(self._default_hang_cycles, configs)),
+                most_events=(max(config.max_iter for config in configs) + 2) * self.code.n,
+                **pacing,
+            )
+        )
+
+    def reply(self) -> Reply:
+        """Wait for the end of the burst."""
+        assert self._session, "no burst was submitted"
+        reply = self._session.reply()
+        if reply.fault:
+            self._session.close()
+            self._session = None
+        return reply
+
+    def _default_hang_cycles(self, config: Config) -> int:
+        """Time for a design that scans every node for each group, and spends 8 cycles an edge.
+
+        A design that takes many LLRs a beat is taken to be that much faster.
+        """
+        code = self.code
+        parallel = self.build.lanes if self.build else self.interface.llr.per_beat
+        groups = min(code.n, code.n // config.group_cap + 32)
+        iteration = (8 * code.edges + 2 * groups * code.n) // parallel
+        if self.interface.has("trace_frame"):
+            return max(iteration, _FEWEST_HANG_CYCLES)
+        return max(iteration, _FEWEST_HANG_CYCLES) * (config.max_iter + 1)
+
+    def _generate(self, build: Build) -> Design:
+        message = "Generating Verilog for %s. This is slow, and done once for each build."
+        notice = threading.Timer(_PATIENCE_SECONDS, _log.info, [message, build.code.name])
+        notice.start()
+        try:
+            verilog = generate_verilog(build)
+        finally:
+            notice.cancel()
+        source = self._scratch / f"{TOP}.v"
+        source.write_text(verilog, encoding="utf-8")
+        return Design([source], TOP, port_map=OWN_PORT_MAP)

@@ -1,0 +1,157 @@
+"""Sending frames through a rig and scoring each against the model."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from agsms import Trace
+from agsms.cycles import predict_cycles
+
+from .bench.messages import BITS, CLOCK_PERIOD_NS, Reply
+from .comparison import compare_outputs, first_difference, model_trace
+from .coverage import Coverage
+from .difference import Difference
+from .observation import Frame, Observation
+from .report import Report, Verdict
+from .rig import Rig
+from .traffic import BACK_TO_BACK, Numbered, Sending, Traffic, Trial, trials
+
+#: Frames that go through all passes together, and so the longest burst.
+BATCH = 8
+
+
+class Run:
+    """A run ends at the first fault, such as a hang; after a wrong value it goes on."""
+
+    def __init__(self, rig: Rig, traffic: Traffic) -> None:
+        self.rig, self.traffic = rig, traffic
+        self.report = Report(Coverage(rig.code))
+        #: The frames that the latest verdicts belong to.
+        self.batch: list[Numbered] = []
+        self._traces: dict[Frame, Trace] = {}
+        self._faulted = False
+
+    def verdicts(self, frames: Iterable[Numbered]) -> Iterator[Verdict]:
+        """Judge frames a batch at a time, so that memory does not grow with their number."""
+        remaining = iter(frames)
+        while not self._faulted and (batch := list(itertools.islice(remaining, BATCH))):
+            self.batch = batch
+            self._traces.clear()
+            for verdict in self._judge_batch():
+                self.report.add(verdict)
+                yield verdict
+
+    def _judge_batch(self) -> list[Verdict]:
+        verdicts: dict[int, Verdict] = {}
+        for item in self.batch:
+            verdicts[item.number] = self.judge_alone(item)
+            self.report.coverage.add(item.frame, self._trace(item.frame))
+            if self._faulted:
+                break
+        # A frame that is wrong by itself would only hide what the further passes find.
+        sound = [item for item in self.batch if not self._faulted and verdicts[item.number].match]
+        if sound:
+            slowest = max(verdicts[item.number].observation.cycles or 1 for item in sound)
+            for trial in trials(self.rig, sound, self.traffic, slowest):
+                for found in self._judge_trial(trial):
+                    if verdicts[found.frame].match:
+                        verdicts[found.frame] = replace(verdicts[found.frame], difference=found)
+                if self._faulted:
+                    break
+        return list(verdicts.values())
+
+    def judge_alone(self, item: Numbered) -> Verdict:
+        """Send one frame to the idle design, unstalled."""
+        number, frame = item
+        sending = Sending(number, frame, self.rig.packet(frame), "")
+        reply = self._send(Trial([sending]))
+        observation = self.rig.interface.observe(reply.captures[0])
+        found = (
+            self._difference(sending, observation, reply, 0)
+            or self._against_stored(frame, observation)
+            or self._against_cycle_model(frame, observation)
+        )
+        return Verdict(number, observation, found and replace(found, frame=number))
+
+    def _judge_trial(self, trial: Trial) -> Iterator[Difference]:
+        reply = self._send(trial)
+        traced = len(trial.sendings) == 1 or self.rig.interface.has("trace_frame")
+        for index, (sending, capture) in enumerate(
+            zip(trial.sendings, reply.captures, strict=True)
+        ):
+            observation = self.rig.interface.observe(capture)
+            if not traced:
+                observation = replace(observation, updates=None)
+            cut_short = "reset_after" in trial.pacing
+            if found := self._difference(sending, observation, reply, index, cut_short):
+                yield replace(found, frame=sending.number, traffic=sending.description)
+        if trial.sendings[0].description == BACK_TO_BACK and not reply.fault:
+            first, last = (reply.captures[i].beat_times_ns[BITS][-1] for i in (0, -1))
+            self.report.add_back_to_back((last - first) // CLOCK_PERIOD_NS, len(reply.captures) - 1)
+
+    def _send(self, trial: Trial) -> Reply:
+        sendings = trial.sendings
+        self.rig.submit(
+            [s.packet for s in sendings], [s.frame.config for s in sendings], **trial.pacing
+        )
+        # The model works while the simulator does.
+        for sending in sendings:
+            self._trace(sending.frame)
+        reply = self.rig.reply()
+        self._faulted |= reply.fault is not None
+        return reply
+
+    def _trace(self, frame: Frame) -> Trace:
+        if frame not in self._traces:
+            self._traces[frame] = model_trace(self.rig.code, frame)
+        return self._traces[frame]
+
+    def _difference(
+        self,
+        sending: Sending,
+        observation: Observation,
+        reply: Reply,
+        index: int,
+        cut_short: bool = False,
+    ) -> Difference | None:
+        """What is wrong with one packet of a burst: a wrong update, else a fault, else an output."""
+        fault = reply.fault if reply.fault and reply.fault.packet == index else None
+        found = first_difference(
+            self.rig.code,
+            sending.frame.config,
+            self._trace(sending.frame),
+            Observation(updates=observation.updates) if fault else observation,
+            framing_error=sending.framing_error,
+            unfinished=cut_short or reply.fault is not None,
+        )
+        if fault:
+            message = f"{fault.kind}: {fault.message}"
+            if found:
+                return replace(found, notes=[f"later, {message}"])
+            return Difference(kind=fault.kind, message=message, time_ns=fault.time_ns)
+        promised = self.rig.build and observation.bits is not None
+        if not found and promised and self.rig.interface.has_stray_bits(reply.captures[index]):
+            return Difference(kind="padding", message="a beat of bits is not padded with zeros")
+        return found
+
+    def _against_stored(self, frame: Frame, observation: Observation) -> Difference | None:
+        if not (frame.stored and (found := compare_outputs(frame.stored, observation))):
+            return None
+        message = f"the design agrees with the model, but not with the vector set: {found.message}"
+        return replace(found, kind="vector set", message=message)
+
+    def _against_cycle_model(self, frame: Frame, observation: Observation) -> Difference | None:
+        if not (build := self.rig.build):
+            return None
+        # A frame with static grouping runs on an adaptive build as 255 static iterations.
+        static = {"static_iterations": 255} if frame.config.grouping == "static" else {}
+        config = frame.config.replace(grouping=build.config.grouping, **static)
+        expected = predict_cycles(replace(build, config=config), self._trace(frame))
+        if expected == observation.cycles:
+            return None
+        return Difference(
+            kind="cycles",
+            message="the results are right, but the cycle model predicts another latency",
+            expected=expected,
+            actual=observation.cycles,
+        )

@@ -1,0 +1,90 @@
+"""The host's end of a simulator that runs the bench."""
+
+import contextlib
+from multiprocessing import Pipe
+from pathlib import Path
+
+from agsms.errors import ToolError
+
+from .bench.messages import CONNECTION_VARIABLE, Burst, Capture, Fault, Reply, Wiring
+from .simulators.common import Elaborated, excerpt
+from .simulators.launch import CocotbProcess
+
+#: Real time without a sign of life, after which simulation time is taken to have stopped.
+STANDSTILL_SECONDS = 120
+
+_QUIET = {
+    "COCOTB_LOG_LEVEL": "WARNING",
+    "GPI_LOG_LEVEL": "ERROR",
+    "COCOTB_REWRITE_ASSERTION_FILES": "",
+}
+_LAST_WORDS = r"(?i)%error|fatal|\$finish|\$stop|^\w*error:"
+
+
+class Session:
+    """A running simulator. `submit` a burst, do other work, then take its `reply`."""
+
+    def __init__(self, elaborated: Elaborated, wiring: Wiring, scratch: Path) -> None:
+        self._connection, theirs = Pipe()
+        with theirs:
+            self._run = CocotbProcess(
+                elaborated,
+                "agsms_cosim.bench.serve",
+                scratch,
+                environment={CONNECTION_VARIABLE: str(theirs.fileno()), **_QUIET},
+                pass_fds=[theirs.fileno()],
+            )
+        self._started = False
+        self._packets = 0
+        self._send(wiring)
+
+    def submit(self, burst: Burst) -> None:
+        """Start a burst."""
+        self._packets = len(burst.packets)
+        self._send(burst)
+
+    def reply(self) -> Reply:
+        """Wait for the burst's outcome. After a fault the simulator has ended."""
+        try:
+            while self._connection.poll(STANDSTILL_SECONDS):
+                reply: Reply | None = self._connection.recv()
+                self._started = True
+                if reply:
+                    if reply.fault:
+                        # Leaving by itself, the simulator completes its waveform file.
+                        self._run.process.wait()
+                    return reply
+        except (EOFError, ConnectionError):
+            return self._without_captures(self._stopped())
+        self._run.kill()
+        message = (
+            f"simulation time stood still for {STANDSTILL_SECONDS} s: "
+            "look for a combinational loop, or a loop that never ends"
+        )
+        return self._without_captures(Fault("hang", message))
+
+    def finish(self) -> None:
+        """End the simulation in good order, and check that cocotb agrees that all was well."""
+        self._send(None)
+        if failure := self._run.failure():
+            raise ToolError(f"{failure}:{excerpt(self._run.log(), _LAST_WORDS)}")
+
+    def close(self) -> None:
+        """Leave nothing running."""
+        self._run.kill()
+        self._connection.close()
+
+    def _send(self, message: Wiring | Burst | None) -> None:
+        # A simulator that has died is noticed, and explained, when its reply does not come.
+        with contextlib.suppress(ConnectionError):
+            self._connection.send(message)
+
+    def _stopped(self) -> Fault:
+        self._run.process.wait()
+        last_words = excerpt(self._run.log(), _LAST_WORDS)
+        if not self._started:
+            raise ToolError(f"the simulator stopped before the bench began:{last_words}")
+        return Fault("simulator stopped", f"it ended in the middle of a frame:{last_words}")
+
+    def _without_captures(self, fault: Fault) -> Reply:
+        return Reply([Capture() for _ in range(self._packets)], fault)

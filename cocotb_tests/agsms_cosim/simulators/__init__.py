@@ -1,0 +1,1 @@
+"""Compiling a design for Verilator or Icarus, and starting cocotb in it."""

@@ -1,0 +1,69 @@
+"""What the two simulators have in common."""
+
+import re
+import shutil
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from agsms.errors import InputError, ToolError
+
+from ..design import Design
+
+_ERRORS_SHOWN = 3
+
+
+class Port(NamedTuple):
+    """One port of the top module."""
+
+    is_input: bool
+    width: int
+
+
+class Elaborated(Protocol):
+    """A design that a simulator has read without error."""
+
+    design: Design
+    ports: dict[str, Port]
+    #: Whether the simulator models X and Z.
+    four_state: bool
+    #: Variables that cocotb needs with this simulator.
+    environment: Mapping[str, str]
+
+    def command(self) -> list[str]:
+        """Finish the build, and return the command that simulates it with cocotb loaded."""
+
+
+def require_program(name: str, advice: str) -> str:
+    """The path of an outside program, or a `ToolError` that says how to get it."""
+    if path := shutil.which(name):
+        return path
+    raise ToolError(f"{name} is not installed. {advice}")
+
+
+def run_program(
+    command: Sequence[str | Path], *, cwd: Path | None = None, env: Mapping[str, str] | None = None
+) -> subprocess.CompletedProcess[str]:
+    """Run a program to its end, with both of its output streams in ``stdout``."""
+    return subprocess.run(
+        command,
+        cwd=cwd,
+        env=env,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        errors="replace",
+    )
+
+
+def excerpt(log: str, pattern: str) -> str:
+    """The first few lines of `log` that match `pattern`, or else its last, indented."""
+    lines = [line.strip() for line in log.splitlines() if line.strip()]
+    chosen = [line for line in lines if re.search(pattern, line)][:_ERRORS_SHOWN]
+    return "".join(f"\n  {line}" for line in chosen or lines[-_ERRORS_SHOWN:])
+
+
+def compile_error(design: Design, simulator: str, log: str, pattern: str) -> InputError:
+    """The error for a design that `simulator` refused."""
+    return InputError(f"{design.top} does not compile in {simulator}:{excerpt(log, pattern)}")

@@ -1,0 +1,73 @@
+"""Icarus Verilog: slow to run, but it compiles at once and shows X."""
+
+import re
+from pathlib import Path
+
+from cocotb_tools.config import lib_entry
+
+from ..design import Design
+from .common import Port, compile_error, require_program, run_program
+
+_ADVICE = (
+    "Install Icarus Verilog (Debian and Ubuntu: apt-get install iverilog; macOS: brew install "
+    "icarus-verilog), or use --sim verilator."
+)
+# It is compiled first, so files without a timescale inherit this one.
+_WAVES_MODULE = """`timescale 1ns/1ps
+module agsms_waves;
+  reg [8*4096-1:0] path;
+  initial if ($value$plusargs("agsms_waves=%s", path)) begin
+    $dumpfile(path);
+    $dumpvars(0, {top});
+  end
+endmodule
+"""
+_UNKNOWN_PARAMETER = r"parameter \S+ not found"
+
+
+class Icarus:
+    """A design compiled into `scratch`; with `waves`, a run writes that VCD file."""
+
+    four_state = True
+
+    def __init__(self, design: Design, scratch: Path, waves: Path | None) -> None:
+        self.design, self._waves = design, waves
+        self.environment: dict[str, str] = {}
+        self._compiled = scratch / "design.vvp"
+        self._compile(scratch)
+        self.ports = self._read_ports()
+
+    def command(self) -> list[str]:
+        """The command that simulates the design with cocotb loaded."""
+        waves = [f"+agsms_waves={self._waves}"] if self._waves else ["-none"]
+        vvp = require_program("vvp", _ADVICE)
+        return [vvp, "-n", "-m", lib_entry("vpi", "icarus"), str(self._compiled), *waves]
+
+    def _compile(self, scratch: Path) -> None:
+        design = self.design
+        waves_module = scratch / "agsms_waves.v"
+        waves_module.write_text(_WAVES_MODULE.format(top=design.top))
+        command: list[str | Path] = [require_program("iverilog", _ADVICE), "-o", self._compiled]
+        command += ["-s", design.top, "-s", "agsms_waves"]
+        command += [f"-P{design.top}.{name}={value}" for name, value in design.parameters.items()]
+        options = [a for a in design.source_arguments if a.startswith("-")]
+        files = [a for a in design.source_arguments if not a.startswith("-")]
+        # Read as SystemVerilog, the `always @*` blocks that Yosys writes never wake up. So .v
+        # files are read as Verilog if they can be.
+        plain = all(file.endswith(".v") for file in files)
+        for language in ("-g2005", "-g2012") if plain else ("-g2012",):
+            done = run_program([*command, language, *options, waves_module, *files])
+            # Icarus only warns of a parameter that it cannot set, and goes on after some errors.
+            if not done.returncode and not re.search(
+                rf"{_UNKNOWN_PARAMETER}|error:|Include file .* not found", done.stdout
+            ):
+                return
+        raise compile_error(design, "Icarus", done.stdout, r"error|sorry|not found")
+
+    def _read_ports(self) -> dict[str, Port]:
+        text = self._compiled.read_text(errors="replace")
+        top = re.escape(self.design.top)
+        # A root scope has no parent after its file and line; its ports follow, indented.
+        scope = re.search(rf'\.scope module, "{top}" "{top}" \d+ \d+;\n((?: .*\n)*)', text)
+        found = re.findall(r'\.port_info \d+ /(\w+) (\d+) "(.*)"', scope[1] if scope else "")
+        return {name: Port(direction == "INPUT", int(width)) for direction, width, name in found}

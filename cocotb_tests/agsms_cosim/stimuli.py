@@ -1,0 +1,106 @@
+"""Frames that are likely to reach corners: the candidates of the directed search."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from agsms import Code, Config
+
+from .bins import without_last_check
+from .observation import Frame, Integers
+
+
+class Stimuli:
+    """An endless, seeded supply. Every frame has a random codeword as the one that was sent."""
+
+    def __init__(self, code: Code, config: Config, seed: int) -> None:
+        self.code, self.config = code, config
+        self.rng = np.random.default_rng(seed)
+        self.top = config.llr_max
+
+    def __iter__(self) -> Iterator[Frame]:
+        corners = (self.all_zero, self.full_scale, self.other_codeword, self.last_check)
+        mix = (self.noisy, self.planted, self.planted, self.scattered, self.planted, self.stubborn)
+        for make in itertools.chain(corners, itertools.cycle(mix)):
+            sent = self._codeword(self.code)
+            words = np.clip(make(1 - 2 * sent.astype(np.int64)), -self.top - 1, self.top)
+            yield Frame(words.astype(np.int16), self.config, sent=sent)
+
+    def all_zero(self, signs: Integers) -> Integers:
+        """Nothing was received."""
+        return 0 * signs
+
+    def full_scale(self, signs: Integers) -> Integers:
+        """No noise, and both rails: the negative one is the most negative code."""
+        return signs * (self.top + 1)
+
+    def other_codeword(self, signs: Integers) -> Integers:
+        """Noise that has turned the codeword into another."""
+        return signs * (1 - 2 * self._codeword(self.code).astype(np.int64)) * self._magnitudes()
+
+    def last_check(self, signs: Integers) -> Integers:
+        """Decisions that violate the last check alone, where that is possible."""
+        if rest := without_last_check(self.code):
+            while not self.code.syndrome(word := self._codeword(rest))[-1]:
+                pass
+            signs = 1 - 2 * word.astype(np.int64)
+        return signs * self._magnitudes()
+
+    def noisy(self, signs: Integers) -> Integers:
+        """Gaussian noise, from slight to hopeless, at any gain."""
+        received = signs + self.rng.uniform(0.3, 1.2) * self.rng.standard_normal(self.code.n)
+        return np.rint(received * self.top ** self.rng.uniform(0.2, 1)).astype(np.int64)
+
+    def planted(self, signs: Integers) -> Integers:
+        """A few errors that give one node a chosen number of unsatisfied checks."""
+        code, rng = self.code, self.rng
+        degree = rng.choice(np.unique(code.column_degree))
+        node = int(rng.choice(np.flatnonzero(code.column_degree == degree)))
+        flipped = [node] if rng.random() < 0.5 else []
+        for check in rng.permutation(code.columns[node])[: rng.integers(degree + 1)]:
+            others = [other for other in code.rows[check] if other != node]
+            if others:
+                lightest = min(others, key=lambda other: code.column_degree[other])
+                flipped.append(lightest if rng.random() < 0.5 else int(rng.choice(others)))
+        return self._with_errors(signs * self._magnitudes(), flipped)
+
+    def scattered(self, signs: Integers) -> Integers:
+        """Errors on nodes that share no check, about as many as fill a group."""
+        code, rng = self.code, self.rng
+        order = rng.permutation(code.n)
+        if rng.random() < 0.5:
+            order = order[np.argsort(code.column_degree[order], kind="stable")]
+        claimed: set[int] = set()
+        flipped = []
+        for node in order.tolist():
+            if claimed.isdisjoint(code.columns[node]):
+                claimed.update(code.columns[node])
+                flipped.append(node)
+        count = rng.integers(1, 2 * self.config.group_cap + 2)
+        return self._with_errors(signs * self._magnitudes(), flipped[:count])
+
+    def stubborn(self, signs: Integers) -> Integers:
+        """Full scale but for a weak or wrong patch, which keeps the rest growing to the rails."""
+        words = self.full_scale(signs)
+        patch = slice(
+            start := self.rng.integers(self.code.n), start + self.rng.integers(1, self.code.m + 1)
+        )
+        words[patch] = np.rint(
+            words[patch] * self.rng.uniform(-1, 0.5) * self.rng.random(words[patch].size)
+        )
+        return words
+
+    def _with_errors(self, words: Integers, nodes: list[int]) -> Integers:
+        words[nodes] = -np.sign(words[nodes]) * self._magnitudes()[nodes]
+        return words
+
+    def _magnitudes(self) -> Integers:
+        highest = round(self.top ** self.rng.random())
+        return self.rng.integers(self.rng.integers(1, highest + 1), highest + 1, self.code.n)
+
+    def _codeword(self, code: Code) -> Any:
+        information = self.rng.integers(0, 2, code.encoder.k)
+        information[np.isin(code.encoder.information_columns, code.shortened)] = 0
+        return code.encoder.encode(information)

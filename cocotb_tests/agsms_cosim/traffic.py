@@ -1,0 +1,163 @@
+"""The ways in which a batch of frames is sent again, once each has been sent to an idle core."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agsms import InputError
+
+from .bench.messages import INPUT, Packet
+from .observation import Frame
+from .rig import Rig
+
+BACK_TO_BACK = "back to back"
+STALLED = "back to back, with idle cycles, junk on idle lines and back-pressure"
+MAX_STALL = 0.95
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traffic:
+    """Further passes over the frames. Each must give the same results."""
+
+    #: Send frames with no gap, and measure the rate.
+    back_to_back: bool = False
+    #: The chance that a stream stalls in a cycle; 0 leaves this pass out.
+    stall: float = 0.0
+    #: Early and missing tlast, LLRs and settings out of range, and resets in mid-frame.
+    misuse: bool = False
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.stall <= MAX_STALL:
+            raise InputError(f"stall must be from 0 to {MAX_STALL}, not {self.stall!r}.")
+
+
+class Numbered(NamedTuple):
+    """A frame with its number in the run."""
+
+    number: int
+    frame: Frame
+
+
+class Sending(NamedTuple):
+    """One packet, and the frame whose result it must give."""
+
+    number: int
+    frame: Frame
+    packet: Packet
+    description: str
+    framing_error: bool = False
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One burst. With ``reset_after`` in its `pacing`, its frames are abandoned."""
+
+    sendings: list[Sending]
+    pacing: dict[str, Any] = field(default_factory=dict)
+
+
+def trials(rig: Rig, batch: list[Numbered], traffic: Traffic, slowest: int) -> Iterator[Trial]:
+    """The bursts that `traffic` asks for. `slowest` is the most cycles that a frame has taken."""
+    rng = np.random.default_rng([traffic.seed, batch[0].number])
+    # A frame that is alone follows itself.
+    train = batch * 2 if len(batch) == 1 else batch
+    if traffic.back_to_back:
+        yield from _bursts(rig, [_plain(rig, item, BACK_TO_BACK) for item in train])
+    if traffic.stall:
+        sendings = [_with_junk(rig, item, rng) for item in train]
+        pacing = {"stall": traffic.stall, "longest_stall": 2 * slowest}
+        for trial in _bursts(rig, sendings):
+            yield replace(trial, pacing=pacing | {"seed": int(rng.integers(2**32))})
+    if traffic.misuse:
+        for item in batch:
+            yield from _misuse(rig, item, traffic, slowest)
+
+
+def _bursts(rig: Rig, sendings: list[Sending]) -> Iterator[Trial]:
+    """As few bursts as the design allows."""
+    if not rig.interface.has(f"{INPUT}_tready"):
+        yield from (Trial([sending]) for sending in sendings)
+    elif rig.interface.port_map.hold_settings:
+        runs = itertools.groupby(sendings, lambda sending: sending.packet.settings)
+        yield from (Trial(list(run)) for _, run in runs)
+    else:
+        yield Trial(sendings)
+
+
+def _plain(rig: Rig, item: Numbered, description: str) -> Sending:
+    return Sending(*item, rig.packet(item.frame), description)
+
+
+def _junk(rig: Rig, count: int, rng: np.random.Generator) -> Any:
+    limit = 1 << rig.interface.llr.word_bits - 1
+    return rng.integers(-limit, limit, count)
+
+
+def _with_junk(rig: Rig, item: Numbered, rng: np.random.Generator) -> Sending:
+    unused = -rig.code.n % rig.interface.llr.per_beat
+    return Sending(*item, rig.packet(item.frame, _junk(rig, unused, rng)), STALLED)
+
+
+def _misuse(rig: Rig, item: Numbered, traffic: Traffic, slowest: int) -> Iterator[Trial]:
+    """Each kind of misuse with the frame itself straight after it, then a reset."""
+    rng = np.random.default_rng([traffic.seed, item.number, 1])
+    misuses = [*_bad_framing(rig, item, rng), *_out_of_range(rig, item, rng)]
+    misused = misuses[item.number % len(misuses)]
+    follower = _plain(rig, item, f"after a packet with {misused.description}")
+    yield from _bursts(rig, [misused, follower])
+
+    cycle = int(rng.integers(1, slowest + 1))
+    interrupted = _plain(rig, item, f"until a reset in cycle {cycle}")
+    yield replace(next(_bursts(rig, [interrupted] * 2)), pacing={"reset_after": cycle})
+    yield Trial([_plain(rig, item, f"after a reset in cycle {cycle} of the frame before")])
+
+
+def _bad_framing(rig: Rig, item: Numbered, rng: np.random.Generator) -> Iterator[Sending]:
+    if not rig.interface.has(f"{INPUT}_tlast"):
+        return
+    number, frame = item
+    whole, per_beat = rig.packet(frame), rig.interface.llr.per_beat
+    beats = len(whole.beats)
+    if beats > 1:
+        kept = int(rng.choice([1, beats - 1, rng.integers(1, beats)]))
+        rest_zero = Frame(
+            np.where(np.arange(rig.code.n) < kept * per_beat, frame.llr, 0), frame.config
+        )
+        packet = whole._replace(beats=whole.beats[:kept])
+        yield Sending(number, rest_zero, packet, f"tlast on beat {kept} of {beats}", True)
+    extra = int(rng.choice([1, 2, beats, beats + 1]))
+    packet = rig.packet(frame, _junk(rig, (beats + extra) * per_beat - rig.code.n, rng))
+    yield Sending(number, frame, packet, f"tlast on beat {beats + extra} of {beats}", True)
+
+
+def _out_of_range(rig: Rig, item: Numbered, rng: np.random.Generator) -> Iterator[Sending]:
+    number, frame = item
+    interface, code = rig.interface, rig.code
+    wide = Frame(
+        np.where(rng.random(code.n) < 0.25, _junk(rig, code.n, rng), frame.llr), frame.config
+    )
+    yield Sending(number, wide, rig.packet(wide), "LLRs beyond the rails")
+
+    cap_bits = interface.widths.get("cfg_group_cap", 0)
+    too_large = int(rng.integers(code.n, max(1 << cap_bits, code.n + 1)))
+    # Each port, a value that is out of range, and the setting that it must act as.
+    choices: list[tuple[str, int, dict[str, Any]]] = [
+        ("cfg_threshold", 0, {"threshold": 1}),
+        ("cfg_max_iter", 0, {"max_iter": 1}),
+        ("cfg_stop", 3, {"stop": "never"}),
+        ("cfg_group_cap", 0, {"group_cap": 1}),
+        ("cfg_group_cap", too_large, {"group_cap": code.n}),
+    ]
+    for port, value, acts_as in choices:
+        config = frame.config.replace(**acts_as)
+        if interface.can_run(brief := config.replace(max_iter=min(config.max_iter, 2))):
+            config = brief
+        if value >> interface.widths.get(port, 0) == 0 and interface.has(port):
+            beats, settings = rig.packet(variant := Frame(frame.llr, config))
+            yield Sending(
+                number, variant, Packet(beats, settings | {port: value}), f"{port} = {value}"
+            )
