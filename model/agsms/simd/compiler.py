@@ -24,6 +24,20 @@ def inline(function: Function) -> Function:
     return register_jitable(**_INLINE)(function)
 
 
+@functools.cache
+def unrolled(turns: int, step: Function) -> Function:
+    """Return ``f(state, at, *more)``, which runs ``state = step(state, at + turn, *more)`` for
+    `turns` turns with no loop: a loop that short costs more in mispredictions than in work."""
+    if turns == 1:
+        return inline(step)
+    first, second = unrolled(turns // 2, step), unrolled(turns - turns // 2, step)
+
+    def both(state: Any, at: int, *more: Any) -> Any:
+        return second(first(state, at, *more), at + turns // 2, *more)
+
+    return inline(both)
+
+
 def inline_method(function: Function) -> Function:
     """Let kernels call `function` and reach the method of that name of its first argument.
 

@@ -55,9 +55,6 @@ def pointers(_: Any, arrays: Any) -> Any:
 
 def address(builder: Any, pointer: Any, index: Any) -> Any:
     """Emit ``&pointer[index]``."""
-    # Loops over pointers run for a node's degree, a few turns. Unrolling or vectorizing them
-    # makes them slower and takes long to compile; this attribute stops both.
-    builder.function.attributes.add("optsize")
     return builder.gep(pointer, [index], inbounds=True)
 
 

@@ -9,13 +9,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...codes.code import Code
-from ...simd.operations import absolute, load, signs, spread, store, store_where, where
+from ...simd.compiler import inline, unrolled
+from ...simd.operations import absolute, load, maximum, signs, spread, store, store_where, where
+from ...simd.span import span
 from ...simd.vector import LANES
-from .graph import Graph, Table, build_graph, ranks, starts, table
+from .graph import Graph, Table, build_graph, padded_runs, ranks, starts, table
 from .rules import combine
 
 #: With smaller circulants too many lanes are idle, and `sparse` is faster.
-SMALLEST_Z = 6
+_SMALLEST_Z = 6
+#: Siblings that are read in one go. Lists are padded with a vector of absent edges.
+_STEP = 7
+
+
+@inline
+def _wrap(place: int, z: int) -> int:
+    return place - z if place >= z else place
+
+
+def _add_sibling(both: Any, sibling: int, slots: Any, rule: Any, v2c: Any) -> Any:
+    message = load(v2c, slots[sibling])
+    return combine(rule, both[0], absolute(message)), both[1] ^ message
+
+
+_add_siblings = unrolled(_STEP, _add_sibling)
 
 
 class CirculantLayout(NamedTuple):
@@ -33,15 +50,19 @@ class CirculantLayout(NamedTuple):
     row_start: Table
     ring: Table
     shift: Table
+    #: Method I keeps rings too, in ``nodes.spare``: E for each block column, and then the worst E
+    #: for each block row. These are a circulant's column ring, and a bundle's place in its row's.
+    spare: int
+    block_columns: int
+    ring_size: int
+    column_ring: Table
+    window: Table
 
-    def gather(self, rule: Any, v2c: Any, bundle: int, lanes: int, weights: Any, at: int) -> Any:
-        weight, sign = spread(rule.absent, v2c), spread(0, v2c)
-        for sibling in range(self.sibling_start[bundle], self.sibling_start[bundle + 1]):
-            message = load(v2c, self.sibling_slot[sibling])
-            weight = combine(rule, weight, absolute(message))
-            sign = sign ^ message
-        store(weights, at, weight)
-        return signs(sign)
+    def gather(self, rule: Any, v2c: Any, bundle: int, lanes: int, room: Any, at: int) -> Any:
+        both = spread(rule.absent, v2c), spread(0, v2c)
+        for first in span(self.sibling_start[bundle], self.sibling_start[bundle + 1], _STEP):
+            both = _add_siblings(both, first, self.sibling_slot, rule, v2c)
+        return both[0], signs(both[1])
 
     def scatter(self, v2c: Any, bundle: int, lanes: int, messages: Any) -> None:
         store_where(v2c, self.home[bundle], messages, lanes)
@@ -49,21 +70,50 @@ class CirculantLayout(NamedTuple):
             store_where(v2c, self.home[bundle] + self.z, messages, lanes)
 
     def check_parities(self, v2c: Any, parities: Any) -> None:
-        for row in range(self.block_rows):
-            for check in range(0, self.z, LANES):
+        for row in span(0, self.block_rows):
+            for check in span(0, self.z, LANES):
                 sign = spread(0, v2c)
-                for block in range(self.row_start[row], self.row_start[row + 1]):
-                    node = check + self.shift[block]
-                    sign = sign ^ load(v2c, self.ring[block] + node - self.z * (node >= self.z))
+                for block in span(self.row_start[row], self.row_start[row + 1]):
+                    node = _wrap(check + self.shift[block], self.z)
+                    sign = sign ^ load(v2c, self.ring[block] + node)
                 # Lanes past Z spill into the next block row, which is written later.
                 store(parities, row * self.z + check, where(signs(sign), spread(1, parities), 0))
 
+    def count_checks_won(self, graph: Any, nodes: Any, threshold: int) -> None:
+        rings, size, z = nodes.spare, self.ring_size, self.z
+        for column in span(0, self.block_columns):
+            position = column * (size - LANES)
+            for lane in span(0, z, LANES):
+                store(rings, column * size + lane, load(nodes.unreliability, position + lane))
+            store(rings, column * size + z, load(nodes.unreliability, position))
+        for row in span(0, self.block_rows):
+            ring = (self.block_columns + row) * size
+            for check in span(0, z, LANES):
+                worst = spread(threshold, rings)
+                for block in span(self.row_start[row], self.row_start[row + 1]):
+                    node = _wrap(check + self.shift[block], z)
+                    worst = maximum(worst, load(rings, self.column_ring[block] + node))
+                worst = where(load(nodes.syndrome, row * z + check) > 0, worst, -1)
+                store(rings, ring + check, worst)
+            store(rings, ring + z, load(rings, ring))
+        for word in span(0, graph.words):
+            unreliability, won = load(nodes.unreliability, word * LANES), spread(0, rings)
+            for bundle in span(graph.bundle_start[word], graph.bundle_start[word + 1]):
+                won = where(load(rings, self.window[bundle]) == unreliability, won + 1, won)
+            store(nodes.metric, word * LANES, won)
+
+
+def suits(code: Code) -> bool:
+    """Whether `code` should have this layout."""
+    return code.z >= _SMALLEST_Z
+
 
 def circulant_tables(code: Code) -> tuple[Graph, CirculantLayout]:
-    """Lay out a code whose circulants have at least `SMALLEST_Z` nodes."""
+    """Lay out a quasi-cyclic code."""
     z, row, column, shift = code.circulants
     words = -(-z // LANES)
-    ring = np.arange(row.size) * (words + 1) * LANES
+    size, columns = (words + 1) * LANES, code.n // z
+    ring = np.arange(row.size) * size
     row_degree = np.bincount(row, minlength=code.m // z)
     row_start = starts(row_degree)
 
@@ -77,27 +127,25 @@ def circulant_tables(code: Code) -> tuple[Graph, CirculantLayout]:
     sibling = row_start[row[own]] + ranks(others)
     sibling += sibling >= own
     rotation = (np.repeat(lane, others) - shift[own] + shift[sibling]) % z
+    absent = row.size * size
+    sibling_start, sibling_slot = padded_runs(ring[sibling] + rotation, others, _STEP, absent)
 
     layout = CirculantLayout(
-        slots=row.size * (words + 1) * LANES,
+        slots=absent + LANES,
         z=z,
         block_rows=row_degree.size,
         home=table(ring[block] + lane),
         copied=table(lane == 0),
-        sibling_start=table(starts(others)),
-        sibling_slot=table(ring[sibling] + rotation),
+        sibling_start=sibling_start,
+        sibling_slot=sibling_slot,
         row_start=table(row_start),
         ring=table(ring),
         shift=table(shift),
+        spare=(columns + row_degree.size) * size,
+        block_columns=columns,
+        ring_size=size,
+        column_ring=table(column * size),
+        window=table((columns + row[block]) * size + (lane - shift[block]) % z),
     )
     nodes = np.arange(code.n)
-    position = nodes // z * words * LANES + nodes % z
-    slot = ring[_edge_blocks(code)] + code.edge_node % z
-    return build_graph(code, position, slot), layout
-
-
-def _edge_blocks(code: Code) -> Any:
-    z, row, column, shift = code.circulants
-    check, node = code.edge_check, code.edge_node
-    diagonals = check // z * code.n + node // z * z + (node - check) % z
-    return np.searchsorted(row * code.n + column * z + shift, diagonals)
+    return build_graph(code, nodes // z * words * LANES + nodes % z), layout

@@ -13,12 +13,21 @@ from ...config import Arithmetic, Config
 from ...simd.vector import padded_width
 from ..arithmetic import FLOAT_LIMIT
 from ..result import Results
-from .circulant import SMALLEST_Z, CirculantLayout, circulant_tables
-from .graph import Graph
+from .circulant import CirculantLayout, circulant_tables, suits
+from .graph import Graph, narrowed
 from .kernel import decode_rows, quantize_rows
 from .rules import number_types, rule_for
 from .sparse import SparseLayout, sparse_tables
-from .state import Report, Settings, new_messages, new_nodes, new_report
+from .state import (
+    Job,
+    Report,
+    Schedules,
+    Settings,
+    new_schedules,
+    new_messages,
+    new_nodes,
+    new_report,
+)
 
 #: LLRs in a batch: enough to hide Python's share of the time, few enough to stay in the cache.
 _BATCH_LLRS = 2**18
@@ -31,6 +40,7 @@ class Batch(NamedTuple):
 
     posterior: NDArray[Any]
     report: Report
+    schedules: Schedules
 
 
 def core_count() -> int:
@@ -43,13 +53,14 @@ class FastDecoder:
 
     def __init__(self, code: Code, config: Config, arithmetic: Arithmetic) -> None:
         if code not in _tables:
-            _tables[code] = (circulant_tables if code.z >= SMALLEST_Z else sparse_tables)(code)
+            _tables[code] = narrowed(*(circulant_tables if suits(code) else sparse_tables)(code))
         self.code, self.config, self.arithmetic = code, config, arithmetic
         #: Frames that are best decoded in one call.
         self.batch_size = max(1, _BATCH_LLRS // code.n)
         self._graph, self._layout = _tables[code]
         self._rule = rule_for(arithmetic, config)
         self._stored, self._total = number_types(arithmetic, config, code)
+        self._schedule_room = 2**18
 
     def load(self, llr: NDArray[np.floating]) -> tuple[NDArray[Any], int]:
         """Quantize or clamp real LLRs for `run`. Also count the words at a rail."""
@@ -62,15 +73,27 @@ class FastDecoder:
         channel += 0.0  # The kernel reads sign bits, so −0 must become 0.
         return channel, 0
 
-    def run(self, channel: NDArray[Any], *, complexity: bool = False) -> Batch:
-        """Decode what `load` made, on this thread."""
+    def run(
+        self, channel: NDArray[Any], *, complexity: bool = False, record: bool = False
+    ) -> Batch:
+        """Decode what `load` made, on this thread. `record` asks for the frames' schedules."""
         graph, layout, rule = self._graph, self._layout, self._rule
-        messages = new_messages(graph, layout.slots, rule.absent, self._stored, self._total)
-        report = new_report(len(channel), self.config.max_iter if complexity else 0)
+        job = Job(
+            graph,
+            layout,
+            rule,
+            Settings.of(self.config),
+            new_messages(graph, layout.slots, rule.absent, self._stored),
+            new_nodes(graph, layout.spare, self.config.threshold),
+            new_report(len(channel), self.config.max_iter if complexity else 0),
+            new_schedules(self._schedule_room if record else 0),
+        )
         posterior = np.empty_like(channel)
-        settings, nodes = Settings.of(self.config), new_nodes(graph)
-        decode_rows(graph, layout, rule, settings, messages, nodes, channel, posterior, report)
-        return Batch(posterior[:, : self.code.n], report)
+        decode_rows(job, channel, posterior)
+        if (needed := int(job.schedules.used[1])) > job.schedules.room:
+            self._schedule_room = needed + needed // 2
+            return self.run(channel, complexity=complexity, record=record)
+        return Batch(posterior[:, : self.code.n], job.report, job.schedules)
 
     def decode(self, llr: NDArray[np.floating], jobs: int) -> Results:
         """Decode real LLRs, one frame a row, on `jobs` threads."""
@@ -84,7 +107,7 @@ class FastDecoder:
         )
 
         def fill(rows: slice) -> None:
-            posterior, report = self.run(self.load(llr[rows])[0])
+            posterior, report, _ = self.run(self.load(llr[rows])[0])
             results.bits[rows], results.posterior[rows] = posterior < 0, posterior
             results.iterations[rows], results.groups[rows] = report.iterations, report.groups
             results.converged[rows] = report.unsatisfied == 0

@@ -1,6 +1,6 @@
 """The Tanner graph as the kernel reads it, and what a message layout must supply."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,14 +9,18 @@ from ...codes.code import Code, Indices
 from ...simd.compiler import inline_method
 from ...simd.vector import LANES
 
-Table = NDArray[np.int32]
+Table = NDArray[np.integer]
+Layout = TypeVar("Layout")
+
+#: The nodes of a check that are visited in one go.
+ROW_STEP = 8
 
 
 @inline_method
-def gather(layout: Any, rule: Any, v2c: Any, bundle: int, lanes: int, weights: Any, at: int) -> Any:
+def gather(layout: Any, rule: Any, v2c: Any, bundle: int, lanes: int, room: Any, at: int) -> Any:
     """Combine, for `lanes` of a bundle, the other edges of each one's check.
 
-    The weights go to the vector at ``weights[at]``; the mask of negative c2v is returned.
+    Return the weights, and the mask of negative c2v. The vector at ``room[at]`` may be used.
     """
 
 
@@ -30,6 +34,11 @@ def check_parities(layout: Any, v2c: Any, parities: Any) -> None:
     """Write, for every check, the XOR of the signs on its edges."""
 
 
+@inline_method
+def count_checks_won(layout: Any, graph: Any, nodes: Any, threshold: int) -> None:
+    """Put every node's F into ``nodes.metric``, from the syndrome and ``nodes.unreliability``."""
+
+
 class Graph(NamedTuple):
     """Adjacency by word for the messages, and by position for the schedule."""
 
@@ -41,21 +50,35 @@ class Graph(NamedTuple):
     bundle_start: Table
     #: For each bundle, the lanes that have that edge.
     present: Indices
-    #: Edges by position, and by check. A slot is where the layout keeps an edge's message.
+    #: The checks of each position, and the positions of each check. Rows are padded to a
+    #: multiple of `ROW_STEP` with a position after the last word.
     column_start: Table
     column_check: Table
-    column_slot: Table
     row_start: Table
     row_position: Table
-    row_slot: Table
+    row_degree: Table
     #: Ω without a table: Ω_n(x) is ``x * omega_step[position] >> omega_shift``.
     omega_step: NDArray[np.signedinteger]
     omega_shift: int
 
 
 def table(values: ArrayLike) -> Table:
-    """A fresh array of the one type that index tables have, so that no code compiles anew."""
+    """A flat, fresh array of indices."""
     return np.array(values, np.int32).ravel()
+
+
+def narrowed(graph: Graph, layout: Layout) -> tuple[Graph, Layout]:
+    """Halve the index tables if all of them allow it, so that more fit the CPU's first cache."""
+
+    def tables(fields: Any) -> dict[str, Table]:
+        return {k: v for k, v in fields._asdict().items() if getattr(v, "dtype", None) == np.int32}
+
+    def narrow(fields: Any) -> Any:
+        return fields._replace(**{k: v.astype(np.uint16) for k, v in tables(fields).items()})
+
+    if any(v.max(initial=0) >= 2**16 for part in (graph, layout) for v in tables(part).values()):
+        return graph, layout
+    return narrow(graph), narrow(layout)
 
 
 def starts(counts: ArrayLike) -> Indices:
@@ -68,14 +91,23 @@ def ranks(counts: Indices) -> Indices:
     return np.arange(counts.sum()) - np.repeat(starts(counts)[:-1], counts)
 
 
-def build_graph(code: Code, position: Indices, slot: Indices) -> Graph:
-    """Tabulate `code` for a layout that gives each node a `position` and each edge a `slot`."""
+def padded_runs(values: Indices, counts: Indices, step: int, filler: int) -> tuple[Table, Table]:
+    """Pad runs of `counts` values to multiples of `step`. Return their starts and the values."""
+    start = starts(-(-counts // step) * step)
+    padded = np.full(start[-1], filler)
+    padded[np.repeat(start[:-1], counts) + ranks(counts)] = values
+    return table(start), table(padded)
+
+
+def build_graph(code: Code, position: Indices) -> Graph:
+    """Tabulate `code` for a layout that gives each node a `position`."""
     words = int(position[-1]) // LANES + 1
     degree = np.full(words * LANES, -1)
     degree[position] = code.column_degree
     by_word = degree.reshape(words, LANES)
     bundles = by_word.max(axis=1)
     step, shift = _omega_steps(degree, code.max_column_degree)
+    rows = padded_runs(position[code.edge_node], code.row_degree, ROW_STEP, words * LANES)
     return Graph(
         words=words,
         checks=code.m,
@@ -85,10 +117,9 @@ def build_graph(code: Code, position: Indices, slot: Indices) -> Graph:
         present=_masks(np.repeat(by_word, bundles, axis=0) > ranks(bundles)[:, None]),
         column_start=table(starts(np.maximum(degree, 0))),
         column_check=table(code.edge_check[code.column_edges]),
-        column_slot=table(slot[code.column_edges]),
-        row_start=table(code.row_start),
-        row_position=table(position[code.edge_node]),
-        row_slot=table(slot),
+        row_start=rows[0],
+        row_position=rows[1],
+        row_degree=table(code.row_degree),
         omega_step=step,
         omega_shift=shift,
     )

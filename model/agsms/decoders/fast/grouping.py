@@ -3,122 +3,136 @@
 from typing import Any
 
 from ...simd.compiler import inline
-from ...simd.operations import count_lanes, largest_lane, load, lowest_lane, maximum, spread, where
+from ...simd.operations import (
+    cast,
+    count_lanes,
+    largest_lane,
+    load,
+    lowest_lane,
+    maximum,
+    spread,
+    store,
+    where,
+)
+from ...simd.span import span
 from ...simd.vector import LANES
+from .graph import count_checks_won, gather
 from .state import METHOD_I
-from .syndrome import clear, unsatisfied_from
 
 
 @inline
-def _largest(graph: Any, values: Any, among: Any) -> int:
-    most = spread(0, values)
-    for word in range(graph.words):
-        most = where(among[word], maximum(most, load(values, word * LANES)), most)
-    return largest_lane(most)
+def _omega(graph: Any, word: int, counts: Any) -> Any:
+    step = load(graph.omega_step, word * LANES)
+    return cast(cast(counts, step) * step >> graph.omega_shift, counts)
 
 
 @inline
-def _nominate(graph: Any, nodes: Any, values: Any, among: Any, least: int) -> int:
-    """Make those of `among` with at least `least` the candidates; list and count their words."""
+def _list_unreliable(graph: Any, nodes: Any, lowest: int) -> int:
+    """Make the pending nodes whose E meets the threshold candidates; list and count their words."""
     count = 0
-    for word in range(graph.words):
-        lanes = (load(values, word * LANES) >= least) & among[word]
-        nodes.candidates[word] = lanes
-        nodes.member_word[count] = word
+    for word in span(lowest, graph.words):
+        at = word * LANES
+        lanes = (load(nodes.counters, at) > load(nodes.tolerated, at)) & nodes.pending[word]
+        nodes.member_word[count], nodes.member_lanes[count] = word, lanes
         count += lanes != 0
     return count
 
 
 @inline
-def _count_checks_won(graph: Any, nodes: Any, threshold: int) -> None:
-    """Put every node's F into `metric`."""
-    clear(graph, nodes.metric)
-    for first in range(0, graph.checks, LANES):
-        checks = unsatisfied_from(graph, nodes, first)
-        while checks:
-            check = first + lowest_lane(checks)
-            checks &= checks - 1
-            start, end = graph.row_start[check], graph.row_start[check + 1]
-            worst = 0
-            for edge in range(start, end):
-                worst = max(worst, nodes.unreliability[graph.row_position[edge]])
-            if worst >> graph.omega_shift >= threshold:
-                worst &= -1 << graph.omega_shift
-                for edge in range(start, end):
-                    position = graph.row_position[edge]
-                    nodes.metric[position] += nodes.unreliability[position] >= worst
+def _measure(graph: Any, nodes: Any, word: int) -> None:
+    store(
+        nodes.unreliability, word * LANES, _omega(graph, word, load(nodes.counters, word * LANES))
+    )
 
 
 @inline
-def _opposition(graph: Any, v2c: Any, position: int, decision: int) -> int:
-    """One node's A."""
-    opposed = 0
-    for edge in range(graph.column_start[position], graph.column_start[position + 1]):
-        check = graph.column_check[edge]
-        differs = decision ^ (v2c[graph.column_slot[edge]] < 0)
-        for sibling in range(graph.row_start[check], graph.row_start[check + 1]):
-            differs ^= v2c[graph.row_slot[sibling]] < 0
-        opposed += differs
-    return opposed * graph.omega_step[position] >> graph.omega_shift
-
-
-@inline
-def _weigh_suspects(graph: Any, nodes: Any, v2c: Any, words: int) -> tuple[int, int, int]:
-    """Put the A of the candidates so far, S, into `metric`. Return A*, |S| and Σ (dv − 1)."""
-    most = suspects = additions = 0
-    for entry in range(words):
+def _keep_largest(nodes: Any, values: Any, words: int, least: int) -> int:
+    """Keep the candidates with the largest of `values`, if it reaches `least`; count their words."""
+    most = spread(least, values)
+    for entry in span(0, words):
+        some = load(values, nodes.member_word[entry] * LANES)
+        most = where(nodes.member_lanes[entry], maximum(most, some), most)
+    least, count = largest_lane(most), 0
+    for entry in span(0, words):
         word = nodes.member_word[entry]
-        lanes = nodes.candidates[word]
-        while lanes:
-            lane = lowest_lane(lanes)
-            lanes &= lanes - 1
-            position = word * LANES + lane
-            opposition = _opposition(graph, v2c, position, nodes.decisions[word] >> lane & 1)
-            nodes.metric[position] = opposition
-            most = max(most, opposition)
-            suspects += 1
-            additions += graph.column_start[position + 1] - graph.column_start[position] - 1
-    return most, suspects, additions
+        lanes = (load(values, word * LANES) >= least) & nodes.member_lanes[entry]
+        nodes.member_word[count], nodes.member_lanes[count] = word, lanes
+        count += lanes != 0
+    return count
 
 
 @inline
-def _count_operations(graph: Any, nodes: Any, method_one: bool) -> tuple[int, int]:
+def _weigh_suspects(
+    graph: Any, layout: Any, rule: Any, messages: Any, nodes: Any, words: int
+) -> tuple[int, int]:
+    """Put the A of the candidates so far, S, into `metric`. Return |S| and Σ dv over S."""
+    suspects = edges = 0
+    for entry in span(0, words):
+        word, opposed = nodes.member_word[entry], spread(0, nodes.metric)
+        for bundle in span(graph.bundle_start[word], graph.bundle_start[word + 1]):
+            lanes = nodes.member_lanes[entry] & graph.present[bundle]
+            _, negative = gather(layout, rule, messages.v2c, bundle, lanes, messages.c2v, 0)
+            opposed = where((negative ^ nodes.decisions[word]) & lanes, opposed + 1, opposed)
+            edges += count_lanes(lanes)
+        store(nodes.metric, word * LANES, _omega(graph, word, opposed))
+        suspects += count_lanes(nodes.member_lanes[entry])
+    return suspects, edges
+
+
+@inline
+def _count_operations(graph: Any, nodes: Any, method_one: bool, words: int) -> tuple[int, int]:
     """The additions and comparisons that lead to E*, or to F* with F in `metric`."""
     additions, comparisons = 0, -1
     for word in range(graph.words):
         comparisons += count_lanes(nodes.pending[word])
-        lanes = (load(nodes.unreliability, word * LANES) > 0) & nodes.pending[word]
+        lanes = (load(nodes.counters, word * LANES) > 0) & nodes.pending[word]
         while lanes:
             position = word * LANES + lowest_lane(lanes)
             lanes &= lanes - 1
-            additions += nodes.unreliability[position] // graph.omega_step[position]
-            additions += method_one * nodes.metric[position]
-    for check in range(graph.checks * method_one):
-        degree = graph.row_start[check + 1] - graph.row_start[check]
-        comparisons += nodes.syndrome[check] * (degree - 1)
+            additions += (
+                nodes.counters[position] + (method_one and words > 0) * nodes.metric[position]
+            )
+    for check in span(0, graph.checks * method_one):
+        comparisons += nodes.syndrome[check] * (graph.row_degree[check] - 1)
     return additions, comparisons
 
 
 @inline
 def find_candidates(
-    graph: Any, nodes: Any, v2c: Any, settings: Any, counted: bool
+    graph: Any,
+    layout: Any,
+    rule: Any,
+    messages: Any,
+    nodes: Any,
+    settings: Any,
+    lowest: int,
+    counted: bool,
 ) -> tuple[int, int, int]:
-    """Apply the grouping method. Return the words with candidates, additions and comparisons."""
+    """Apply the grouping method; no word below `lowest` is pending.
+
+    Return the words with candidates, and if `counted` the additions and comparisons.
+    """
     method_one = settings.grouping == METHOD_I
-    values, shift, least = nodes.unreliability, graph.omega_shift, settings.threshold
-    if method_one:
-        _count_checks_won(graph, nodes, settings.threshold)
-        values, shift, least = nodes.metric, 0, 1
-    additions, comparisons = _count_operations(graph, nodes, method_one) if counted else (0, 0)
-    most = _largest(graph, values, nodes.pending) >> shift
-    if most < least:
-        return 0, additions, comparisons
-    words = _nominate(graph, nodes, values, nodes.pending, most << shift)
+    # Both methods start here, since F is 0 for a node whose E is below the threshold.
+    words = _list_unreliable(graph, nodes, lowest)
+    values = nodes.metric if method_one else nodes.unreliability
     if not method_one:
-        return words, additions, comparisons
-    most, suspects, more = _weigh_suspects(graph, nodes, v2c, words)
-    words = _nominate(graph, nodes, values, nodes.candidates, most)
-    return words, additions + more, comparisons + suspects - 1
+        for entry in span(0, words):
+            _measure(graph, nodes, nodes.member_word[entry])
+    elif words:
+        for word in span(0, graph.words):
+            _measure(graph, nodes, word)
+        count_checks_won(layout, graph, nodes, settings.threshold)
+    additions = comparisons = 0
+    if counted:
+        additions, comparisons = _count_operations(graph, nodes, method_one, words)
+    if words:
+        words = _keep_largest(nodes, values, words, 1)
+    if words and method_one:
+        suspects, edges = _weigh_suspects(graph, layout, rule, messages, nodes, words)
+        additions, comparisons = additions + edges - suspects, comparisons + suspects - 1
+        words = _keep_largest(nodes, values, words, 0)
+    return words, additions, comparisons
 
 
 @inline
@@ -128,19 +142,19 @@ def select(graph: Any, nodes: Any, words: int, room: int, group: int) -> int:
     `group` is a number that no earlier group had. Return the words of the group.
     """
     count = 0
-    for entry in range(words):
+    for entry in span(0, words):
         word = nodes.member_word[entry]
-        lanes, taken = nodes.candidates[word], 0
+        lanes, taken = nodes.member_lanes[entry], 0
         while lanes and room:
             lane = lowest_lane(lanes)
             lanes &= lanes - 1
             position = word * LANES + lane
             start, end = graph.column_start[position], graph.column_start[position + 1]
             latest = 0
-            for edge in range(start, end):
+            for edge in span(start, end):
                 latest = max(latest, nodes.claimed[graph.column_check[edge]])
             if latest != group:
-                for edge in range(start, end):
+                for edge in span(start, end):
                     nodes.claimed[graph.column_check[edge]] = group
                 taken |= 1 << lane
                 room -= 1
@@ -157,7 +171,7 @@ def remainder(graph: Any, nodes: Any, word: int, room: int) -> int:
         lanes = nodes.pending[word]
         if count_lanes(lanes) > room:
             left = lanes
-            for _ in range(room):
+            for _ in span(0, room):
                 left &= left - 1
             lanes ^= left
         room -= count_lanes(lanes)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...simd.compiler import inline, kernel
 from ...simd.pointer import pointers
+from ...simd.span import span
 from .grouping import find_candidates, remainder, select
 from .state import STOP_AT_GROUP, STOP_AT_ITERATION
 from .syndrome import start_counters, syndrome_weight
@@ -33,82 +34,78 @@ def quantize_rows(llr: Any, gain: Any, limit: Any, words: Any) -> int:
 
 
 @inline
-def _decode_frame(
-    graph: Any,
-    layout: Any,
-    rule: Any,
-    settings: Any,
-    messages: Any,
-    nodes: Any,
-    frame: Any,
-    report: Any,
-    number: int,
-    stamp: int,
-) -> None:
-    load_frame(graph, layout, rule, messages, nodes, frame)
-    iteration = groups = written = saturated = 0
-    done = settings.stop == STOP_AT_GROUP and syndrome_weight(graph, nodes) == 0
-    while not done and iteration < settings.max_iter:
-        if iteration == settings.static_iterations:
-            start_counters(graph, nodes)
-        adaptive = iteration >= settings.static_iterations
-        for word in range(graph.words):
-            nodes.pending[word] = graph.occupied[word]
-        lowest = 0
-        while not done and lowest < graph.words:
-            groups += 1
-            words = 0
-            if adaptive:
-                counted = report.counts_operations
-                words, added, compared = find_candidates(
-                    graph, nodes, messages.v2c, settings, counted
-                )
-                if counted:
-                    report.additions[iteration] += added
-                    report.comparisons[iteration] += compared
-            if words:
-                words = select(graph, nodes, words, settings.group_cap, stamp + groups)
-            else:
-                words = remainder(graph, nodes, lowest, settings.group_cap)
-            read_checks(graph, layout, rule, messages, nodes, words)
-            counts = write_nodes(graph, layout, rule, messages, nodes, words, frame, adaptive)
-            written, saturated = written + counts[0], saturated + counts[1]
-            while lowest < graph.words and nodes.pending[lowest] == 0:
-                lowest += 1
-            done = settings.stop == STOP_AT_GROUP and syndrome_weight(graph, nodes) == 0
-        iteration += 1
-        done = done or (settings.stop == STOP_AT_ITERATION and syndrome_weight(graph, nodes) == 0)
-    report.iterations[number], report.groups[number] = iteration, groups
-    report.messages[number], report.saturated[number] = written, saturated
-    report.unsatisfied[number] = syndrome_weight(graph, nodes)
+def _record(graph: Any, nodes: Any, words: int, iteration: int, schedules: Any) -> None:
+    group, first = schedules.used[0], schedules.used[1]
+    schedules.used[0], schedules.used[1] = group + 1, first + words
+    if first + words <= schedules.room:
+        schedules.iteration[group], schedules.start[group + 1] = iteration, first + words
+        for entry in span(0, words):
+            schedules.first_node[first + entry] = graph.first_node[nodes.member_word[entry]]
+            schedules.lanes[first + entry] = nodes.member_lanes[entry]
+
+
+@inline
+def _form_group(job: Any, iteration: int, lowest: int, group: int) -> int:
+    """List the next group in ``job.nodes``, and return its words."""
+    graph, layout, rule, settings, messages, nodes, report, _ = job
+    if iteration > settings.static_iterations:
+        counted = report.counts_operations
+        words, additions, comparisons = find_candidates(
+            graph, layout, rule, messages, nodes, settings, lowest, counted
+        )
+        if counted:
+            report.additions[iteration - 1] += additions
+            report.comparisons[iteration - 1] += comparisons
+        if words:
+            return select(graph, nodes, words, settings.group_cap, group)
+    return remainder(graph, nodes, lowest, settings.group_cap)
+
+
+@inline
+def _stops_at(job: Any, moment: int) -> bool:
+    return job.settings.stop == moment and syndrome_weight(job.graph, job.nodes) == 0
+
+
+@inline
+def _run_iteration(job: Any, frame: Any, number: int, iteration: int, earlier: int) -> bool:
+    """Return whether frame `number` is finished. The frames before it had `earlier` groups."""
+    graph, layout, rule, settings, messages, nodes, report, schedules = job
+    adaptive = iteration > settings.static_iterations
+    if iteration == settings.static_iterations + 1:
+        start_counters(graph, nodes)
+    for word in range(graph.words):
+        nodes.pending[word] = graph.occupied[word]
+    lowest = 0
+    while lowest < graph.words:
+        report.groups[number] += 1
+        words = _form_group(job, iteration, lowest, earlier + report.groups[number])
+        if schedules.room:
+            _record(graph, nodes, words, iteration, schedules)
+        read_checks(graph, layout, rule, messages, nodes, words)
+        written, saturated = write_nodes(
+            graph, layout, rule, messages, nodes, words, frame, adaptive
+        )
+        report.messages[number] += written
+        report.saturated[number] += saturated
+        if _stops_at(job, STOP_AT_GROUP):
+            return True
+        while lowest < graph.words and nodes.pending[lowest] == 0:
+            lowest += 1
+    return _stops_at(job, STOP_AT_ITERATION)
 
 
 @kernel(*_SOURCES)
-def decode_rows(
-    graph: Any,
-    layout: Any,
-    rule: Any,
-    settings: Any,
-    messages: Any,
-    nodes: Any,
-    channel: Any,
-    posterior: Any,
-    report: Any,
-) -> None:
-    """Decode each row of `channel` into the same row of `posterior`."""
-    stamp = 0
+def decode_rows(arrays: Any, channel: Any, posterior: Any) -> None:
+    """Decode each row of `channel` into the same row of `posterior`, for a `Job`."""
+    job = pointers(arrays)
+    earlier = 0
     for number in range(channel.shape[0]):
         frame = pointers(channel), pointers(posterior), number * channel.shape[1]
-        _decode_frame(
-            pointers(graph),
-            pointers(layout),
-            rule,
-            settings,
-            pointers(messages),
-            pointers(nodes),
-            frame,
-            pointers(report),
-            number,
-            stamp,
-        )
-        stamp += report.groups[number]
+        load_frame(job.graph, job.layout, job.rule, job.messages, job.nodes, frame)
+        iteration, done = 0, _stops_at(job, STOP_AT_GROUP)
+        while not done and iteration < job.settings.max_iter:
+            iteration += 1
+            done = _run_iteration(job, frame, number, iteration, earlier)
+        job.report.iterations[number] = iteration
+        job.report.unsatisfied[number] = syndrome_weight(job.graph, job.nodes)
+        earlier += job.report.groups[number]

@@ -13,7 +13,7 @@ from ...codes.code import Code
 from ...config import Arithmetic, Config
 from ...simd.compiler import inline_method
 from ...simd.elementary import exp, log
-from ...simd.operations import absolute, maximum, minimum, where
+from ...simd.operations import absolute, cast, maximum, minimum, where
 from ..arithmetic import FLOAT_LIMIT, SUM_PRODUCT_LIMIT
 
 _LEAST_WEIGHT = 2 / (1 + math.exp(SUM_PRODUCT_LIMIT))
@@ -51,7 +51,9 @@ class FixedMinSum(NamedTuple):
         return minimum(a, b)
 
     def magnitude(self, weight: Any) -> Any:
-        return maximum(((weight * self.scale_sixteenths + 8) >> 4) - self.offset, 0)
+        if self.scale_sixteenths != 16:
+            weight = cast((cast(weight, np.int32) * self.scale_sixteenths + 8) >> 4, weight)
+        return maximum(weight - self.offset, 0)
 
 
 class FloatMinSum(NamedTuple):
@@ -89,7 +91,8 @@ class SumProduct(NamedTuple):
 def rule_for(arithmetic: Arithmetic, config: Config) -> FixedMinSum | FloatMinSum | SumProduct:
     """The rule that `arithmetic` names."""
     if arithmetic == "fixed":
-        return FixedMinSum(config.msg_max, config.msg_max, config.scale_sixteenths, config.offset)
+        limit = config.msg_max
+        return FixedMinSum(limit, limit, config.scale_sixteenths, min(config.offset, limit))
     if arithmetic == "float-ms":
         offset = config.offset * 2.0**-config.frac_bits
         return FloatMinSum(FLOAT_LIMIT, FLOAT_LIMIT, config.scale, offset)

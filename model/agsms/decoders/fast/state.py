@@ -38,10 +38,7 @@ class Messages(NamedTuple):
     """The numbers of one frame."""
 
     v2c: NDArray[Any]
-    #: For each bundle of the group: its checks' combined weights, and their signs.
-    weights: NDArray[Any]
-    negative: Indices
-    #: The c2v of one word.
+    #: One vector for each bundle of the group.
     c2v: NDArray[Any]
 
 
@@ -50,17 +47,21 @@ class Nodes(NamedTuple):
 
     decisions: Indices
     pending: Indices
-    candidates: Indices
-    #: The group being formed: its words, ascending, and their lanes.
+    #: The candidates, and then the group: its words, ascending, and their lanes.
     member_word: Indices
     member_lanes: Indices
     syndrome: NDArray[np.int8]
     #: For each check, the number of the last group that took one of its nodes.
     claimed: Indices
-    #: E, before the shift of `Graph.omega_shift`.
+    #: Each node's unsatisfied checks, and E: Ω of that.
+    counters: NDArray[np.signedinteger]
     unreliability: NDArray[np.signedinteger]
     #: F, and then A.
     metric: NDArray[np.signedinteger]
+    #: The largest counter whose E is still below the threshold.
+    tolerated: NDArray[np.signedinteger]
+    #: Room that the layout asks for.
+    spare: NDArray[np.signedinteger]
 
 
 class Report(NamedTuple):
@@ -79,21 +80,73 @@ class Report(NamedTuple):
     counts_operations: bool
 
 
-def new_messages(graph: Graph, slots: int, absent: float, stored: type, total: type) -> Messages:
+class Schedules(NamedTuple):
+    """Every group of a batch of frames, in order. With no room, nothing is recorded.
+
+    Group ``g`` is of iteration ``iteration[g]``, and has the entries ``start[g]`` up to
+    ``start[g + 1]``. An entry is the nodes ``first_node + lane`` for the lanes in its mask.
+    """
+
+    room: int
+    #: The groups and the entries so far, even those that found no room.
+    used: Indices
+    iteration: Indices
+    start: Indices
+    first_node: Indices
+    lanes: Indices
+
+
+class Job(NamedTuple):
+    """All that the kernel is given beside the frames."""
+
+    graph: Graph
+    layout: Any
+    rule: Any
+    settings: Settings
+    messages: Messages
+    nodes: Nodes
+    report: Report
+    schedules: Schedules
+
+
+def new_schedules(room: int) -> Schedules:
+    """Allocate for up to `room` entries."""
+    iteration, start, first_node, lanes = np.empty((4, room + 1), np.int64)
+    start[0] = 0
+    return Schedules(room, np.zeros(2, np.int64), iteration, start, first_node, lanes)
+
+
+def new_messages(graph: Graph, slots: int, absent: float, stored: type) -> Messages:
     """Allocate for one thread."""
     v2c = _aligned(slots, stored)
     v2c[:] = absent
-    bundles, degree = graph.present.size, int(np.diff(graph.bundle_start).max())
-    weights, c2v = _aligned(bundles * LANES, stored), _aligned(degree * LANES, total)
-    return Messages(v2c, weights, np.zeros(bundles, np.int64), c2v)
+    return Messages(v2c, _aligned(graph.present.size * LANES, stored))
 
 
-def new_nodes(graph: Graph) -> Nodes:
+def new_nodes(graph: Graph, spare: int, threshold: int) -> Nodes:
     """Allocate for one thread."""
-    decisions, pending, candidates, word, lanes = np.zeros((5, graph.words + 1), np.int64)
+    decisions, pending, word, lanes = np.zeros((4, graph.words + 1), np.int64)
     syndrome, claimed = _aligned(graph.checks + LANES, np.int8), np.zeros(graph.checks, np.int64)
-    first, second = (_aligned(graph.omega_step.size, graph.omega_step.dtype) for _ in range(2))
-    return Nodes(decisions, pending, candidates, word, lanes, syndrome, claimed, first, second)
+    step = graph.omega_step
+    small = np.int8 if step.dtype == np.int16 else step.dtype
+    counters, unreliability, metric, tolerated = (
+        _aligned(step.size + LANES, small) for _ in range(4)
+    )
+    below = ((threshold << graph.omega_shift) - 1) // step.astype(np.int64)
+    tolerated[: step.size] = np.minimum(below, np.iinfo(small).max)
+    return Nodes(
+        decisions,
+        pending,
+        word,
+        lanes,
+        syndrome,
+        claimed,
+        counters,
+        unreliability,
+        metric,
+        tolerated,
+        _aligned(spare, small),
+    )
 
 
 def new_report(frames: int, counted_iterations: int) -> Report:

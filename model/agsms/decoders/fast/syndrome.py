@@ -2,9 +2,11 @@
 
 from typing import Any
 
-from ...simd.compiler import inline
+from ...simd.compiler import inline, unrolled
 from ...simd.operations import count_lanes, load, lowest_lane, spread, store
+from ...simd.span import span
 from ...simd.vector import LANES
+from .graph import ROW_STEP
 
 
 @inline
@@ -17,7 +19,7 @@ def unsatisfied_from(graph: Any, nodes: Any, first: int) -> int:
 def syndrome_weight(graph: Any, nodes: Any) -> int:
     """Count the unsatisfied checks."""
     weight = 0
-    for first in range(0, graph.checks, LANES):
+    for first in span(0, graph.checks, LANES):
         weight += count_lanes(unsatisfied_from(graph, nodes, first))
     return weight
 
@@ -29,18 +31,25 @@ def clear(graph: Any, values: Any) -> None:
         store(values, word * LANES, spread(0, values))
 
 
+def _adjust_counter(change: int, edge: int, positions: Any, counters: Any) -> int:
+    counters[positions[edge]] += change
+    return change
+
+
+_adjust_some = unrolled(ROW_STEP, _adjust_counter)
+
+
 @inline
 def _adjust_counters(graph: Any, nodes: Any, check: int, change: int) -> None:
-    for edge in range(graph.row_start[check], graph.row_start[check + 1]):
-        position = graph.row_position[edge]
-        nodes.unreliability[position] += change * graph.omega_step[position]
+    for edge in span(graph.row_start[check], graph.row_start[check + 1], ROW_STEP):
+        _adjust_some(change, edge, graph.row_position, nodes.counters)
 
 
 @inline
 def start_counters(graph: Any, nodes: Any) -> None:
-    """Set every node's E from the syndrome."""
-    clear(graph, nodes.unreliability)
-    for first in range(0, graph.checks, LANES):
+    """Set every node's counter from the syndrome."""
+    clear(graph, nodes.counters)
+    for first in span(0, graph.checks, LANES):
         checks = unsatisfied_from(graph, nodes, first)
         while checks:
             _adjust_counters(graph, nodes, first + lowest_lane(checks), 1)
@@ -49,12 +58,12 @@ def start_counters(graph: Any, nodes: Any) -> None:
 
 @inline
 def flip(graph: Any, nodes: Any, word: int, lanes: int, counting: bool) -> None:
-    """Invert the decisions of `lanes`; E follows if `counting`."""
+    """Invert the decisions of `lanes`; the counters follow if `counting`."""
     nodes.decisions[word] ^= lanes
     while lanes:
         position = word * LANES + lowest_lane(lanes)
         lanes &= lanes - 1
-        for edge in range(graph.column_start[position], graph.column_start[position + 1]):
+        for edge in span(graph.column_start[position], graph.column_start[position + 1]):
             check = graph.column_check[edge]
             unsatisfied = nodes.syndrome[check] ^ 1
             nodes.syndrome[check] = unsatisfied

@@ -14,6 +14,7 @@ from ...simd.operations import (
     store_where,
     where,
 )
+from ...simd.span import span
 from ...simd.vector import LANES
 from .graph import check_parities, gather, scatter
 from .rules import magnitude, weigh
@@ -34,7 +35,7 @@ def load_frame(graph: Any, layout: Any, rule: Any, messages: Any, nodes: Any, fr
         store(posterior, row + graph.first_node[word], values)
         nodes.decisions[word] = values < 0
         v2c = cast(weigh(rule, _clamp(rule, values)), messages.v2c)
-        for bundle in range(graph.bundle_start[word], graph.bundle_start[word + 1]):
+        for bundle in span(graph.bundle_start[word], graph.bundle_start[word + 1]):
             scatter(layout, messages.v2c, bundle, graph.present[bundle], v2c)
     # Each message still has its node's sign, so the parities are the syndrome.
     check_parities(layout, messages.v2c, nodes.syndrome)
@@ -42,15 +43,15 @@ def load_frame(graph: Any, layout: Any, rule: Any, messages: Any, nodes: Any, fr
 
 @inline
 def read_checks(graph: Any, layout: Any, rule: Any, messages: Any, nodes: Any, words: int) -> None:
-    """Gather what the group's checks have to say, before any of its members is written."""
+    """Work out every c2v of the group, before any of its members is written."""
     read = 0
-    for entry in range(words):
+    for entry in span(0, words):
         word, lanes = nodes.member_word[entry], nodes.member_lanes[entry]
-        for bundle in range(graph.bundle_start[word], graph.bundle_start[word + 1]):
-            wanted = lanes & graph.present[bundle]
-            messages.negative[read] = gather(
-                layout, rule, messages.v2c, bundle, wanted, messages.weights, read * LANES
-            )
+        for bundle in span(graph.bundle_start[word], graph.bundle_start[word + 1]):
+            wanted, at = lanes & graph.present[bundle], read * LANES
+            weight, negative = gather(layout, rule, messages.v2c, bundle, wanted, messages.c2v, at)
+            size = where(wanted, magnitude(rule, weight), 0)
+            store(messages.c2v, at, where(negative, 0 - size, size))
             read += 1
 
 
@@ -68,21 +69,18 @@ def write_nodes(
     """Update the group. Return how many messages it wrote, and how many of them at a rail."""
     channel, posterior, row = frame
     read = written = saturated = 0
-    for entry in range(words):
+    for entry in span(0, words):
         word, lanes = nodes.member_word[entry], nodes.member_lanes[entry]
         first, end = graph.bundle_start[word], graph.bundle_start[word + 1]
         total = load(channel, row + graph.first_node[word])
-        for bundle in range(first, end):
-            size = magnitude(rule, cast(load(messages.weights, read * LANES), total))
-            c2v = where(graph.present[bundle], where(messages.negative[read], 0 - size, size), 0)
-            store(messages.c2v, (bundle - first) * LANES, c2v)
-            total = total + c2v
-            read += 1
+        for at in span(read, read + (end - first) * LANES, LANES):
+            total = total + cast(load(messages.c2v, at), total)
         store_where(posterior, row + graph.first_node[word], total, lanes)
-        for bundle in range(first, end):
-            v2c = _clamp(rule, total - load(messages.c2v, (bundle - first) * LANES))
+        for bundle in span(first, end):
+            v2c = cast(_clamp(rule, total - cast(load(messages.c2v, read), total)), messages.v2c)
+            read += LANES
             wanted = lanes & graph.present[bundle]
-            scatter(layout, messages.v2c, bundle, wanted, cast(weigh(rule, v2c), messages.v2c))
+            scatter(layout, messages.v2c, bundle, wanted, weigh(rule, v2c))
             written += count_lanes(wanted)
             saturated += count_lanes(wanted & (absolute(v2c) >= rule.limit))
         nodes.pending[word] ^= lanes
