@@ -20,7 +20,7 @@ def saturate(values: NDArray[Any], bits: int) -> NDArray[Any]:
     return np.clip(values, -largest(bits), largest(bits))
 
 
-def real_values(llr: ArrayLike | Fxp) -> NDArray[np.float64]:
+def real_values(llr: ArrayLike | Fxp, *, first_frame: int = 0) -> NDArray[np.float64]:
     """Return LLRs as real numbers, from an array or an `Fxp`. NaN is refused."""
     fxpmath = sys.modules.get("fxpmath")
     if fxpmath is not None and isinstance(llr, fxpmath.Fxp):
@@ -31,7 +31,7 @@ def real_values(llr: ArrayLike | Fxp) -> NDArray[np.float64]:
         values = np.asarray(llr, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"LLRs must be an array of real numbers: {error}") from error
-    _refuse(np.isnan(values), values, "is not a number")
+    _refuse(np.isnan(values), values, "is not a number (NaN)", first_frame)
     return values
 
 
@@ -42,13 +42,13 @@ def quantize(llr: ArrayLike | Fxp, config: Config) -> NDArray[np.int16]:
     return saturate(scaled, config.llr_bits).astype(np.int16)
 
 
-def channel_words(values: ArrayLike, config: Config) -> NDArray[np.int16]:
+def channel_words(values: ArrayLike, config: Config, *, first_frame: int = 0) -> NDArray[np.int16]:
     """Check words that are already in LSBs. The most negative code is accepted, and kept."""
-    words = real_values(values)
+    words = real_values(values, first_frame=first_frame)
     low, high = -config.llr_max - 1, config.llr_max
     outside = (words < low) | (words > high)
-    _refuse(outside, words, f"does not fit {config.llr_bits} bits ({low} to {high})")
-    _refuse(words != np.rint(words), words, "is not a whole number of LSBs")
+    _refuse(outside, words, f"does not fit {config.llr_bits} bits ({low} to {high})", first_frame)
+    _refuse(words != np.rint(words), words, "is not a whole number of LSBs", first_frame)
     return words.astype(np.int16)
 
 
@@ -65,10 +65,9 @@ def to_fxp(words: ArrayLike, *, bits: int, frac_bits: int) -> Fxp:
     return fixed.set_val(np.asarray(words, dtype=np.int64), raw=True)
 
 
-def _refuse(wrong: NDArray[np.bool_], values: NDArray[Any], cause: str) -> None:
+def _refuse(wrong: NDArray[np.bool_], values: NDArray[Any], cause: str, first_frame: int) -> None:
     if wrong.any():
         frames = np.atleast_2d(values).reshape(-1, np.atleast_1d(values).shape[-1])
         frame, position = divmod(int(np.argmax(wrong)), frames.shape[1])
-        raise InputError(
-            f"frame {frame}, position {position}: {frames[frame, position]:g} {cause}."
-        )
+        place = f"frame {first_frame + frame}, position {position}"
+        raise InputError(f"{place}: {frames[frame, position]:.10g} {cause}.")

@@ -1,4 +1,4 @@
-"""The flags that many commands share: CODE, DECODER and ``--json``."""
+"""The flags that many commands share: CODE, DECODER, ``--llr`` and ``--json``."""
 
 import functools
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from ..config import GROUPINGS, STOPS
+from .console import note
 
 Command = Callable[..., Any]
 
@@ -29,6 +30,11 @@ DECODER_FLAGS: dict[str, tuple[click.ParamType, str]] = {
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object a line, and nothing else."
 )
+
+
+def warn(message: str) -> None:
+    """Show what a file's reader assumed, or found odd."""
+    note(f"Warning: {message}")
 
 
 def with_options(command: Command, *options: Callable[[Command], Command]) -> Command:
@@ -83,6 +89,47 @@ def decoder_options(command: Command) -> Command:
         help="Decoder parameters from a file; flags win over it.",
     )
     return code_options(with_options(with_config, file, *flags))
+
+
+def llr_options(command: Command) -> Command:
+    """Add ``--llr`` and its reading flags; the command receives an `LlrFile` or None as ``llr``."""
+
+    @functools.wraps(command)
+    def with_llr(
+        *,
+        llr: str | None,
+        quantized: bool,
+        llr_format: str | None,
+        llr_variable: str | None,
+        **rest: Any,
+    ) -> Any:
+        if llr is None:
+            if quantized or llr_format or llr_variable:
+                raise click.UsageError("--quantized, --llr-format and --llr-variable need --llr.")
+            return command(llr=None, **rest)
+        from ..llr.file import LlrFile
+
+        file = LlrFile(
+            llr, quantized=quantized, format=llr_format, variable=llr_variable, warn=warn
+        )
+        return command(llr=file, **rest)
+
+    return with_options(
+        with_llr,
+        click.option(
+            "--llr",
+            type=click.Path(allow_dash=True, readable=False),
+            metavar="FILE",
+            help="Real LLRs, positive for bit 0: text, .npy, .mat or raw binary; - for stdin.",
+        ),
+        click.option("--quantized", is_flag=True, help="The LLR file holds integers in LSBs."),
+        click.option(
+            "--llr-format",
+            type=click.Choice(["text", "int8", "int16", "float32", "float64"]),
+            help="What the LLR file holds, raw types little-endian.  [default: by content]",
+        ),
+        click.option("--llr-variable", metavar="NAME", help="The LLRs in a .mat or .npz file."),
+    )
 
 
 def build_options(command: Command) -> Command:

@@ -199,10 +199,15 @@ class Code:
         """Information bits a frame: N − rank(H), less the shortened columns."""
         return self.encoder.k - len(self.shortened)
 
+    @cached_property
+    def transmitted(self) -> Indices:
+        """The columns that are neither punctured nor shortened."""
+        return np.delete(np.arange(self.n), [*self.punctured, *self.shortened])
+
     @property
     def rate(self) -> float:
         """Information bits for each transmitted bit."""
-        return self.k / (self.n - len(self.punctured) - len(self.shortened))
+        return self.k / self.transmitted.size
 
     def syndrome(self, bits: NDArray[Any]) -> NDArray[np.bool_]:
         """Which checks one word of N bits leaves unsatisfied."""

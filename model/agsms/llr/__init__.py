@@ -1,0 +1,1 @@
+"""Files of channel LLRs, as people have them."""
