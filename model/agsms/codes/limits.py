@@ -1,0 +1,25 @@
+"""The largest codes that the model takes. Readers check a size before they allocate for it."""
+
+from ..errors import InputError
+
+#: Of columns, and of rows.
+MAX_NODES = 1_000_000
+MAX_EDGES = 8_000_000
+#: The Ω table has (dv_max + 1)² entries.
+MAX_COLUMN_DEGREE = 1024
+MAX_ROW_DEGREE = 8192
+
+
+def require_within(place: str, size: int, what: str, limit: int) -> None:
+    """Raise `InputError`, naming the limit, if `size` passes it."""
+    if size > limit:
+        raise InputError(f"{place}: {size:,} {what} are more than the limit of {limit:,}.")
+
+
+def require_size(place: str, *, n: int, m: int, edges: int = 0) -> None:
+    """Raise `InputError` unless an M × N matrix with so many ones is within the limits."""
+    if n < 1 or m < 1:
+        raise InputError(f"{place}: the parity-check matrix is empty: {m} rows, {n} columns.")
+    require_within(place, n, "columns", MAX_NODES)
+    require_within(place, m, "rows", MAX_NODES)
+    require_within(place, edges, "edges", MAX_EDGES)
