@@ -3,6 +3,7 @@ from .channel import Frames as Frames
 from .channel import make_frames as make_frames
 from .codes.code import Code as Code
 from .codes.load import load_code as load_code
+from .codes.regular import make_regular_code as make_regular_code
 from .config import Config as Config
 from .config_file import read_config as read_config
 from .config_file import write_config as write_config
@@ -18,3 +19,11 @@ from .errors import InputError as InputError
 from .errors import ToolError as ToolError
 from .fixed_point import quantize as quantize
 from .fixed_point import to_fxp as to_fxp
+from .llr.file import LlrFile as LlrFile
+from .vectors.bus import Bus as Bus
+from .vectors.manifest import read_vectors as read_vectors
+from .vectors.stimulus import Stimulus as Stimulus
+from .vectors.vector_set import Vectors as Vectors
+from .vectors.vector_set import VectorSet as VectorSet
+from .vectors.verify import verify_vectors as verify_vectors
+from .vectors.write import write_vectors as write_vectors

@@ -1,0 +1,1 @@
+"""Vector sets: frames with their expected results, in files that any tool can read."""

@@ -1,0 +1,36 @@
+"""What the model expects of frames, in the form that a set stores."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..build import status_word
+from ..decoders.api import Backend, decode, trace
+from ..words import Octets
+from .vector_set import TRACE_BITS, Vectors, VectorSet
+
+
+def expected_vectors(
+    vectors: VectorSet, words: NDArray[np.int16], backend: Backend = "fast"
+) -> Vectors:
+    """Decode frames of channel words with the set's code and configuration."""
+    results = decode(vectors.code, words, vectors.config, quantized=True, backend=backend)
+    status = [
+        status_word(
+            iterations=result.iterations,
+            converged=result.converged,
+            groups=result.groups,
+            framing_error=False,
+        )
+        for result in results
+    ]
+    return Vectors(words, results.bits, np.array(status), posterior=results.posterior)
+
+
+def trace_octets(vectors: VectorSet, frame: int, words: NDArray[np.int16]) -> Octets:
+    """One frame's words of ``trace.mem``: a node update each."""
+    steps = trace(vectors.code, words, vectors.config, quantized=True).steps
+    parts = [np.empty((0, 4), np.int64)]
+    for step in steps:
+        tagged = step.iteration << 24 | (step.kind == "selected") << 20 | step.members
+        parts.append(np.stack(np.broadcast_arrays(step.posterior, tagged, step.group, frame), 1))
+    return np.concatenate(parts).astype("<u4").view(np.uint8).reshape(-1, TRACE_BITS // 8)

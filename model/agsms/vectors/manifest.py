@@ -1,0 +1,142 @@
+"""``manifest.json``: a set's description and checksums, written and checked."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ..codes.code import Code
+from ..config import Config, require_integer
+from ..errors import InputError
+from ..text_input import read_text
+from .bus import Bus
+from .vector_set import VectorSet
+
+MANIFEST = "manifest.json"
+FORMAT = "agsms-vectors"
+VERSION = 1
+MAX_FRAMES = 2**31 - 1
+
+
+def file_record(path: Path) -> dict[str, Any]:
+    """A file's size and SHA-256."""
+    with path.open("rb") as stream:
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    return {"bytes": path.stat().st_size, "sha256": digest}
+
+
+def write_manifest(vectors: VectorSet) -> None:
+    """Describe `vectors`, with every file that is now in its folder."""
+    manifest = {
+        "format": FORMAT,
+        "version": VERSION,
+        "frames": vectors.frames,
+        "source": dict(vectors.source),
+        "config": vectors.config.to_dict(),
+        "bus": dataclasses.asdict(vectors.bus),
+        "memories": {m.name: {"bits": m.bits, "depth": m.depth} for m in vectors.memories},
+        "files": {path.name: file_record(path) for path in sorted(vectors.directory.iterdir())},
+        "code": vectors.code.to_dict(),
+    }
+    manifest["checksum"] = _checksum(manifest)
+    (vectors.directory / MANIFEST).write_bytes(f"{_two_levels(manifest)}\n".encode())
+
+
+def _two_levels(value: Any, depth: int = 0) -> str:
+    """JSON with a line for each key of the top two levels: readable, and still small."""
+    if depth == 2 or not isinstance(value, dict):
+        return json.dumps(value)
+    indent = "  " * depth
+    lines = [f"{indent}  {json.dumps(k)}: {_two_levels(v, depth + 1)}" for k, v in value.items()]
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
+def _checksum(manifest: dict[str, Any]) -> str:
+    described = {key: value for key, value in manifest.items() if key not in ("files", "checksum")}
+    text = json.dumps(described, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def read_manifest(directory: Path) -> VectorSet:
+    """What the manifest in `directory` says, without a look at the other files."""
+    path = directory / MANIFEST
+    if not path.is_file():
+        cause = f"it has no {MANIFEST}" if directory.is_dir() else "there is no such folder"
+        raise InputError(f"{directory}: not a vector set: {cause}.")
+    text = read_text(path)
+    try:
+        manifest = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: damaged or truncated: {error}.") from error
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise InputError(f"{path}: not the manifest of an agsms vector set.")
+    if (version := manifest.get("version")) != VERSION:
+        newer = isinstance(version, int) and version > VERSION
+        raise InputError(
+            f"{path}: format version {version!r}, but this agsms reads version {VERSION}."
+            + (" A newer agsms wrote it: upgrade." if newer else "")
+        )
+    if manifest.get("checksum") != _checksum(manifest):
+        raise InputError(f"{path}: damaged or edited: it does not match its own checksum.")
+    try:
+        return _described(directory, manifest)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"{path}: damaged: {cause}") from error
+
+
+def _described(directory: Path, manifest: dict[str, Any]) -> VectorSet:
+    code, config = Code.from_dict(manifest["code"]), Config(**manifest["config"])
+    memories = manifest["memories"]
+    files = {
+        name: {"bytes": int(record["bytes"]), "sha256": record["sha256"]}
+        for name, record in manifest["files"].items()
+    }
+    if outside := [name for name in files if Path(name).name != name or not name.isprintable()]:
+        raise ValueError(f"{outside[0]!r} is not the name of a file in the folder.")
+    vectors = VectorSet(
+        directory=directory,
+        code=code,
+        config=config,
+        bus=Bus(**manifest["bus"]).fitted(code, config),
+        frames=require_integer("frames", manifest["frames"], 1, MAX_FRAMES),
+        source=manifest["source"],
+        has_sent="sent" in memories,
+        has_posterior="posterior" in memories,
+        trace_words=memories["trace"]["depth"] if "trace" in memories else None,
+        files=files,
+    )
+    if unlisted := [memory.file for memory in vectors.memories if memory.file not in files]:
+        raise ValueError(f"it has no checksum for {unlisted[0]}.")
+    return vectors
+
+
+def damage(vectors: VectorSet, name: str) -> str | None:
+    """How a file differs from what the manifest says of it, if it does."""
+    path, listed = vectors.directory / name, vectors.files[name]
+    if not path.is_file():
+        return "is missing"
+    if (found := file_record(path)) == listed:
+        return None
+    if found["bytes"] < listed["bytes"]:
+        return f"is truncated: it has {found['bytes']:,} of {listed['bytes']:,} bytes"
+    with path.open("rb") as stream:
+        if found["bytes"] > listed["bytes"] and stream.readline(1 << 20).endswith(b"\r\n"):
+            return "fails its checksum: its line ends were changed to CRLF"
+    return "is damaged or edited: its SHA-256 checksum is not the manifest's"
+
+
+def require_intact(vectors: VectorSet, names: Iterable[str]) -> None:
+    """Raise `InputError`, with a line for each, if any of these files has changed."""
+    faults = [f"{vectors.directory / n} {fault}." for n in names if (fault := damage(vectors, n))]
+    if faults:
+        raise InputError("\n".join(faults))
+
+
+def read_vectors(directory: Path | str) -> VectorSet:
+    """Open the set in `directory`, and check the files that hold its frames."""
+    vectors = read_manifest(Path(directory))
+    require_intact(vectors, [memory.file for memory in vectors.streams.values()])
+    return vectors

@@ -1,0 +1,91 @@
+"""The frames that a set is made from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..channel import make_frames, require_ebn0
+from ..codes.code import Code
+from ..config import Config, require_integer
+from ..decoders.api import channel_values
+from ..errors import InputError
+from ..fixed_point import quantize
+from ..llr.file import batch_frames
+
+if TYPE_CHECKING:
+    from fxpmath import Fxp
+
+#: Channel words in LSBs, one frame a row, and the codewords that were sent if they are known.
+Batch = tuple[NDArray[np.int16], NDArray[np.uint8] | None]
+
+
+def default_ebn0(code: Code) -> float:
+    """An Eb/N0 at which frames take several iterations, and most then converge."""
+    return 2.5 + round(12 * max(code.rate - 0.5, 0)) / 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stimulus:
+    """Frames for one decoder, made a batch at a time. Start from `noisy` or `of`."""
+
+    code: Code
+    config: Config
+    frames: int
+    batches: Callable[[], Iterable[Batch]]
+    #: What the manifest says of their origin.
+    source: Mapping[str, Any]
+
+    @classmethod
+    def noisy(
+        cls,
+        code: Code,
+        config: Config,
+        *,
+        ebn0: float | Sequence[float],
+        frames: int,
+        seed: int = 0,
+    ) -> Stimulus:
+        """`frames` random codewords at each Eb/N0 in turn, numbered as `make_frames` does."""
+        points = list(map(require_ebn0, np.atleast_1d(ebn0).tolist()))
+        frames = require_integer("frames", frames, 1, 2**31 - 1)
+
+        def batches() -> Iterator[Batch]:
+            for index, point in enumerate(points):
+                for done in range(0, frames, batch_frames(code)):
+                    count, start = min(batch_frames(code), frames - done), index * frames + done
+                    sent, llr = make_frames(code, ebn0=point, count=count, seed=seed, start=start)
+                    yield quantize(llr, config), sent
+
+        source = {"kind": "noise", "seed": int(seed), "ebn0": points, "frames_each": frames}
+        total = frames * len(points)
+        return cls(code=code, config=config, frames=total, batches=batches, source=source)
+
+    @classmethod
+    def of(
+        cls,
+        code: Code,
+        config: Config,
+        llr: ArrayLike | Fxp,
+        *,
+        quantized: bool = False,
+        sent: ArrayLike | None = None,
+        source: Mapping[str, Any] | None = None,
+    ) -> Stimulus:
+        """Given LLRs, as `agsms.decode` takes them."""
+        words = channel_values(code, llr, config, quantized=quantized)
+        bits = None if sent is None else np.atleast_2d(sent)
+        if bits is not None and (bits.shape != words.shape or not np.isin(bits, (0, 1)).all()):
+            raise InputError(f"sent must hold a 0 or a 1 for each LLR, in shape {words.shape}.")
+
+        def batches() -> Iterator[Batch]:
+            for start in range(0, len(words), batch_frames(code)):
+                part = slice(start, start + batch_frames(code))
+                yield words[part], None if bits is None else bits[part]
+
+        source = source or {"kind": "given"}
+        return cls(code=code, config=config, frames=len(words), batches=batches, source=source)
