@@ -1,27 +1,126 @@
 """The hardware commands: ``agsms rtl``, ``agsms synth`` and ``agsms prove``."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from agsms.cli.console import print_json
-from agsms.cli.options import build_options, decoder_options, json_option
+from agsms.cli.console import note, print_json, print_table
+from agsms.cli.options import Command, build_options, decoder_options, json_option, with_options
+
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+_keep_option = click.option(
+    "-o", "--output", type=_FOLDER, metavar="DIR", help="Keep the tools' files and logs here."
+)
+
+
+def _port_options(command: Command) -> Command:
+    return with_options(
+        command,
+        click.option("--soft", is_flag=True, help="Add the m_axis_soft port of posteriors."),
+        click.option("--trace", is_flag=True, help="Add the trace port, which shows each update."),
+    )
 
 
 @click.command()
 @decoder_options
 @build_options
-@click.option("-o", "--output", type=click.Path(path_type=Path), required=True, metavar="DIR")
+@_port_options
+@click.option("--clock-mhz", default=100.0, show_default=True, help="For the constraint files.")
+@click.option("-o", "--output", type=_FOLDER, required=True, metavar="DIR", help="Where to write.")
 @json_option
-def rtl(code: Any, config: Any, lanes: int, per_beat: int, output: Path, as_json: bool) -> None:
-    """Write the decoder as Verilog."""
+def rtl(clock_mhz: float, output: Path, as_json: bool, **options: Any) -> None:
+    """Write the decoder as Verilog.
+
+    DIR gets agsms_decoder.v, clock constraints (.sdc, .lpf) and an instantiation template (.veo).
+    The code, grouping method, widths, scale and offset are built in; the other parameters arrive
+    on the cfg_* ports.
+    """
     from agsms import Build
+    from agsms.cycles import worst_case_cycles
 
     from .delivery import write_rtl
+    from .limits import check_limits
 
-    paths = write_rtl(Build(code, config, lanes=lanes, per_beat=per_beat), output)
-    print_json({"files": list(map(str, paths))})
+    build = Build(**options)
+    check_limits(build)
+    note("Generating Verilog (the first run on a machine also compiles Yosys, for half a minute)")
+    paths = write_rtl(build, output, clock_mhz=clock_mhz)
+    if as_json:
+        facts = {"lanes": build.lanes, "per_beat": build.per_beat}
+        bound = worst_case_cycles(build)
+        print_json({"files": list(map(str, paths)), **facts, "worst_case_cycles": bound})
+    else:
+        click.echo("\n".join(map(str, paths)))
 
 
-synth = prove = rtl
+@click.command()
+@decoder_options
+@build_options
+@_port_options
+@click.option("--route/--no-route", default=True, help="Place and route, to find the clock.")
+@click.option("--blocks/--no-blocks", default=True, help="Report the area of each block.")
+@click.option("--xilinx/--no-xilinx", default=True, help="Report counts for Xilinx 7-series.")
+@click.option("--native", is_flag=True, help="Use yosys and nextpnr-ecp5 from PATH, not YoWASP.")
+@click.option("--seed", type=click.IntRange(1, 2**31 - 1), default=1, help="The placer's seed.")
+@_keep_option
+@json_option
+def synth(output: Path | None, as_json: bool, **options: Any) -> None:
+    """Measure area and clock on a Lattice ECP5-85k.
+
+    Needs the 'synth' extra, or native tools. A full-size code takes ten minutes or more, most of
+    it in routing. The first run on a machine also compiles the tools, for a minute or two.
+    """
+    from agsms import Build
+
+    from .synthesis import DEVICE, synthesize
+
+    steps = {name: options.pop(name) for name in ("route", "blocks", "xilinx", "native", "seed")}
+    result = synthesize(Build(**options), directory=output, announce=note, **steps)
+    if as_json:
+        print_json(result.to_dict())
+        return
+    areas = {DEVICE: result.area} | {f"  {name}": a for name, a in (result.blocks or {}).items()}
+    if result.xilinx:
+        areas["Xilinx 7-series"] = result.xilinx
+    print_table(["", "LUTs", "flip-flops", "18k RAMs"], [(n, *area) for n, area in areas.items()])
+    if path := result.critical_path:
+        click.echo(f"\nRouted clock: {result.fmax_mhz} MHz")
+        click.echo(f"Critical path: {path.start} -> {path.end}")
+        click.echo(f"  {path.logic_ns} ns of logic and {path.routing_ns} ns of routing")
+
+
+@click.command()
+@_keep_option
+@json_option
+def prove(output: Path | None, as_json: bool) -> None:
+    """Prove the stream and schedule rules on a small code.
+
+    Runs SymbiYosys from the 'synth' extra, for about a minute. With -o, a failing proof leaves its
+    counterexample in DIR as a waveform.
+    """
+    from .formal.proofs import PROOFS, run_proof
+    from .tools import work_folder
+
+    records = []
+    with work_folder(output) as folder:
+        for proof in PROOFS:
+            note(f"Proving {proof.name}")
+            records.append(
+                {
+                    "proof": proof.name,
+                    "rules": proof.rules,
+                    "cycles": None if proof.induction else proof.depth,
+                    "verdict": run_proof(proof, folder),
+                }
+            )
+            if as_json:
+                print_json(records[-1])
+    if not as_json:
+        rows = [
+            (name, verdict, f"{cycles} cycles" if cycles else "all time", ", ".join(rules))
+            for name, rules, cycles, verdict in map(dict.values, records)
+        ]
+        print_table(["proof", "verdict", "for", "rules"], rows)
+    sys.exit(int(any(record["verdict"] != "holds" for record in records)))

@@ -75,7 +75,7 @@ class Decoder(wiring.Component):
         m.submodules.selector = selector = Selector(build, graph, words)
         m.submodules.node_unit = node_unit = NodeUnit(build, words)
         m.submodules.write_back = write_back = WriteBack(build, words)
-        m.submodules.syndrome = syndrome = Syndrome(build, graph, words)
+        m.submodules.syndrome_unit = syndrome = Syndrome(build, graph, words)
         if build.config.grouping == "I":
             search = MethodOne(graph, words)
             m.d.comb += [search.decisions.eq(syndrome.decisions), search.signs.eq(write_back.signs)]
@@ -97,7 +97,7 @@ class Decoder(wiring.Component):
             controller.exhausted.eq(selector.exhausted),
             controller.clean.eq(syndrome.clean),
             syndrome.update.eq(node_unit.update),
-            search.start.eq(controller.search),
+            search.start.eq(controller.begin_search),
             search.adaptive.eq(controller.adaptive),
             search.threshold.eq(controller.threshold),
             search.syndrome.eq(syndrome.syndrome),

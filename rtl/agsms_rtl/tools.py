@@ -4,10 +4,13 @@ import os
 import shutil
 import subprocess
 import sysconfig
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
-from agsms import ToolError
+from agsms import InputError, ToolError
+from agsms.output import GENERATED_MARK, write_atomic
 
 _LOG_LINES_SHOWN = 8
 
@@ -29,6 +32,20 @@ def find_tool(name: str, *, native: bool = False) -> str:
         f"yowasp-{name} is not installed. It comes with the 'synth' extra: "
         "run pip install '.[synth]' in the agsms checkout."
     )
+
+
+@contextmanager
+def work_folder(directory: Path | None) -> Iterator[Path]:
+    """A temporary folder for the tools, or `directory` if it is empty or has served before."""
+    if directory is None:
+        with tempfile.TemporaryDirectory(prefix="agsms-") as temporary:
+            yield Path(temporary)
+        return
+    marker = directory / ".agsms-work"
+    if not marker.exists() and directory.exists() and any(directory.iterdir()):
+        raise InputError(f"{directory}: holds other files. Name an empty or new folder.")
+    write_atomic(marker, f"{GENERATED_MARK}: any file in this folder may be replaced.\n")
+    yield directory
 
 
 def run_tool(

@@ -4,7 +4,7 @@ import functools
 import operator
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -55,11 +55,13 @@ class CheckUnit(wiring.Component):
         lanes, config = self.build.lanes, self.build.config
         latency = check_latency(self.build)
         edges = [stage.payload for stage in delayed(m, self.edge, latency - 1, "edge")]
-        neutral = Cat(constant(config.msg_max, lanes, config.msg_bits))
-        messages = [
-            split(register(m, Mux(edges[1].others[bank], message, neutral), "message"), lanes)
-            for bank, message in enumerate(self.row)
-        ]
+        # Starting at the value that it is cleared to, the register maps to a free set/reset pin.
+        neutral = (1 << lanes * (config.msg_bits - 1)) - 1
+        messages = []
+        for bank, message in enumerate(self.row):
+            other = Signal(lanes * config.msg_bits, init=neutral, reset_less=True)
+            m.d.sync += other.eq(Mux(edges[1].others[bank], message, neutral))
+            messages.append(split(other, lanes))
         sign = tree(operator.xor, [message[-1] for message in messages])
         magnitudes = [message[:-1] for message in messages]
 

@@ -23,7 +23,7 @@ class Controller(wiring.Component):
 
     A frame begins as iteration 0: one group of all nodes with the checks silent, which sets every
     posterior and message to its channel value. When `busy` falls the group's last update is out;
-    `search` follows 2 cycles later and the stop test, on `clean`, after 3.
+    `begin_search` follows 2 cycles later and the stop test, on `clean`, after 3.
     """
 
     def __init__(self, build: Build) -> None:
@@ -42,7 +42,7 @@ class Controller(wiring.Component):
                 "threshold": Out(8),
                 "cap": Out(range(build.code.n + 1), init=build.code.n),
                 "adaptive": Out(1),
-                "search": Out(1),
+                "begin_search": Out(1),
                 "start": Out(1),
                 "refill": Out(1),
                 "unload": Out(1),
@@ -93,7 +93,7 @@ class Controller(wiring.Component):
                     m.d.sync += self.adaptive.eq(upcoming > settings.static_iterations)
                 m.next = "SEARCH"
             with m.State("SEARCH"):
-                m.d.comb += self.search.eq(1)
+                m.d.comb += self.begin_search.eq(1)
                 m.d.sync += wait.eq(Mux(self.adaptive, search_latency(self.build) - 1, 0))
                 m.next = "DECIDE"
             with m.State("DECIDE"):

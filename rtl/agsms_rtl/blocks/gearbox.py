@@ -28,10 +28,11 @@ class Split(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         part = Signal(index_shape(self.parts))
+        current = self.i.p.data.word_select(part if self.parts > 1 else 0, self.bits)
         final = part == Mux(self.i.p.last, self.last_parts - 1, self.parts - 1)
         m.d.comb += [
             self.o.valid.eq(self.i.valid),
-            self.o.p.data.eq(self.i.p.data.word_select(part, self.bits)),
+            self.o.p.data.eq(current),
             self.o.p.last.eq(self.i.p.last & final),
             self.i.ready.eq(self.o.ready & final),
         ]

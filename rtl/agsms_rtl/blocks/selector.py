@@ -59,7 +59,7 @@ class Selector(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         build = self.build
-        m.submodules.cap = cap = Cap(build.column_size, build.code.n)
+        m.submodules.limiter = cap = Cap(build.column_size, build.code.n)
         m.d.comb += [cap.start.eq(self.start), cap.cap.eq(self.cap)]
 
         column = Signal(flow(index_shape(build.columns)))

@@ -3,8 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Module, ShapeLike, Signal, Value
+from amaranth import Module, Shape, ShapeLike, Signal, Value
 from amaranth.lib import data, memory
+
+#: Synthesis would build wide, shallow RAMs from LUTs, which the search needs more.
+_BLOCK_RAM_BITS = 2048
+#: A block RAM's output comes too late in the cycle to address another; LUTs serve up to here.
+_LOGIC_ROM_ENTRIES = 512
 
 
 def index_shape(count: int) -> range:
@@ -18,14 +23,19 @@ def ram(m: Module, name: str, shape: ShapeLike, depth: int, **write: Any) -> tup
     No block uses a word that it reads while writing it, and saying so spares synthesis the
     bypass logic around block RAM.
     """
-    storage = memory.Memory(shape=shape, depth=max(depth, 2), init=[], attrs={"no_rw_check": 1})
+    attrs: dict[str, int | str] = {"no_rw_check": 1}
+    if Shape.cast(shape).width * depth >= _BLOCK_RAM_BITS:
+        attrs["ram_style"] = "block"
+    storage = memory.Memory(shape=shape, depth=max(depth, 2), init=[], attrs=attrs)
     m.submodules[name] = storage
     return storage.write_port(**write), storage.read_port()
 
 
 def look_up(m: Module, name: str, shape: ShapeLike, table: Sequence[Any], index: Value) -> Any:
     """Add a ROM, and return ``table[index]`` in the same cycle."""
-    m.submodules[name] = rom = memory.Memory(shape=shape, depth=1 << len(index), init=table)
+    attrs = {"rom_style": "logic"} if len(table) <= _LOGIC_ROM_ENTRIES else {}
+    rom = memory.Memory(shape=shape, depth=1 << len(index), init=table, attrs=attrs)
+    m.submodules[name] = rom
     port = rom.read_port(domain="comb")
     m.d.comb += port.addr.eq(index)
     return port.data

@@ -1,0 +1,1 @@
+"""Proofs of the stream and schedule rules, with SymbiYosys."""

@@ -1,0 +1,173 @@
+"""Area and clock of a build, from Yosys and nextpnr."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from agsms import Build
+from agsms.output import write_atomic
+
+from .tools import find_tool, run_tool, work_folder
+from .verilog import TOP, generate_verilog
+
+DEVICE = "LFE5U-85F, speed 8"
+_DEVICE_FLAGS = ["--85k", "--speed", "8", "--package", "CABGA381", "--out-of-context"]
+
+# What one cell takes of each resource. A carry cell is two LUTs, and a LUT RAM blocks six.
+_ECP5_CELLS = {
+    "luts": {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
+    "ffs": {"TRELLIS_FF": 1},
+    "brams": {"DP16KD": 1, "PDPW16KD": 1},
+}
+_XILINX_CELLS = {
+    "luts": {f"LUT{size}": 1 for size in range(1, 7)}
+    | {"INV": 1, "SRL16E": 1, "SRLC32E": 1, "RAM32M": 4, "RAM64M": 4}
+    | {"RAM32X1D": 2, "RAM64X1D": 2, "RAM128X1D": 4},
+    "ffs": {"FDRE": 1, "FDSE": 1, "FDCE": 1, "FDPE": 1},
+    "brams": {"RAMB18E1": 1, "RAMB36E1": 2},
+}
+
+
+class Area(NamedTuple):
+    """LUTs, flip-flops, and block RAMs of 18 kbit."""
+
+    luts: int
+    ffs: int
+    brams: int
+
+
+class CriticalPath(NamedTuple):
+    """The slowest path between two registers."""
+
+    start: str
+    end: str
+    logic_ns: float
+    routing_ns: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Synthesis:
+    """What `synthesize` measured; parts that it was not asked for are None."""
+
+    #: On the ECP5: as placed, or without routing as Yosys counts.
+    area: Area
+    fmax_mhz: float | None
+    critical_path: CriticalPath | None
+    #: Each block mapped on its own, so their sum differs a little from `area`.
+    blocks: dict[str, Area] | None
+    xilinx: Area | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as ``--json`` prints them."""
+        return self.area._asdict() | {
+            "fmax_mhz": self.fmax_mhz,
+            "critical_path": self.critical_path and self.critical_path._asdict(),
+            "blocks": self.blocks and {name: a._asdict() for name, a in self.blocks.items()},
+            "xilinx": self.xilinx and self.xilinx._asdict(),
+        }
+
+
+def synthesize(
+    build: Build,
+    *,
+    route: bool = True,
+    blocks: bool = True,
+    xilinx: bool = True,
+    native: bool = False,
+    seed: int = 1,
+    directory: Path | None = None,
+    announce: Callable[[str], None] = lambda step: None,
+) -> Synthesis:
+    """Measure `build`. Netlists and logs are kept if `directory` is given."""
+    for tool in ["yosys", "nextpnr-ecp5"] if route else ["yosys"]:
+        find_tool(tool, native=native)
+    with work_folder(directory) as folder:
+        write_atomic(folder / f"{TOP}.v", generate_verilog(build))
+
+        def yosys(step: str, command: str) -> dict[str, Counter[str]]:
+            announce(step)
+            return _cells(command, folder, native)
+
+        area = _area(yosys("Mapping to ECP5", "synth_ecp5 -json ecp5.json")[TOP], _ECP5_CELLS)
+        fmax, path, by_block, on_xilinx = None, None, None, None
+        if blocks:
+            by_block = _blocks(yosys("Mapping each block", "synth_ecp5 -noflatten"))
+        if xilinx:
+            cells = yosys("Mapping to Xilinx 7-series", "synth_xilinx -flatten -noiopad")
+            on_xilinx = _area(cells[TOP], _XILINX_CELLS)
+        if route:
+            announce(f"Placing and routing {area.luts:,} LUTs (minutes, or an hour for 60,000)")
+            area, fmax, path = read_report(_route(folder, native, seed))
+    return Synthesis(
+        area=area, fmax_mhz=fmax, critical_path=path, blocks=by_block, xilinx=on_xilinx
+    )
+
+
+def gate_level_verilog(build: Build, *, native: bool = False) -> str:
+    """`build` as simple gates and flip-flops, RAMs included, with the same ports."""
+    with work_folder(None) as folder:
+        write_atomic(folder / f"{TOP}.v", generate_verilog(build))
+        script = f"read_verilog {TOP}.v; synth -flatten -top {TOP}; splitnets; opt_clean -purge"
+        run_tool(
+            "yosys", ["-q", "-p", f"{script}; write_verilog -noattr gates.v"], folder, native=native
+        )
+        return (folder / "gates.v").read_text()
+
+
+def _cells(synth_command: str, folder: Path, native: bool) -> dict[str, Counter[str]]:
+    """Run one of Yosys's synthesis scripts, and count the cells of each module."""
+    script = f"read_verilog {TOP}.v; {synth_command} -top {TOP}; tee -q -o cells.json stat -json"
+    run_tool("yosys", ["-q", "-p", script], folder, native=native)
+    text = (folder / "cells.json").read_text()
+    # Some versions write a summary after the modules that is not valid JSON.
+    modules, _ = json.JSONDecoder().raw_decode(text, text.index("{", text.index('"modules"')))
+    return {name.lstrip("\\"): Counter(m["num_cells_by_type"]) for name, m in modules.items()}
+
+
+def _area(cells: Counter[str], costs: dict[str, dict[str, int]]) -> Area:
+    return Area(*(sum(cells[cell] * n for cell, n in costs[kind].items()) for kind in Area._fields))
+
+
+def _blocks(modules: dict[str, Counter[str]]) -> dict[str, Area]:
+    def with_children(name: str) -> Counter[str]:
+        children = (with_children(child) for child in modules[name] if child in modules)
+        return sum(children, modules[name])
+
+    return {
+        name.removeprefix(f"{TOP}_"): _area(with_children(name), _ECP5_CELLS)
+        for name in sorted(modules[TOP])
+        if name in modules
+    }
+
+
+def _route(folder: Path, native: bool, seed: int) -> dict[str, Any]:
+    options = ["--json", "ecp5.json", "--freq", "100", "--timing-allow-fail", "--seed", str(seed)]
+    arguments = [*_DEVICE_FLAGS, *options, "--report", "report.json"]
+    run_tool("nextpnr-ecp5", arguments, folder, native=native)
+    return json.loads((folder / "report.json").read_text())
+
+
+def read_report(report: dict[str, Any]) -> tuple[Area, float, CriticalPath]:
+    """The area, clock and critical path in a nextpnr report."""
+    used = (
+        report["utilization"][cell]["used"] for cell in ("TRELLIS_COMB", "TRELLIS_FF", "DP16KD")
+    )
+    (clock,) = report["fmax"].values()
+    steps = next(p["path"] for p in report["critical_paths"] if p["from"] == p["to"] != "<async>")
+    routing = sum(step["delay"] for step in steps if step["type"] == "routing")
+    path = CriticalPath(
+        start=_signal(steps[0]["to"]["cell"]),
+        end=_signal(steps[-1]["to"]["cell"]),
+        logic_ns=round(sum(step["delay"] for step in steps) - routing, 2),
+        routing_ns=round(routing, 2),
+    )
+    return Area(*used), round(clock["achieved"], 1), path
+
+
+def _signal(cell: str) -> str:
+    """Yosys names a cell after a nearby signal and the cells in between."""
+    return re.split(r"_(?:TRELLIS|LUT4|CCU2C|PFUMX|L6MUX|DP16KD)|\$", cell)[0]

@@ -1,0 +1,66 @@
+"""Each proof holds, and each of its rules fails on a design broken to violate it."""
+
+import inspect
+import sys
+import textwrap
+
+import pytest
+
+from agsms_rtl.blocks.cap import Cap
+from agsms_rtl.blocks.controller import Controller
+from agsms_rtl.blocks.gearbox import Join
+from agsms_rtl.blocks.selector import Selector
+from agsms_rtl.blocks.unloader import BitsUnloader
+from agsms_rtl.formal.proofs import PROOFS, run_proof
+
+BY_NAME = {proof.name: proof for proof in PROOFS}
+
+OVERFULL = (Cap.elaborate, "< left", "<= left")
+UNCLAIMED = (Selector._walk, "selected.eq(self.selected)", "selected.eq(0)")
+FAULTS = [
+    ("decoder-streams", "stream_holds", (Join.elaborate, "m.If(self.o.ready)", "m.If(1)")),
+    (
+        "decoder-streams",
+        "stream_reset",
+        (Join.elaborate, "m = Module()", "m = Module(); self.o.valid._reset_less = True"),
+    ),
+    ("unloader-framing", "stream_last", (BitsUnloader.elaborate, "columns - 1", "columns - 2")),
+    ("selector-schedule", "within_cap", OVERFULL),
+    ("selector-schedule", "no_shared_check", UNCLAIMED),
+    ("selector-schedule", "once_an_iteration", (Selector._retire, "updated | members", "members")),
+    ("decoder-schedule", "within_cap", OVERFULL),
+    ("decoder-schedule", "no_shared_check", UNCLAIMED),
+    (
+        "decoder-schedule",
+        "once_an_iteration",
+        (Controller.elaborate, "self.refill.eq(self.exhausted)", "self.refill.eq(1)"),
+    ),
+]
+
+
+def break_method(monkeypatch, method, old, new):
+    source = textwrap.dedent(inspect.getsource(method))
+    assert source.count(old) == 1
+    module, scope = sys.modules[method.__module__], {}
+    exec(source.replace(old, new), vars(module), scope)
+    owner, name = method.__qualname__.split(".")
+    monkeypatch.setattr(getattr(module, owner), name, scope[name])
+
+
+@pytest.mark.parametrize("name", BY_NAME)
+def test_proof_holds(name, tmp_path):
+    assert run_proof(BY_NAME[name], tmp_path) == "holds"
+
+
+@pytest.mark.parametrize(("name", "rule", "fault"), FAULTS)
+def test_rule_fails_on_a_broken_design(name, rule, fault, tmp_path, monkeypatch):
+    break_method(monkeypatch, *fault)
+    proof = BY_NAME[name]
+    # A short induction would only fail to prove it; go deep enough to meet the fault from reset.
+    search = proof._replace(rules=(rule,), induction=False, depth=max(proof.depth, 60))
+    assert run_proof(search, tmp_path) == "fails"
+
+
+def test_every_rule_has_a_fault():
+    rules = {(proof.name, rule) for proof in PROOFS for rule in proof.rules}
+    assert rules == {(name, rule) for name, rule, _ in FAULTS}
