@@ -20,6 +20,14 @@ from .errors import ToolError as ToolError
 from .fixed_point import quantize as quantize
 from .fixed_point import to_fxp as to_fxp
 from .llr.file import LlrFile as LlrFile
+from .studies.decoders import StudyDecoder as StudyDecoder
+from .studies.decoders import sweep as sweep
+from .studies.failures import Failures as Failures
+from .studies.failures import read_failures as read_failures
+from .studies.results import StudyResults as StudyResults
+from .studies.results import read_study as read_study
+from .studies.study import Study as Study
+from .studies.study import run_study as run_study
 from .vectors.bus import Bus as Bus
 from .vectors.manifest import read_vectors as read_vectors
 from .vectors.stimulus import Stimulus as Stimulus

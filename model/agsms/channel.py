@@ -54,8 +54,12 @@ class Channel:
         gain[: code.n] = 2 / sigma**2
         gain[[*code.punctured, *code.shortened]] = 0
         bias[list(code.shortened)] = KNOWN_ZERO_LLR
+        #: The columns that carry information.
+        self.random_columns = np.setdiff1d(encoder.information_columns, code.shortened).astype(
+            np.int64
+        )
         self._link = Link(
-            np.setdiff1d(encoder.information_columns, code.shortened).astype(np.int64),
+            self.random_columns,
             np.array(encoder.parity_columns, np.int64),
             np.ascontiguousarray(encoder.terms, np.int32),
             np.array(encoder.term_start, np.int64),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
@@ -42,17 +43,25 @@ def decode(
     require_choice("backend", backend, get_args(Backend))
     config = config or default_config(code, arithmetic=arithmetic)
     if backend == "fast":
-        from .fast.decoder import FastDecoder, core_count
+        from .fast.decoder import FastDecoder
 
         config.check(code, arithmetic)
         real = (
             channel_words(llr, config) * 2.0**-config.frac_bits if quantized else real_values(llr)
         )
-        jobs = core_count() if jobs is None else require_integer("jobs", jobs, 1, MAX_JOBS)
-        return FastDecoder(code, config, arithmetic).decode(_as_rows(code, real), jobs)
+        return FastDecoder(code, config, arithmetic).decode(
+            _as_rows(code, real), thread_count(jobs)
+        )
     frames = channel_values(code, llr, config, quantized=quantized, arithmetic=arithmetic)
     rule = rule_for(arithmetic, config)
     return Results.stack([ReferenceDecoder(code, config, rule, frame).run() for frame in frames])
+
+
+def thread_count(jobs: int | None) -> int:
+    """`jobs`, checked; by default the cores that this process may use."""
+    if jobs is not None:
+        return require_integer("jobs", jobs, 1, MAX_JOBS)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def trace(

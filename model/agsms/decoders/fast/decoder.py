@@ -1,6 +1,5 @@
 """The Python side of the fast back end: tables, batches and threads."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -23,10 +22,10 @@ from .state import (
     Report,
     Schedules,
     Settings,
-    new_schedules,
     new_messages,
     new_nodes,
     new_report,
+    new_schedules,
 )
 
 #: LLRs in a batch: enough to hide Python's share of the time, few enough to stay in the cache.
@@ -43,11 +42,6 @@ class Batch(NamedTuple):
     schedules: Schedules
 
 
-def core_count() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class FastDecoder:
     """One code and configuration, ready to run. Threads may share it."""
 
@@ -56,7 +50,7 @@ class FastDecoder:
             _tables[code] = narrowed(*(circulant_tables if suits(code) else sparse_tables)(code))
         self.code, self.config, self.arithmetic = code, config, arithmetic
         #: Frames that are best decoded in one call.
-        self.batch_size = max(1, _BATCH_LLRS // code.n)
+        self.batch_size = 1 << max(_BATCH_LLRS // code.n, 1).bit_length() - 1
         self._graph, self._layout = _tables[code]
         self._rule = rule_for(arithmetic, config)
         self._stored, self._total = number_types(arithmetic, config, code)

@@ -47,7 +47,7 @@ def _measure(graph: Any, nodes: Any, word: int) -> None:
 
 @inline
 def _keep_largest(nodes: Any, values: Any, words: int, least: int) -> int:
-    """Keep the candidates with the largest of `values`, if it reaches `least`; count their words."""
+    """Keep the candidates with the largest of `values`, if that is `least` or more."""
     most = spread(least, values)
     for entry in span(0, words):
         some = load(values, nodes.member_word[entry] * LANES)

@@ -1,0 +1,1 @@
+"""Error-rate studies: simulating decoders, saving the counts, and what follows from them."""

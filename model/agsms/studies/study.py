@@ -1,0 +1,154 @@
+"""A whole study: which decoders, at which points, and what is written."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from pathlib import Path
+
+from ..channel import MAX_FRAMES, noise_sigma, require_ebn0
+from ..codes.code import Code
+from ..config import require_integer
+from ..errors import InputError
+from .decoders import StudyDecoder, with_baselines
+from .failures import save_code, write_failures
+from .report import require_report_folder, write_report
+from .results import DEFAULT_CLOCK_MHZ, Record, StudyResults
+from .runner import Execution, Limits, Runner, open_runner
+from .simulate import Conditions
+from .store import Counts, write_counts
+from .tally import KEPT_FAILURES, Tally
+from .walk import require_fer, walk
+
+DEFAULT_MAX_FRAMES = 1_000_000
+DEFAULT_TARGET_FER = 1e-3
+
+
+@dataclass(frozen=True)
+class Study:
+    """What to simulate. The fields are the flags of ``agsms study``."""
+
+    code: Code
+    decoders: Sequence[StudyDecoder]
+    _: KW_ONLY
+    #: With no points given, each decoder gets its own, down to `target_fer`.
+    ebn0: Sequence[float] = ()
+    target_fer: float | None = None
+    #: A point ends at either. No error count ends it if `min_errors` is 0.
+    min_errors: int = 100
+    max_frames: int | None = None
+    seed: int = 0
+    #: Whether to add each decoder's floating twin and sum-product.
+    loss: bool = False
+    complexity: bool = False
+    latency: bool = True
+    lanes: int | None = None
+    per_beat: int | None = None
+    clock_mhz: float = DEFAULT_CLOCK_MHZ
+    keep_failures: int = 0
+
+    def __post_init__(self) -> None:
+        if not self.decoders:
+            raise InputError("a study needs a decoder.")
+        decoders = with_baselines(self.code, self.decoders) if self.loss else self.decoders
+        object.__setattr__(self, "decoders", tuple(dict.fromkeys(decoders)))
+        object.__setattr__(self, "ebn0", tuple(sorted(set(map(require_ebn0, self.ebn0)))))
+        if self.target_fer is not None or not self.ebn0:
+            given = DEFAULT_TARGET_FER if self.target_fer is None else self.target_fer
+            object.__setattr__(self, "target_fer", require_fer(given))
+        require_integer("min_errors", self.min_errors, 0 if self.ebn0 else 1, MAX_FRAMES)
+        if self.max_frames is not None:
+            require_integer("max_frames", self.max_frames, 1, MAX_FRAMES)
+        require_integer("keep_failures", self.keep_failures, 0, KEPT_FAILURES)
+        if not isinstance(self.clock_mhz, Real) or not 0 < self.clock_mhz < 1e6:
+            raise InputError(f"clock_mhz must be above 0 and below 1e6, not {self.clock_mhz!r}.")
+        noise_sigma(self.code, 0)
+        for decoder in self.decoders:
+            decoder.config.check(self.code, decoder.arithmetic)
+            self.conditions.build(self.code, decoder)
+
+    @property
+    def conditions(self) -> Conditions:
+        """What must not change when the study is resumed."""
+        hardware = (
+            {"lanes": self.lanes or 0, "per_beat": self.per_beat or 0} if self.latency else {}
+        )
+        return Conditions(
+            seed=self.seed, complexity=self.complexity, latency=self.latency, **hardware
+        )
+
+
+def run_study(
+    study: Study,
+    directory: Path | str | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> StudyResults:
+    """Run `study` on `jobs` threads or a Dask `scheduler`.
+
+    With a `directory`, counts are saved there as they come, a second call resumes, and the report
+    is written at the end.
+    """
+    folder = None if directory is None else Path(directory)
+    return conduct(study, folder, Execution(jobs=jobs, scheduler=scheduler), lambda _: None)
+
+
+def conduct(
+    study: Study, directory: Path | None, execution: Execution, finished: Callable[[Record], None]
+) -> StudyResults:
+    """`run_study`, calling `finished` with each point's record."""
+    if directory is None and study.keep_failures:
+        raise InputError("failing frames need a folder to be kept in: give one with -o.")
+    require_report_folder(directory)
+    with open_runner(study.code, study.conditions, directory, execution) as runner:
+        if directory is not None:
+            _claim(directory, runner.counts, study)
+        counts = dataclasses.replace(runner.counts, curves={d: {} for d in study.decoders})
+        results = StudyResults(counts, study.target_fer, study.clock_mhz)
+        for decoder, ebn0, tally in _measure(runner, study):
+            counts.curves[decoder][ebn0] = tally
+            finished(results.point(decoder, ebn0, tally))
+        if directory is not None:
+            write_report(results, directory)
+            if study.keep_failures:
+                write_failures(directory, study.code, counts, study.keep_failures)
+    return results
+
+
+def _claim(directory: Path, counts: Counts, study: Study) -> None:
+    """A study may gain decoders, but a folder whose decoders it lacks is another study's."""
+    for decoder in counts.curves:
+        if decoder not in study.decoders:
+            nearest = max(
+                study.decoders, key=lambda d: len(d.settings.items() & decoder.settings.items())
+            )
+            other = [
+                f"{k} {v}" for k, v in decoder.settings.items() if nearest.settings.get(k) != v
+            ]
+            raise InputError(
+                f"{directory}: holds a study with another decoder ({', '.join(other)}). "
+                "Use another folder, or list that decoder too."
+            )
+    for decoder in study.decoders:
+        counts.curves.setdefault(decoder, {})
+    write_counts(directory, counts)
+    save_code(directory, study.code)
+
+
+def _measure(runner: Runner, study: Study) -> Iterator[tuple[StudyDecoder, float, Tally]]:
+    if study.ebn0:
+        limits = Limits(study.min_errors or MAX_FRAMES, study.max_frames or DEFAULT_MAX_FRAMES)
+        for ebn0 in study.ebn0:
+            yield from ((d, ebn0, runner.measure(d, ebn0, limits)) for d in study.decoders)
+        return
+    assert study.target_fer is not None
+    for decoder in study.decoders:
+        curve = walk(
+            runner,
+            decoder,
+            study.target_fer,
+            min_errors=study.min_errors,
+            max_frames=study.max_frames,
+        )
+        yield from ((decoder, ebn0, tally) for ebn0, tally in curve.items())

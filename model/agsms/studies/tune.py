@@ -1,0 +1,174 @@
+"""Searching for the narrowest words, and the settings, that keep a loss within a budget."""
+
+import math
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..channel import MAX_SEED
+from ..codes.code import Code
+from ..config import Config, require_choice, require_integer
+from ..defaults import default_config
+from ..errors import InputError
+from .decoders import StudyDecoder
+from .runner import Execution, Limits, Runner, open_runner
+from .simulate import Conditions
+from .statistics import Estimate, crossing, loss
+from .tally import KEPT_FAILURES
+from .walk import walk
+
+BASELINES = ("float-bp", "float-ms")
+
+_WIDTHS = range(3, 11)
+_STATIC_ITERATIONS = (0, 2, 5, 10)
+#: The search stops improving a decoder once its error rate is this share of the target.
+_COMFORTABLE = 0.5
+
+
+class Pick(NamedTuple):
+    """A configuration, and how it did on noise that the search never saw."""
+
+    config: Config
+    baseline: StudyDecoder
+    ebn0: Estimate
+    loss: Estimate
+
+
+def score(runner: Runner, config: Config, ebn0: float, limits: Limits) -> float:
+    """The error rate up to the last error that `limits` ask for: the same however it was saved."""
+    tally = runner.measure(StudyDecoder(config), ebn0, limits)
+    failures = [frame for frame in tally.failures if frame < limits.max_frames]
+    if len(failures) < limits.min_errors:
+        return len(failures) / limits.max_frames
+    return limits.min_errors / (failures[limits.min_errors - 1] + 1)
+
+
+def improve(
+    start: Config, rate: Callable[[Config], float], held: Collection[str] = (), enough: float = 0
+) -> Config:
+    """Take any step that lowers `rate`, until none does or it is down to `enough`."""
+    best = start
+    while rate(best) > enough:
+        steps = (step for step in _steps(best) if not step.keys() & held)
+        better = next((c for step in steps if rate(c := best.replace(**step)) < rate(best)), None)
+        if better is None:
+            break
+        best = better
+    return best
+
+
+def _steps(config: Config) -> Iterator[dict[str, Any]]:
+    """Changes to the neighbouring configurations of the same widths, the likeliest first."""
+    offset, scale = config.offset, config.scale
+    for up in (1, -1):
+        corrections = {"offset": offset + up, "scale": scale - up / 8}
+        usable = offset + up >= 0, 0.5 <= scale - up / 8 <= 1
+        yield from ({k: v} for (k, v), ok in zip(corrections.items(), usable, strict=True) if ok)
+        if usable[0] and 0.5 <= scale + up / 8 <= 1:
+            yield {"offset": offset + up, "scale": scale + up / 8}
+        if abs(config.frac_bits + up) <= 16:
+            yield {"frac_bits": config.frac_bits + up}
+            if offset:
+                yield {"frac_bits": config.frac_bits + up, "offset": int(offset * 2.0**up)}
+    if config.grouping != "static":
+        steps = (config.threshold + change for change in (-1, 1, -2, 2))
+        yield from ({"threshold": threshold} for threshold in steps if 1 <= threshold <= 255)
+        yield from ({"static_iterations": s} for s in _STATIC_ITERATIONS if s < config.max_iter)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Goal:
+    """What `tune` is asked for."""
+
+    target_fer: float
+    #: In dB, against `baseline`.
+    loss_budget: float
+    #: The arithmetic of the baseline: on the same schedule, with no scale or offset.
+    baseline: str = "float-bp"
+    min_errors: int = 50
+    #: The search uses this seed, and each confirmation one of the next.
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_choice("baseline", self.baseline, BASELINES)
+        require_integer("min_errors", self.min_errors, 1, KEPT_FAILURES)
+        require_integer("seed", self.seed, 0, MAX_SEED - len(_WIDTHS))
+        if not abs(self.loss_budget) <= 10:
+            raise InputError(f"the loss budget must be from -10 to 10 dB, not {self.loss_budget}.")
+
+
+def tune(
+    code: Code,
+    goal: Goal,
+    held: dict[str, Any],
+    *,
+    directory: Path | None,
+    execution: Execution,
+    tell: Callable[[str], None],
+) -> Pick | None:
+    """Find the narrowest configuration with the settings of `held` that meets `goal`.
+
+    Return None if no width does. With a `directory`, the counts are kept there for resuming.
+    """
+
+    def runner(seed: int) -> Any:
+        folder = directory and directory / f"seed-{seed}"
+        return open_runner(code, Conditions(seed=seed), folder, execution)
+
+    plain = StudyDecoder(default_config(code, **held).replace(scale=1, offset=0))
+    baseline = plain.sum_product(code) if goal.baseline == "float-bp" else plain.twin()
+    with runner(goal.seed) as search:
+        curve = walk(search, baseline, goal.target_fer, min_errors=goal.min_errors)
+        needed = crossing(curve, goal.target_fer)
+        if needed.value is None:
+            raise InputError(f"the baseline, {baseline.family}, {needed.note}.")
+        ebn0 = round(needed.value + goal.loss_budget, 2)
+        tell(f"{baseline.family} needs {needed} dB, so the search runs at {ebn0:g} dB.")
+        for attempt, config in enumerate(_candidates(search, ebn0, goal, held, tell), start=1):
+            with runner(goal.seed + attempt) as fresh:
+                pick = _confirm(fresh, config, baseline, goal)
+            tell(f"On fresh noise it loses {pick.loss} dB. {pick.loss.note}".strip())
+            if pick.loss.value is not None and pick.loss.value <= goal.loss_budget:
+                return pick
+    return None
+
+
+def _candidates(
+    runner: Runner, ebn0: float, goal: Goal, held: dict[str, Any], tell: Callable[[str], None]
+) -> Iterator[Config]:
+    """For each message width in turn, the best configuration found, if it meets the target."""
+    enough = goal.target_fer * _COMFORTABLE
+    limits = Limits(goal.min_errors, math.ceil(goal.min_errors / goal.target_fer))
+
+    def rate(config: Config) -> float:
+        return score(runner, config, ebn0, limits)
+
+    for bits in [held["msg_bits"]] if "msg_bits" in held else _WIDTHS:
+        # A range of about ±16 suits most codes.
+        start = {"llr_bits": bits, "msg_bits": bits, "frac_bits": max(bits - 5, 0)}
+        best = improve(default_config(runner.code, **(start | held)), rate, held, enough)
+        while "llr_bits" not in held and best.llr_bits > 2 and rate(best) <= enough:
+            if rate(narrower := best.replace(llr_bits=best.llr_bits - 1)) > enough:
+                break
+            best = narrower
+        tell(f"{bits}-bit messages: FER {rate(best):.2g} at best ({describe(best)}).")
+        if rate(best) <= goal.target_fer:
+            yield best
+
+
+def _confirm(runner: Runner, config: Config, baseline: StudyDecoder, goal: Goal) -> Pick:
+    ours, theirs = (
+        walk(runner, decoder, goal.target_fer, min_errors=2 * goal.min_errors)
+        for decoder in (StudyDecoder(config), baseline)
+    )
+    return Pick(
+        config, baseline, crossing(ours, goal.target_fer), loss(ours, theirs, goal.target_fer)
+    )
+
+
+def describe(config: Config) -> str:
+    """The settings that the search chooses, as text."""
+    settings = StudyDecoder(config).settings
+    names = ("llr_bits", "frac_bits", "scale", "offset", "threshold", "static_iterations")
+    return ", ".join(f"{name} {settings[name]:g}" for name in names if name in settings)

@@ -1,0 +1,79 @@
+"""Choosing Eb/N0 points: down a decoder's curve until it has crossed a target error rate.
+
+The walk takes one decade after another and aims just below each, because a point costs in
+proportion to 1/FER. A deeper target only adds points, so a saved walk can be taken further.
+"""
+
+import math
+from collections.abc import Iterator
+from numbers import Real
+
+from ..errors import InputError
+from .decoders import StudyDecoder
+from .runner import Limits, Runner
+from .statistics import Curve, floor_onset
+
+#: Points lie on a grid of this many to the dB.
+_GRID = 50
+_LONGEST_STEP = 0.3
+#: The walk aims at this fraction of a decade's error rate, and has frames for `_DEEPEST` of it.
+_AIM, _DEEPEST = 0.55, 0.2
+#: It gives up this far above its start, or where a floor puts the target this far away.
+_LONGEST_WALK, _HOPELESS = 12.0, 1.5
+_MOST_SPARE_ERRORS = 200
+
+
+def require_fer(fer: object) -> float:
+    """Return a target error rate as a `float`, or raise `InputError` with the allowed range."""
+    if not isinstance(fer, Real) or not 1e-15 <= float(fer) <= 0.5:
+        raise InputError(f"the target FER must be from 1e-15 to 0.5, not {fer!r}.")
+    return float(fer)
+
+
+def walk(
+    runner: Runner,
+    decoder: StudyDecoder,
+    target_fer: float,
+    *,
+    min_errors: int,
+    max_frames: int | None = None,
+    spare_frames: int = 0,
+) -> Curve:
+    """Measure points until one lies below `target_fer`, or there is no hope of that.
+
+    Where `spare_frames` frames give more than `min_errors` errors, a point takes up to 200.
+    """
+    rate = runner.code.rate
+    shannon_limit = 10 * math.log10((4**rate - 1) / (2 * rate))
+    ebn0 = first = math.ceil(2 * shannon_limit) / 2
+    curve: Curve = {}
+    for fer in _decades(require_fer(target_fer)):
+        errors = max(min_errors, min(round(spare_frames * fer), _MOST_SPARE_ERRORS))
+        limits = Limits(errors, max_frames or math.ceil(errors / (fer * _DEEPEST)))
+        # An earlier decade may have stopped at this point for want of frames.
+        curve[ebn0] = runner.measure(decoder, ebn0, limits)
+        while curve[ebn0].fer >= fer:
+            distance = _distance(curve, fer * _AIM)
+            if ebn0 > first + _LONGEST_WALK or (distance > _HOPELESS and floor_onset(curve)):
+                return curve
+            ebn0 = round((ebn0 + min(max(distance, 2 / _GRID), _LONGEST_STEP)) * _GRID) / _GRID
+            curve[ebn0] = runner.measure(decoder, ebn0, limits)
+    return curve
+
+
+def _decades(target_fer: float) -> Iterator[float]:
+    fer = 0.1
+    while fer > 2 * target_fer:
+        yield fer
+        fer /= 10
+    yield target_fer
+
+
+def _distance(curve: Curve, fer: float) -> float:
+    """How much more Eb/N0 should bring the curve's end down to `fer`."""
+    last = max(curve)
+    earlier = [ebn0 for ebn0 in curve if ebn0 <= last - 0.15]
+    if not earlier or curve[last].fer > 0.3:
+        return _LONGEST_STEP
+    slope = math.log10(curve[max(earlier)].fer / curve[last].fer) / (last - max(earlier))
+    return math.log10(curve[last].fer / fer) / max(slope, 0.01)
