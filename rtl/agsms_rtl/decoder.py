@@ -16,7 +16,7 @@ from .blocks.loader import SETTINGS, Loader
 from .blocks.message_store import MessageStore
 from .blocks.method_one import MethodOne
 from .blocks.node_unit import NodeUnit
-from .blocks.planes import extend, split, transpose
+from .blocks.planes import extend, split, transpose, wire
 from .blocks.search import MethodTwo, Search
 from .blocks.selector import Selector
 from .blocks.syndrome import Syndrome
@@ -97,6 +97,8 @@ class Decoder(wiring.Component):
             controller.exhausted.eq(selector.exhausted),
             controller.clean.eq(syndrome.clean),
             syndrome.update.eq(node_unit.update),
+            syndrome.refresh.eq(controller.refresh),
+            search.hold.eq(selector.walking),
             search.start.eq(controller.begin_search),
             search.adaptive.eq(controller.adaptive),
             search.threshold.eq(controller.threshold),
@@ -192,6 +194,7 @@ class Decoder(wiring.Component):
     ) -> None:
         build, update = self.build, node_unit.update.payload
         stride = build.lane_stride
+        posteriors = wire(m, transpose(update.posterior, build.lanes))
         with m.If(controller.start):
             m.d.sync += self.trace_selected.eq(search.selected)
         m.d.comb += [
@@ -201,5 +204,5 @@ class Decoder(wiring.Component):
             self.trace_group.eq(controller.groups),
             self.trace_node.eq(update.word // stride * build.column_size + update.word % stride),
             self.trace_mask.eq(update.mask),
-            self.trace_posterior.eq(self._in_slots(transpose(update.posterior, build.lanes))),
+            self.trace_posterior.eq(self._in_slots(posteriors)),
         ]

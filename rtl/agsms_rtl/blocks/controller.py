@@ -23,7 +23,7 @@ class Controller(wiring.Component):
 
     A frame begins as iteration 0: one group of all nodes with the checks silent, which sets every
     posterior and message to its channel value. When `busy` falls the group's last update is out;
-    `begin_search` follows 2 cycles later and the stop test, on `clean`, after 3.
+    `refresh` follows a cycle later, `begin_search` after 2 and the stop test, on `clean`, after 3.
     """
 
     def __init__(self, build: Build) -> None:
@@ -42,6 +42,7 @@ class Controller(wiring.Component):
                 "threshold": Out(8),
                 "cap": Out(range(build.code.n + 1), init=build.code.n),
                 "adaptive": Out(1),
+                "refresh": Out(1),
                 "begin_search": Out(1),
                 "start": Out(1),
                 "refill": Out(1),
@@ -58,7 +59,7 @@ class Controller(wiring.Component):
         stop_if_clean, stop_anyway = Signal(), Signal()
         wait = Signal(range(search_latency(self.build)))
         m.d.comb += self.threshold.eq(settings.threshold)
-        m.d.sync += [self.start.eq(0), self.refill.eq(0)]
+        m.d.sync += [self.start.eq(0), self.refill.eq(0), self.refresh.eq(0)]
         with m.If(self.status.ready):
             m.d.sync += self.status.valid.eq(0)
 
@@ -73,6 +74,7 @@ class Controller(wiring.Component):
             with m.State("UPDATE"):
                 with m.If(~self.busy):
                     m.d.sync += [new_iteration.eq(self.exhausted), self.refill.eq(self.exhausted)]
+                    m.d.sync += self.refresh.eq(1)
                     with m.If(~self.loading & (self.groups != MAX_GROUP_COUNT)):
                         m.d.sync += self.groups.eq(self.groups + 1)
                     m.next = "PLAN"

@@ -35,10 +35,14 @@ class MethodOne(Search):
         any_score = Const(-1, graph.code.max_column_degree).as_unsigned()
         plain = [range(group.degree + 1) for group in graph.classes]
         allowed = wire(m, Mux(self.adaptive, any_score, 0))
-        found, leaders = find_leaders(m, self._checks_won(m), plain, allowed, "f")
+        found, leaders = find_leaders(
+            m, self._checks_won(m), plain, allowed=allowed, hold=self.hold, name="f"
+        )
         suspects = register(m, self.pending & graph.by_node(m, leaders), "suspects")
         opposition = self._only(m, suspects, self._opposition(m), "opposition")
-        _, leaders = find_leaders(m, opposition, self._omega(), any_score, "a")
+        _, leaders = find_leaders(
+            m, opposition, self._omega(), allowed=any_score, hold=self.hold, name="a"
+        )
         m.d.comb += [
             self.selected.eq(found),
             self.candidates.eq(Mux(found, suspects & graph.by_node(m, leaders), self.pending)),
@@ -80,7 +84,9 @@ class MethodOne(Search):
         """For each node, how many checks would send a sign against its decision."""
         graph, slot_of_edge = self.graph, self.words.slot_of_edge
         signs = self._v2c_signs(m)
-        parity = register(m, graph.reduce_at_checks(operator.xor, signs, slot_of_edge), "parity")
+        parity = Signal(graph.code.m, reset_less=True)
+        with m.If(~self.hold):
+            m.d.sync += parity.eq(graph.reduce_at_checks(operator.xor, signs, slot_of_edge))
         counts = []
         for group, parities, decisions in zip(
             graph.classes, graph.to_nodes(m, parity), graph.by_class(m, self.decisions), strict=True

@@ -123,7 +123,12 @@ def at_least(m: Module, a: Sequence[Value], b: Sequence[Value]) -> Value:
 def minimum(m: Module, a: Planes, b: Planes) -> Planes:
     """The smaller of two unsigned numbers."""
     take_b = at_least(m, a, b)
-    return [wire(m, choose(take_b, y, x)) for x, y in zip(a, b, strict=True)]
+    least = [choose(take_b, y, x) for x, y in zip(a, b, strict=True)]
+    # The top two bits do not need the comparison, which synthesis does not find by itself.
+    least[-1] = a[-1] & b[-1]
+    if len(a) > 1:
+        least[-2] = (a[-2] | a[-1] & ~b[-1]) & (b[-2] | b[-1] & ~a[-1])
+    return [wire(m, plane) for plane in least]
 
 
 def rotate(m: Module, planes: Sequence[Value], amount: Value, *, left: bool) -> Planes:

@@ -16,7 +16,8 @@ class Search(wiring.Component):
 
     `candidates` is what the selector walks: the method's choice when `selected`, else `pending`.
     `start` marks the first cycle in which `syndrome` and `pending` are both up to date, and the
-    outputs hold `agsms.cycles.search_latency` cycles later; 2 cycles when not `adaptive`.
+    outputs are right `agsms.cycles.search_latency` cycles later; 2 cycles when not `adaptive`.
+    During `hold` they stand, for every node that is still pending.
     """
 
     def __init__(self, graph: Graph, **more_ports: Any) -> None:
@@ -25,6 +26,7 @@ class Search(wiring.Component):
         super().__init__(
             {
                 "start": In(1),
+                "hold": In(1),
                 "adaptive": In(1),
                 "threshold": In(8),
                 "syndrome": In(code.m),
@@ -68,7 +70,9 @@ class MethodTwo(Search):
         counts = graph.count_at_nodes(m, self.syndrome)
         unsatisfied_count = self._only(m, self.pending, counts, "unsatisfied_count")
         allowed = wire(m, Mux(self.adaptive, self._meets_threshold(m), 0))
-        found, leaders = find_leaders(m, unsatisfied_count, self._omega(), allowed, "e")
+        found, leaders = find_leaders(
+            m, unsatisfied_count, self._omega(), allowed=allowed, hold=self.hold, name="e"
+        )
         unchecked = sum(1 << node for node in range(graph.code.n) if not graph.code.columns[node])
         leading = graph.by_node(m, leaders) | Mux(found, 0, unchecked)
         m.d.comb += [self.selected.eq(found), self.candidates.eq(self.pending & leading)]

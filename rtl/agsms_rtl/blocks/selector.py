@@ -13,7 +13,7 @@ from agsms.cycles import column_period
 
 from .cap import Cap
 from .graph import Graph, gather
-from .planes import register, split, tree, wire
+from .planes import split, tree, wire
 from .storage import delayed, flow, index_shape
 from .words import Words
 
@@ -34,7 +34,8 @@ class Selector(wiring.Component):
 
     `job` announces each word of the group, the first 2 cycles after `start`, and `members` gives
     its lanes 5 cycles later. With fewer lanes than Z a job waits for its lanes, so that empty words
-    are skipped. No column at or above `available` is taken. `refill` makes every node pending.
+    are skipped. No column at or above `available` is taken. While `walking`, the `candidates` that
+    are pending must stand still. `refill` makes every node pending.
     """
 
     def __init__(self, build: Build, graph: Graph, words: Words) -> None:
@@ -50,6 +51,7 @@ class Selector(wiring.Component):
                 "refill": In(1),
                 "pending": Out(n),
                 "exhausted": Out(1),
+                "walking": Out(1),
                 "busy": Out(1),
                 "job": Out(flow(words.word_shape)),
                 "members": Out(members_flow(words)),
@@ -63,60 +65,65 @@ class Selector(wiring.Component):
         m.d.comb += [cap.start.eq(self.start), cap.cap.eq(self.cap)]
 
         column = Signal(flow(index_shape(build.columns)))
-        walking = self._walk(m, cap, column)
+        self._walk(m, cap, column)
         stages = delayed(m, column, 4, "column")
         mask = Signal(build.column_size, reset_less=True)
         m.d.sync += mask.eq(Mux(stages[4].valid, cap.kept, mask >> 1))
         self._retire(m, stages[4], mask)
         splitting = self._announce(m, stages, mask)
-        m.d.comb += self.busy.eq(Cat(walking, splitting, *(s.valid for s in stages[1:])).any())
+        m.d.comb += self.busy.eq(Cat(self.walking, splitting, *(s.valid for s in stages[1:])).any())
         return m
 
     def _columns_to_nodes(self, m: Module, columns: Value) -> Value:
         return wire(m, gather(columns, np.arange(self.build.code.n) // self.build.column_size))
 
-    def _walk(self, m: Module, cap: Cap, column: data.View) -> Value:
-        """Drive `column` with each column taken; return whether the walk is still on."""
+    def _walk(self, m: Module, cap: Cap, column: data.View) -> None:
+        """Drive `column` with each column taken."""
         build, size = self.build, self.build.column_size
-        candidates = Signal(build.code.n, reset_less=True)
+        eligible = Signal(build.code.n, reset_less=True)
         current = Signal(build.columns)  # one-hot, for one cycle
-        walking, found, selected = Signal(), Signal(), Signal()
+        passed = Signal(build.columns, reset_less=True)
+        found, selected = Signal(), Signal()
         wait = Signal(range(column_period(build)))
         visited = Signal.like(self.available)
 
-        occupied = candidates if size == 1 else Cat(part.any() for part in split(candidates, size))
-        occupied = wire(m, occupied)
+        occupied = eligible if size == 1 else Cat(part.any() for part in split(eligible, size))
+        occupied = wire(m, occupied & ~passed)
         lowest = _lowest_set_bit(m, occupied)
-        m.d.sync += [current.eq(0), found.eq(0)]
+        m.d.sync += [current.eq(0), found.eq(0), passed.eq(Mux(self.start, 0, passed | current))]
         with m.If(self.start):
-            m.d.sync += [walking.eq(1), selected.eq(self.selected), wait.eq(0), visited.eq(0)]
+            m.d.sync += [self.walking.eq(1), selected.eq(self.selected), wait.eq(0), visited.eq(0)]
         with m.Elif(found & ~cap.has_room):
-            m.d.sync += walking.eq(0)
+            m.d.sync += self.walking.eq(0)
         with m.Elif(wait != 0):
             m.d.sync += wait.eq(wait - 1)
-        with m.Elif(walking & ((visited < self.available) | (self.available == build.columns))):
+        with m.Elif(
+            self.walking & ((visited < self.available) | (self.available == build.columns))
+        ):
             m.d.sync += [
                 current.eq(lowest),
                 found.eq(occupied.any()),
-                walking.eq(occupied.any()),
+                self.walking.eq(occupied.any()),
                 wait.eq(column_period(build) - 1),
                 visited.eq(visited + 1),
             ]
 
-        in_column = self._columns_to_nodes(m, current)
-        taken = wire(m, candidates & in_column)
-        remaining = candidates & ~in_column
-        if build.config.grouping != "static":
-            claimed = Mux(selected, self.graph.reduce_at_checks(operator.or_, taken), 0)
-            remaining &= ~self.graph.any_at_nodes(m, register(m, claimed, "claimed"))
-        m.d.sync += candidates.eq(Mux(self.start, self.candidates, remaining))
+        taken = wire(m, eligible & self._columns_to_nodes(m, current))
+        blocked = 0 if build.config.grouping == "static" else self._blocked(m, taken, selected)
+        m.d.sync += eligible.eq(self.candidates & ~blocked)
         m.d.comb += [
             column.valid.eq(found & cap.has_room),
             column.payload.eq(_index_of(current)),
             cap.take.eq(column.valid),
             cap.nodes.eq(1 if size == 1 else tree(operator.or_, split(taken, size))),
         ]
-        return walking
+
+    def _blocked(self, m: Module, taken: Value, selected: Value) -> Value:
+        """The nodes that share a check with one `taken` earlier in a selected group."""
+        claimed = Signal(self.build.code.m, reset_less=True)
+        touched = self.graph.reduce_at_checks(operator.or_, taken)
+        m.d.sync += claimed.eq(Mux(self.walking & selected, claimed | touched, 0))
+        return self.graph.any_at_nodes(m, claimed)
 
     def _retire(self, m: Module, column: data.View, mask: Value) -> None:
         """Clear the pending bits of `mask`, which belongs to `column` of the cycle before."""

@@ -16,13 +16,18 @@ from .words import Words
 
 
 class Syndrome(wiring.Component):
-    """An `update` shows in `decisions` after 1 cycle, in `syndrome` after 2, in `clean` after 3."""
+    """An `update` shows in `decisions` after 1 cycle.
+
+    `syndrome` follows them only on `refresh`, a cycle later, and `clean` a cycle after that. So it
+    stands still while a group is formed and updated, and so does the search behind it.
+    """
 
     def __init__(self, build: Build, graph: Graph, words: Words) -> None:
         self.graph, self.words = graph, words
         super().__init__(
             {
                 "update": In(update_flow(build, words)),
+                "refresh": In(1),
                 "decisions": Out(build.code.n),
                 "syndrome": Out(build.code.m),
                 "clean": Out(1),
@@ -39,8 +44,9 @@ class Syndrome(wiring.Component):
         syndrome = Signal.like(self.syndrome, reset_less=True)
         m.d.sync += [
             decisions.eq(choose(wire(m, where), signs, decisions)),
-            syndrome.eq(self.graph.reduce_at_checks(operator.xor, decisions)),
             self.clean.eq(~syndrome.any()),
         ]
+        with m.If(self.refresh):
+            m.d.sync += syndrome.eq(self.graph.reduce_at_checks(operator.xor, decisions))
         m.d.comb += [self.decisions.eq(decisions), self.syndrome.eq(syndrome)]
         return m
