@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from ..config import GROUPINGS, STOPS
+from ..errors import InputError
 from .console import note
 
 Command = Callable[..., Any]
@@ -27,6 +28,28 @@ DECODER_FLAGS: dict[str, tuple[click.ParamType, str]] = {
     "offset": (click.INT, "Min-sum offset in LSBs.  [default: 0]"),
 }
 
+_READING = {
+    "z": click.option("--z", type=int, help="The circulant size, if CODE is a base matrix."),
+    "transpose": click.option(
+        "--transpose/--no-transpose",
+        default=None,
+        help="Whether the file holds H transposed.  [default: if it has more rows than columns]",
+    ),
+    "variable": click.option(
+        "--variable", metavar="NAME", help="The matrix in a MATLAB, Octave or .npz file."
+    ),
+    "puncture": click.option(
+        "--puncture",
+        metavar="COLUMNS",
+        help="Columns that are not sent, from 0: 5,8-15, or 0:2z as for 5G, or none.",
+    ),
+    "shorten": click.option(
+        "--shorten", metavar="COLUMNS", help="Information columns that are 0 and not sent."
+    ),
+}
+
+force_option = click.option("--force", is_flag=True, help="Replace the output file if it exists.")
+
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object a line, and nothing else."
 )
@@ -37,6 +60,13 @@ def warn(message: str) -> None:
     note(f"Warning: {message}")
 
 
+def require_new(path: Path, force: bool) -> None:
+    """Guard an output whose format has no room for the mark by which agsms knows its files."""
+    if path.exists() and not (force and path.is_file()):
+        advice = "Add --force to replace it." if path.is_file() else "Name a file."
+        raise InputError(f"{path}: exists. {advice}")
+
+
 def with_options(command: Command, *options: Callable[[Command], Command]) -> Command:
     """Apply click options so that help lists them in the order given."""
     for option in reversed(options):
@@ -44,25 +74,28 @@ def with_options(command: Command, *options: Callable[[Command], Command]) -> Co
     return command
 
 
-def code_options(command: Command) -> Command:
-    """Add ``--code`` and its reading flags; the command receives a `Code` as ``code``."""
+def reading_options(command: Command) -> Command:
+    """Add the flags that say how to read ``code``, and hand the command a `Code` in its place."""
 
     @functools.wraps(command)
     def with_code(*, code: str, **rest: Any) -> Any:
         from ..codes.load import load_code
 
-        return command(code=load_code(code), **rest)
+        given = {name: value for name in _READING if (value := rest.pop(name)) is not None}
+        return command(code=load_code(code, warn=warn, **given), **rest)
 
-    return with_options(
-        with_code,
-        click.option(
-            "--code",
-            default="wifi-1944-r12",
-            show_default=True,
-            metavar="CODE",
-            help="A built-in name (see 'agsms code list') or a parity-check file.",
-        ),
-    )
+    return with_options(with_code, *_READING.values())
+
+
+def code_options(command: Command) -> Command:
+    """Add ``--code`` and its reading flags; the command receives a `Code` as ``code``."""
+    return click.option(
+        "--code",
+        default="wifi-1944-r12",
+        show_default=True,
+        metavar="CODE",
+        help="A built-in name (see 'agsms code list') or a parity-check file.",
+    )(reading_options(command))
 
 
 def decoder_options(command: Command) -> Command:

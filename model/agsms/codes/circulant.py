@@ -4,7 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+#: So many edges rule out nearly every wrong size, and spare a pass over all of them.
+_SAMPLE = 64
 
 
 class Circulants(NamedTuple):
@@ -24,15 +27,31 @@ class Circulants(NamedTuple):
         return not np.any((np.diff(self.row) == 0) & (np.diff(self.column) == 0))
 
 
+def expand(blocks: ArrayLike, z: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The row and column of each 1 of ``(block row, block column, right shift)`` circulants."""
+    row, column, shift = np.asarray(blocks).astype(np.int64).reshape(-1, 3).T[:, :, None]
+    lane = np.arange(z)
+    return (row * z + lane).ravel(), (column * z + (lane + shift) % z).ravel()
+
+
 def find_circulants(
-    edge_check: NDArray[np.int64], edge_node: NDArray[np.int64], *, n: int, m: int, z: int = 0
+    edge_check: NDArray[np.int64], edge_node: NDArray[np.int64], *, n: int, m: int
 ) -> Circulants:
-    """Describe H by its largest circulants, trying only sizes that divide `z` if that is given."""
-    common = math.gcd(n, m, edge_node.size, z)
+    """Describe H, given by its sorted edges, by its largest circulants."""
+    keys = edge_check * n + edge_node
+
+    def continues(edges: slice, size: int) -> bool:
+        """Whether the next 1 down each of these edges' diagonals is in H too."""
+        check, node = (
+            i[edges] // size * size + (i[edges] + 1) % size for i in (edge_check, edge_node)
+        )
+        wanted = check * n + node
+        return bool((keys.take(np.searchsorted(keys, wanted), mode="clip") == wanted).all())
+
+    common = math.gcd(n, m, edge_node.size)
+    sample = slice(None, None, edge_node.size // _SAMPLE + 1)
     for size in (d for d in range(common, 1, -1) if common % d == 0):
-        shift = (edge_node - edge_check) % size
-        diagonals = edge_check // size * n + edge_node // size * size + shift
-        keys = np.unique(diagonals)
-        if keys.size * size == edge_node.size:
-            return Circulants(size, keys // n, keys % n // size, keys % size)
+        if continues(sample, size) and continues(slice(None), size):
+            top = edge_check % size == 0
+            return Circulants(size, edge_check[top] // size, *np.divmod(edge_node[top], size))
     return Circulants(1, edge_check, edge_node, np.zeros_like(edge_node))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
 import itertools
 from collections.abc import Iterable, Sequence
@@ -12,8 +13,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..config import require_integer
 from ..errors import InputError
-from .circulant import Circulants, find_circulants
+from .circulant import Circulants, expand, find_circulants
+from .limits import MAX_COLUMN_DEGREE, MAX_ROW_DEGREE, require_size, require_within
 
 if TYPE_CHECKING:
     from .encoder import Encoder
@@ -45,8 +48,9 @@ class Code:
     ) -> Code:
         """Build a code from the 0-based row and column of each 1 in H, in any order."""
         check, node = np.asarray(checks, dtype=np.int64), np.asarray(nodes, dtype=np.int64)
-        if n < 1 or m < 1 or not node.size:
-            raise InputError(f"{name}: the parity-check matrix is empty.")
+        require_size(name, n=n, m=m, edges=node.size)
+        if not node.size:
+            raise InputError(f"{name}: the parity-check matrix is empty: it has no ones.")
         for index, size, what in ((check, m, "row"), (node, n, "column")):
             if (outside := index[(index < 0) | (index >= size)]).size:
                 raise InputError(f"{name}: {what} {outside[0]} is outside 0 to {size - 1}.")
@@ -54,8 +58,10 @@ class Code:
         if (twice := keys[1:][keys[1:] == keys[:-1]]).size:
             raise InputError(f"{name}: row {twice[0] // n} lists column {twice[0] % n} twice.")
         check, node = np.divmod(keys, n)
+        require_within(name, np.bincount(node).max(), "edges at one column", MAX_COLUMN_DEGREE)
+        require_within(name, np.bincount(check).max(), "edges at one row", MAX_ROW_DEGREE)
         check.flags.writeable = node.flags.writeable = False
-        return cls(name=name, n=n, m=m, edge_check=check, edge_node=node)
+        return cls(name=name, n=int(n), m=int(m), edge_check=check, edge_node=node)
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[int]], *, n: int, name: str = "code") -> Code:
@@ -75,10 +81,9 @@ class Code:
         name: str = "code",
     ) -> Code:
         """Expand ``(block row, block column, right shift)`` circulants of size `z`."""
-        row, column, shift = np.array(list(blocks), dtype=np.int64).reshape(-1, 3).T[:, :, None]
-        lane = np.arange(z)
-        checks, nodes = row * z + lane, column * z + (lane + shift) % z
-        return cls.from_edges(checks.ravel(), nodes.ravel(), n=columns * z, m=rows * z, name=name)
+        blocks = list(blocks)
+        require_size(name, n=columns * z, m=rows * z, edges=len(blocks) * z)
+        return cls.from_edges(*expand(blocks, z), n=columns * z, m=rows * z, name=name)
 
     def to_dict(self) -> dict[str, Any]:
         """The whole code as JSON-ready data, for files that must describe themselves."""
@@ -99,15 +104,39 @@ class Code:
 
     def with_pattern(self, *, punctured: Iterable[int] = (), shortened: Iterable[int] = ()) -> Code:
         """The same matrix with these columns punctured and shortened."""
-        return Code(
-            name=self.name,
-            n=self.n,
-            m=self.m,
-            edge_check=self.edge_check,
-            edge_node=self.edge_node,
-            punctured=tuple(sorted(set(map(int, punctured)))),
-            shortened=tuple(sorted(set(map(int, shortened)))),
+        pattern = {
+            what: tuple(
+                sorted({require_integer(f"a {what} column", c, 0, self.n - 1) for c in given})
+            )
+            for what, given in (("punctured", punctured), ("shortened", shortened))
+        }
+        if pattern == {"punctured": self.punctured, "shortened": self.shortened}:
+            return self
+        code = dataclasses.replace(
+            self, punctured=pattern["punctured"], shortened=pattern["shortened"]
         )
+        code._check_pattern()
+        return code
+
+    def _check_pattern(self) -> None:
+        if both := sorted(set(self.punctured) & set(self.shortened)):
+            raise InputError(f"{self.name}: column {both[0]} is both punctured and shortened.")
+        # K is at least this, which spares a punctured code its encoder.
+        fewest = max(self.n - self.m - len(self.shortened), 1)
+        if self.transmitted.size < fewest:
+            raise InputError(
+                f"{self.name}: only {self.transmitted.size} columns are left to transmit, "
+                f"too few for {fewest} information bits."
+            )
+        if not self.shortened:
+            return
+        if parity := np.intersect1d(self.shortened, self.encoder.parity_columns).tolist():
+            raise InputError(
+                f"{self.name}: column {parity[0]} holds parity, and only information columns "
+                "can be shortened."
+            )
+        if not self.k:
+            raise InputError(f"{self.name}: every information column is shortened.")
 
     def __repr__(self) -> str:
         return f"<Code {self.name}: N={self.n} M={self.m} edges={self.edges}>"
@@ -181,6 +210,13 @@ class Code:
     def z(self) -> int:
         """The circulant size Z."""
         return self.circulants.z
+
+    @cached_property
+    def girth(self) -> int | None:
+        """The length of the Tanner graph's shortest cycle; None if it has none."""
+        from .girth import girth
+
+        return girth(self)
 
     @cached_property
     def encoder(self) -> Encoder:

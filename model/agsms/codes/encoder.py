@@ -3,45 +3,58 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..errors import InputError
 from .code import Code
+from .elimination import set_bits, solve
 
 
 class Encoder:
-    """H in echelon form, pivoting on the last columns so that information comes first if it can.
+    """Parity takes the last independent columns of H, so information comes first if it can.
 
-    Parity bit ``parity_columns[i]`` is the XOR of the earlier columns
-    ``terms[term_start[i] : term_start[i + 1]]``; `parity_columns` ascends.
+    Parity bit ``parity_columns[i]`` is the XOR of the columns
+    ``terms[term_start[i] : term_start[i + 1]]``: information, and parity earlier in that list.
     """
 
     def __init__(self, code: Code) -> None:
-        pivots: dict[int, int] = {}
-        for columns in code.rows:
-            row = sum(1 << column for column in columns)
-            while row and (last := row.bit_length() - 1) in pivots:
-                row ^= pivots[last]
-            if row:
-                pivots[last] = row
+        solution = solve(code)
         self.n = code.n
-        self.parity_columns = np.array(sorted(pivots))
-        self.information_columns = np.setdiff1d(np.arange(code.n), self.parity_columns)
+        self.parity_columns = solution.parity_columns
+        self.information_columns = np.delete(np.arange(code.n), self.parity_columns)
         self.k = self.information_columns.size
-        terms = [_set_bits(pivots[column])[:-1] for column in sorted(pivots)]
-        self.terms = np.concatenate(terms).astype(np.int32)
-        self.term_start = np.cumsum([0, *map(len, terms)])
+        lengths = [row.bit_count() - 1 for row in solution.dense.values()]
+        lengths += [len(code.rows[row]) - 1 for _, row in solution.sparse]
+        self.term_start = np.cumsum([0, *lengths])
+        self.terms = np.empty(self.term_start[-1], np.int32)
+        for i, row in enumerate(solution.dense.values()):
+            self._terms_of(i)[:] = set_bits(row)[:-1]
+        self.terms[self.term_start[len(solution.dense)] :] = [
+            other for column, row in solution.sparse for other in code.rows[row] if other != column
+        ]
+
+    def _terms_of(self, index: int) -> NDArray[np.int32]:
+        return self.terms[self.term_start[index] : self.term_start[index + 1]]
 
     def encode(self, information: ArrayLike) -> NDArray[np.uint8]:
         """Turn K bits, or one row of K bits a frame, into codewords."""
-        bits = np.asarray(information, dtype=np.uint8)
+        bits = self._checked(information)
         frames = np.atleast_2d(bits)
+        # Eight frames to a byte, so that one XOR serves them all.
         words = np.zeros((self.n, -(-len(frames) // 8)), np.uint8)
         words[self.information_columns] = np.packbits(frames.T, axis=1)
-        for i, column in enumerate(self.parity_columns):
-            terms = self.terms[self.term_start[i] : self.term_start[i + 1]]
-            words[column] = np.bitwise_xor.reduce(words[terms], axis=0)
+        for i, column in enumerate(self.parity_columns.tolist()):
+            words[column] = np.bitwise_xor.reduce(words.take(self._terms_of(i), axis=0), axis=0)
         codewords = np.unpackbits(words, axis=1, count=len(frames)).T
         return np.ascontiguousarray(codewords).reshape(*bits.shape[:-1], self.n)
 
-
-def _set_bits(row: int) -> NDArray[np.int64]:
-    packed = np.frombuffer(row.to_bytes(row.bit_length() // 8 + 1, "little"), np.uint8)
-    return np.flatnonzero(np.unpackbits(packed, bitorder="little"))
+    def _checked(self, information: ArrayLike) -> NDArray[np.uint8]:
+        try:
+            bits = np.asarray(information)
+        except ValueError as error:
+            raise InputError(f"every frame must have {self.k} information bits.") from error
+        if bits.ndim not in (1, 2) or bits.shape[-1] != self.k:
+            raise InputError(
+                f"the encoder takes frames of {self.k} bits, not an array of shape {bits.shape}."
+            )
+        if bits.dtype.kind not in "biuf" or not ((bits == 0) | (bits == 1)).all():
+            raise InputError("information bits must be 0 or 1.")
+        return bits.astype(np.uint8)

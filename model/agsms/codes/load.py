@@ -1,23 +1,109 @@
-"""From a name or a file to a `Code`."""
+"""From a name, a file or an array to a `Code`."""
 
+import os
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
+from ..config import require_integer
 from ..errors import InputError, suggestion
-from ..text_input import read_text
+from ..text_input import Warn, input_name, open_input
 from .catalogue import builtin_code, builtin_names
 from .code import Code
+from .formats.detect import read_ones
+from .formats.matrices import matrix_ones
+from .formats.reading import Ones, Reading
+from .limits import MAX_NODES
+from .pattern import parse_columns
+
+Columns = str | Iterable[int]
 
 
-def load_code(source: str | Path) -> Code:
-    """Return the built-in code of that name, or read an alist file."""
+def load_code(
+    source: str | os.PathLike[str] | Any,
+    *,
+    z: int | None = None,
+    transpose: bool | None = None,
+    variable: str | None = None,
+    puncture: Columns | None = None,
+    shorten: Columns = (),
+    warn: Warn = warnings.warn,
+) -> Code:
+    """Return a built-in code by name, or read a parity-check file or a NumPy or SciPy matrix.
+
+    `z` is the circulant size of a base matrix, and `variable` picks among a file's arrays.
+    `transpose` says whether H is the transpose of what is given; by default it is only where a
+    file has more rows than columns. `puncture` takes the place of the file's own pattern. It and
+    `shorten` are columns from 0, or text such as ``"0:2z,100-107"``.
+    """
+    if z is not None:
+        z = require_integer("the circulant size Z", z, 1, MAX_NODES)
     if isinstance(source, str) and source in builtin_names():
-        return builtin_code(source)
-    path = Path(source)
-    if not path.exists():
+        code = builtin_code(source)
+        if transpose:
+            raise InputError(f"{source} is built in, and cannot be transposed.")
+    else:
+        ones, name = _read(source, z, transpose, variable, warn)
+        code = Code.from_edges(ones.rows, ones.columns, n=ones.n, m=ones.m, name=name)
+        code = code.with_pattern(punctured=ones.punctured)
+        z = ones.z or z
+    if z is not None and code.z % z:
         raise InputError(
-            f"{source}: no such built-in code or file.{suggestion(str(source), builtin_names())}"
+            f"{code.name} is not a base matrix, and its circulant size is {code.z}, not {z}. "
+            "Leave --z out."
         )
-    lines = [line.split() for line in read_text(path).splitlines() if line.strip()[:1] not in "#"]
-    n, m = map(int, lines[0])
-    rows = [[int(word) - 1 for word in line if int(word)] for line in lines[4 + n : 4 + n + m]]
-    return Code.from_rows(rows, n=n, name=path.name)
+    punctured = code.punctured if puncture is None else puncture
+    return code.with_pattern(
+        punctured=_columns("puncture", punctured, code, z),
+        shortened=_columns("shorten", shorten, code, z),
+    )
+
+
+def _read(
+    source: Any, z: int | None, transpose: bool | None, variable: str | None, warn: Warn
+) -> tuple[Ones, str]:
+    if not isinstance(source, str | os.PathLike):
+        ones = matrix_ones(source, "the matrix", Reading("the matrix", z, variable, warn))
+        return _transposed(ones) if transpose else ones, "matrix"
+    if source != "-" and not Path(source).exists():
+        close = suggestion(str(source).lower(), builtin_names())
+        raise InputError(
+            f"{source}: no such built-in code or file.{close or ' See: agsms code list'}"
+        )
+    reading = Reading(input_name(Path(source)), z, variable, warn)
+    with open_input(Path(source)) as stream:
+        ones = read_ones(stream, reading)
+    if transpose is None:
+        transpose = _seems_transposed(ones, reading)
+    return _transposed(ones) if transpose else ones, Path(reading.name).name
+
+
+def _seems_transposed(ones: Ones, reading: Reading) -> bool:
+    if ones.punctured:
+        return False
+    if ones.m > ones.n:
+        reading.warn(
+            f"{reading.name}: as it stands it has {ones.m} rows and {ones.n} columns, so it is "
+            f"read transposed, with N = {ones.m}. --transpose confirms that; --no-transpose "
+            "takes it as it stands."
+        )
+    elif ones.m == ones.n and ones.either_way:
+        reading.warn(
+            f"{reading.name}: a square alist can be read two ways. Its first lists are taken as "
+            "columns: --no-transpose confirms that; --transpose takes them as rows."
+        )
+    return ones.m > ones.n
+
+
+def _transposed(ones: Ones) -> Ones:
+    return Ones(ones.columns, ones.rows, ones.n, ones.m, ones.z)
+
+
+def _columns(option: str, columns: Columns, code: Code, z: int | None) -> Iterable[int]:
+    if not isinstance(columns, str):
+        return columns
+    try:
+        return parse_columns(columns, n=code.n, z=z or code.z)
+    except InputError as error:
+        raise InputError(f"--{option}: {error}") from error

@@ -23,7 +23,7 @@ from ..array_files import (
 )
 from ..channel import KNOWN_ZERO_LLR
 from ..codes.code import Code
-from ..config import Config, require_choice
+from ..config import Arithmetic, Config, require_choice
 from ..errors import InputError
 from ..fixed_point import channel_words, count_saturated, quantize, real_values
 from ..text_input import Warn, head, input_name, is_text, open_input, stream_size
@@ -71,7 +71,9 @@ class LlrFile:
             return np.concatenate(list(frames.words()))
 
     @contextmanager
-    def open(self, code: Code, config: Config) -> Iterator["LlrFrames"]:
+    def open(
+        self, code: Code, config: Config, arithmetic: Arithmetic = "fixed"
+    ) -> Iterator["LlrFrames"]:
         """Check the whole file, then give its frames a batch at a time."""
         lengths = list(dict.fromkeys([code.n, code.transmitted.size]))
         with (
@@ -79,7 +81,9 @@ class LlrFile:
             tempfile.SpooledTemporaryFile(8 * _BATCH_VALUES) as spool,
         ):
             stored = self._stored(stream, lengths, spool)
-            yield LlrFrames(self, self._framed(stored, code, lengths), code, config)
+            frames = LlrFrames(self, self._framed(stored, code, lengths), code, config)
+            frames.check(saturating=arithmetic == "fixed")
+            yield frames
 
     def _stored(self, stream: IO[bytes], lengths: list[int], spool: IO[bytes]) -> Stored:
         kind, start = self.format, head(stream)
@@ -161,10 +165,14 @@ class LlrFile:
 
 
 class LlrFrames:
-    """The frames of an open `LlrFile`. Making one checks every value."""
+    """The frames of an open `LlrFile`."""
 
     def __init__(self, file: LlrFile, stored: Stored, code: Code, config: Config) -> None:
         self._file, self._stored, self._code, self._config = file, stored, code, config
+
+    def check(self, *, saturating: bool) -> None:
+        """Refuse the first wrong value, and warn of values that are probably not meant."""
+        file, config = self._file, self._config
         saturated, only_bits, any_one = 0, True, False
         for start, values in self._batches():
             try:
@@ -182,7 +190,7 @@ class LlrFrames:
                 f"{file.name}: every value is 0 or 1, which looks like bits, not LLRs. "
                 "An LLR is positive for bit 0 and negative for bit 1."
             )
-        elif (share := saturated / (stored.rows * stored.columns)) > 0.5:
+        elif saturating and (share := saturated / (len(self) * self._stored.columns)) > 0.5:
             advice = "Scale them down before they are quantized."
             if not file.quantized:
                 advice = "Add --quantized if they are in LSBs, or lower --frac-bits."

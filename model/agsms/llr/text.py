@@ -1,8 +1,6 @@
 """LLRs as text: any separator, decimal points or commas, titles, headers and row numbers."""
 
-import csv
 import itertools
-import re
 from collections.abc import Collection, Iterator
 from typing import IO
 
@@ -10,14 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..text_cells import counts_columns, number, split_cells
 from ..text_input import Line, data_lines, quoted
 from .stored import Stored
 
 Row = NDArray[np.float64]
-
-_SEPARATOR = re.compile(r"\s*,\s*|\s+")
-_SPACED_COMMA = re.compile(r",\s|\s,")
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 
 
 def read_text_values(
@@ -26,7 +21,7 @@ def read_text_values(
     """Parse a file whose frames have one of `lengths` into `spool`, keeping its rows."""
     lines = data_lines(stream, name)
     first, titled = _first_row(lines, name, min(lengths))
-    if _counts_columns(_cells(first.text)):
+    if counts_columns(_cells(first.text)):
         first, titled = next(lines, first), True
     cells = _cells(first.text)
     # Under a header, a first column that counts 0, 1, 2, ... or 1, 2, 3, ... numbers the rows.
@@ -65,7 +60,7 @@ def _first_row(lines: Iterator[Line], name: str, length: int) -> tuple[Line, boo
     titled = False
     for line in lines:
         cells = _cells(line.text)
-        numbers = sum(_number(cell) is not None for cell in cells)
+        numbers = sum(number(cell) is not None for cell in cells)
         # A frame with a typing error in it must be refused, not skipped as a title.
         if cells and (numbers == len(cells) or 2 * numbers > max(len(cells), length)):
             return line, titled
@@ -73,42 +68,8 @@ def _first_row(lines: Iterator[Line], name: str, length: int) -> tuple[Line, boo
     raise InputError(f"{name}: holds no LLRs: no line of it is a row of numbers.")
 
 
-def _counts_columns(cells: list[str]) -> bool:
-    """Whether a row is the header 0, 1, 2, ... that a data frame without column names gets."""
-    counts = [list(map(str, range(start, start + len(cells)))) for start in (0, 1)]
-    return len(cells) > 4 and cells in counts
-
-
 def _cells(text: str) -> list[str]:
-    """Split a line, turning decimal commas into points."""
-    text = text.strip("[](){},; \t")
-    if '"' in text:
-        delimiter = next((mark for mark in ";\t," if mark in text), " ")
-        try:
-            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            return [text]
-    elif ";" in text or "|" in text:
-        cells = re.split("[;|]", text)
-    elif "," not in text:
-        return text.split()
-    elif "." in text or _SPACED_COMMA.search(text) or not _has_decimal_commas(text):
-        return _SEPARATOR.split(text) if " " in text or "\t" in text else text.split(",")
-    else:
-        cells = text.split()
-    # Beside a point a comma may group thousands: leave it, to be refused.
-    return [cell.strip() if "." in text else cell.strip().replace(",", ".") for cell in cells]
-
-
-def _has_decimal_commas(text: str) -> bool:
-    return all(word.count(",") <= 1 for word in text.split()) and ",-" not in text
-
-
-def _number(cell: str) -> float | None:
-    try:
-        return None if "_" in cell else float(_FORTRAN_EXPONENT.sub("e", cell))
-    except ValueError:
-        return None
+    return split_cells(text, lone_decimal=True)
 
 
 def _numbers(cells: list[str], place: str, frame: int, first_position: int) -> Row:
@@ -117,7 +78,7 @@ def _numbers(cells: list[str], place: str, frame: int, first_position: int) -> R
             return np.array(cells, np.float64)
     except ValueError:
         pass
-    numbers = list(map(_number, cells))
+    numbers = list(map(number, cells))
     if None in numbers:
         position = numbers.index(None)
         cause = f"{quoted(cells[position])} is not a number" if cells[position] else "it is empty"

@@ -1,0 +1,1 @@
+"""Parity-check files: a module for each family of formats."""

@@ -1,0 +1,204 @@
+"""MacKay's alist: sizes, degrees, then the rows of each column and the columns of each row.
+
+Messages speak of the file as it stands, so its first lists are "columns" even if H turns out to
+be its transpose, and they count from 1 as the file does.
+"""
+
+from array import array
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..code import Code, Indices
+from ..limits import MAX_EDGES, require_size, require_within
+from .reading import NON_BINARY, Ones, Reading, first_repeat
+from .rows import Row, whole_numbers
+
+#: Room for both halves of the largest matrix, with padding.
+_MAX_NUMBERS = 6 * MAX_EDGES
+#: Lists may be wrapped, but a file far longer than its header allows is not read to its end.
+_MAX_LINES_A_LIST = 16
+
+
+class _Numbers(NamedTuple):
+    """Numbers, each with the line that it is on."""
+
+    value: Indices
+    line: Indices
+
+    def part(self, which: slice | np.ndarray) -> "_Numbers":
+        return _Numbers(self.value[which], self.line[which])
+
+    def line_lengths(self) -> Indices:
+        return np.unique_counts(self.line).counts
+
+
+def read_alist(header: Row, rows: Iterator[Row], reading: Reading) -> Ones:
+    """Read an alist, padded or not, whole or abridged. `rows` follow its `header`."""
+    n, m = whole_numbers(header, reading)
+    require_size(reading.at(header.line), n=n, m=m)
+    numbers, last_line = _numbers(header, rows, n + m, reading)
+    lengths = numbers.line_lengths()
+    if not lengths.size or (lengths[0] == 2 and lengths.size == 1):
+        raise reading.error(last_line, "truncated: the alist ends after its header.")
+    # Some files leave out the line of largest degrees.
+    skipped = 2 if lengths[0] == 2 else 0
+    body = numbers.part(slice(skipped, None))
+    if skipped and _is_abridged(body, n, m, largest_degree=numbers.value[0]):
+        checks, nodes = _abridged(body, n, m, last_line, reading)
+    else:
+        checks, nodes = _whole(body, n, m, last_line, reading)
+    return Ones(checks, nodes, m, n, either_way=True)
+
+
+def _numbers(
+    header: Row, rows: Iterator[Row], lists: int, reading: Reading
+) -> tuple[_Numbers, int]:
+    values, lines, lengths = array("q"), array("i", [header.line]), array("i", [0])
+    for row in rows:
+        values.extend(whole_numbers(row, reading))
+        lines.append(row.line)
+        lengths.append(len(row.cells))
+        require_within(reading.name, len(values), "numbers", _MAX_NUMBERS)
+        if len(lines) > _MAX_LINES_A_LIST * (lists + 4):
+            raise reading.error(row.line, "the alist is far longer than its header says.")
+    return _Numbers(np.asarray(values, np.int64), np.repeat(lines, lengths)), lines[-1]
+
+
+def _is_abridged(body: _Numbers, n: int, m: int, largest_degree: int) -> bool:
+    """Whether the column lists come at once, where a whole alist has its degrees."""
+    lengths = body.line_lengths()
+    if lengths.size == n and lengths.max() <= largest_degree:
+        return True
+    degrees_add_up = body.value[:n].sum() == body.value[n : n + m].sum()
+    return bool(lengths[0] != n and lengths[0] <= largest_degree and not degrees_add_up)
+
+
+def _abridged(
+    body: _Numbers, n: int, m: int, last_line: int, reading: Reading
+) -> tuple[Indices, Indices]:
+    lines, owner = np.unique_inverse(body.line)
+    if lines.size < n:
+        raise reading.error(last_line, f"truncated: it has {lines.size} of its {n} column lists.")
+    if lines.size > n:
+        raise reading.error(lines[n], f"more lists than the {n} columns of the header.")
+    real = body.value != 0
+    entries = body.part(real)
+    _check_half(entries, owner[real], m, ("column", "row"), reading)
+    return entries.value - 1, owner[real]
+
+
+def _whole(
+    body: _Numbers, n: int, m: int, last_line: int, reading: Reading
+) -> tuple[Indices, Indices]:
+    degrees = _degrees(body, n, m, last_line, reading)
+    edges = int(degrees[:n].sum())
+    require_size(reading.at(body.line[0]), n=n, m=m, edges=edges)
+    entries = _entries(body.part(slice(n + m, None)), degrees, n)
+    _check_lengths(entries, degrees, n, last_line, reading)
+    by_column, by_row = entries.part(slice(edges)), entries.part(slice(edges, None))
+    nodes = np.repeat(np.arange(n), degrees[:n])
+    _check_half(by_column, nodes, m, ("column", "row"), reading)
+    checks = by_column.value - 1
+    if by_row.value.size:
+        owners = np.repeat(np.arange(m), degrees[n:])
+        _check_half(by_row, owners, n, ("row", "column"), reading)
+        missing = ~np.isin(checks * n + nodes, owners * n + by_row.value - 1)
+        for e in np.flatnonzero(missing)[:1]:
+            other_line = by_row.line[min(np.searchsorted(owners, checks[e]), edges - 1)]
+            raise reading.error(
+                by_column.line[e],
+                f"the column and row lists disagree: column {nodes[e] + 1} lists row "
+                f"{checks[e] + 1}, but that row (line {other_line}) does not list it.",
+            )
+    elif np.array_equal(np.bincount(checks, minlength=m), degrees[n:]):
+        reading.warn(f"{reading.name}: it has no row lists, so H is read from the column lists.")
+    else:
+        raise reading.error(last_line, "no row lists, and the row degrees disagree with the rest.")
+    return checks, nodes
+
+
+def _degrees(body: _Numbers, n: int, m: int, last_line: int, reading: Reading) -> Indices:
+    lengths = body.line_lengths()
+    degrees = body.value[: n + m]
+    if degrees.size == n + m and degrees[:n].sum() == degrees[n:].sum():
+        limits = np.repeat([m, n], [n, m])
+        for i in np.flatnonzero((degrees < 0) | (degrees > limits))[:1]:
+            raise reading.error(body.line[i], f"degree {degrees[i]} is outside 0 to {limits[i]}.")
+        return degrees
+    if degrees.size < n + m and lengths.size <= 2 and (lengths.size == 1 or lengths[0] == n):
+        raise reading.error(last_line, "truncated: the alist ends within its lists of degrees.")
+    for index, (size, what) in enumerate([(n, "column"), (m, "row")]):
+        if lengths[index] != size:
+            raise reading.error(
+                body.line[index * n],
+                f"{lengths[index]} {what} degrees, but the header has {size} {what}s.",
+            )
+    raise reading.error(
+        body.line[n],
+        f"the degrees disagree: the columns' add up to {degrees[:n].sum()}, "
+        f"and the rows' to {degrees[n:].sum()}.",
+    )
+
+
+def _entries(lists: _Numbers, degrees: Indices, n: int) -> _Numbers:
+    """The indices in the lists, counted from 1, without their padding."""
+    unpadded = lists.part(lists.value != -1)
+    zeros = np.count_nonzero(unpadded.value == 0)
+    counts_from_zero = unpadded.value.size == degrees.sum() and 0 < zeros == degrees[0] + degrees[n]
+    if counts_from_zero:
+        return _Numbers(unpadded.value + 1, unpadded.line)
+    return unpadded.part(unpadded.value != 0)
+
+
+def _check_lengths(
+    entries: _Numbers, degrees: Indices, n: int, last_line: int, reading: Reading
+) -> None:
+    """Unless the indices add up to one half or both, find the line that is at fault."""
+    total = int(degrees.sum())
+    if entries.value.size == total:
+        return
+    lines, lengths = np.unique_counts(entries.line)
+    lists = np.flatnonzero(degrees)
+    if lines.size == np.count_nonzero(degrees[:n]) and entries.value.size == total // 2:
+        return
+    both = min(lines.size, lists.size)
+    for i in np.flatnonzero(lengths[:both] != degrees[lists[:both]])[:1]:
+        degree = degrees[lists[i]]
+        what = f"column {lists[i] + 1}" if lists[i] < n else f"row {lists[i] - n + 1}"
+        if entries.value.size > 1.5 * total and lengths[i] <= 2 * degree:
+            raise reading.error(
+                lines[i], f"pairs of index and value, a non-binary code: {NON_BINARY}."
+            )
+        if lines[i] != last_line or lengths[i] > degree:
+            cause = f"{what} lists {lengths[i]} indices, but its degree is {degree}"
+            raise reading.error(lines[i], f"{cause}: the lists and the degrees disagree.")
+    if lines.size > lists.size:
+        raise reading.error(lines[lists.size], "more lists than the header has columns and rows.")
+    complete = np.count_nonzero(np.cumsum(degrees[lists]) <= entries.value.size)
+    raise reading.error(
+        last_line, f"truncated: it ends with {lists.size - complete} of its lists missing."
+    )
+
+
+def _check_half(
+    entries: _Numbers, owners: Indices, size: int, names: tuple[str, str], reading: Reading
+) -> None:
+    owner, listed = names
+    for i in np.flatnonzero((entries.value < 1) | (entries.value > size))[:1]:
+        cause = f"{owner} {owners[i] + 1} lists {listed} {entries.value[i]}"
+        raise reading.error(entries.line[i], f"{cause}, which is out of the range 1 to {size}.")
+    if (twice := first_repeat(owners * (size + 1) + entries.value)) is not None:
+        cause = f"{owner} {owners[twice] + 1} lists {listed} {entries.value[twice]} twice."
+        raise reading.error(entries.line[twice], cause)
+
+
+def alist_text(code: Code) -> str:
+    """`code` as an alist, padded with zeros as MacKay's own programs want it."""
+    dv_max, dc_max = code.max_column_degree, int(code.row_degree.max())
+    lines = [[code.n, code.m], [dv_max, dc_max]]
+    lines += [code.column_degree.tolist(), code.row_degree.tolist()]
+    for lists, width in ((code.columns, dv_max), (code.rows, dc_max)):
+        lines += ([i + 1 for i in indices] + [0] * (width - len(indices)) for indices in lists)
+    return "".join(" ".join(map(str, line)) + "\n" for line in lines)
