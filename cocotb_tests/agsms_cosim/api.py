@@ -77,16 +77,13 @@ def check(
     numbered = (Numbered(*item) for item in enumerate(_frames(code, frames, config, quantized)))
     with Rig(code, config, design, simulator, hang_cycles=hang_cycles) as rig:
         run = Run(rig, traffic or Traffic())
-        investigation = Investigation(run)
-        for verdict in investigation.follow(run.verdicts(numbered)):
+        for verdict in Investigation(run, Path(waves) if waves else None).verdicts(numbered):
             if on_frame:
                 on_frame(verdict)
-            if not verdict.match and investigation.has_enough:
-                break
-        if not run.report.frames:
-            raise InputError("there are no frames to check.")
-        if difference := investigation.explain(Path(waves) if waves else None):
-            raise Mismatch(difference)
+            if verdict.difference:
+                raise Mismatch(verdict.difference)
+    if not run.report.frames:
+        raise InputError("there are no frames to check.")
     return run.report
 
 

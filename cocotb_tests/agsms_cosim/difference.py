@@ -64,7 +64,7 @@ class Difference:
         return f"{', '.join(parts)}: {self.message}"
 
     def __str__(self) -> str:
-        rows = {
+        rows: dict[str, list[Any]] = {
             "expected": [self.expected],
             "actual": [self.actual],
             "model's group": [self.inputs and self.inputs.group],

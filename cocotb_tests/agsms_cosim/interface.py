@@ -1,4 +1,4 @@
-"""One design's pins as the model sees them: frames go in as beats, and captures come out as values."""
+"""One design's pins as the model sees them: frames become beats, and captures become values."""
 
 from typing import Any
 
@@ -7,12 +7,12 @@ import numpy as np
 from agsms import Code, Config
 from agsms.build import STATUS_BITS, setting_ports, status_fields, whole_bytes
 from agsms.errors import InputError
+from agsms.words import Layout
 
 from .bench.messages import BITS, CLOCK_PERIOD_NS, INPUT, SOFT, STATUS, Capture, Event, Wiring
 from .connection import match_ports, tie_spare_inputs
 from .observation import Observation, Updates
 from .simulators.common import Elaborated
-from .words import Layout
 
 _BUILT_IN = ("llr_bits", "msg_bits", "scale", "offset")
 

@@ -39,13 +39,13 @@ class Updates(NamedTuple):
     selected: Integers | None = None
 
     @classmethod
-    def from_rows(cls, rows: Sequence[UpdateRow]) -> "Updates | None":
+    def from_rows(cls, rows: Sequence[UpdateRow]) -> "Updates":
         """Gather single updates, keeping the columns that all of them have."""
         columns: list[Any] = [
             None if None in column else np.array(column, np.int64)
-            for column in zip(*rows, strict=True)
+            for column in (zip(*rows, strict=True) if rows else ((), ()))
         ]
-        return cls(*columns) if rows else None
+        return cls(*columns)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

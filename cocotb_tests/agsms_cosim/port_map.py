@@ -8,6 +8,7 @@ from typing import Any
 from agsms.config import require_choice, require_integer
 from agsms.errors import InputError, suggestion
 from agsms.text_input import read_toml
+from agsms.words import LANE_ORDERS, NUMBER_FORMATS
 
 from .bench.messages import BITS, INPUT, SOFT, STATUS, STATUS_PINS, STREAM_SIGNALS
 
@@ -46,7 +47,7 @@ _TABLE_KEYS = {
     "soft": _WORD_KEYS,
     "trace": ("first", "word_bits", "format", "positive", "lane_stride"),
 }
-_CHOICES = {"first": ("low", "high"), "format": ("twos-complement", "sign-magnitude")}
+_CHOICES = {"first": LANE_ORDERS, "format": NUMBER_FORMATS}
 _RANGES = {
     "per_beat": (1, 2**20),
     "word_bits": (2, 62),
@@ -57,7 +58,7 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class PortMap:
-    """The keys of a port map file, as ``docs/port-map.md`` lists them. The defaults are our core."""
+    """The keys of a port map file, as ``docs/port-map.md`` lists them."""
 
     reset_active: str = "high"
     reset_cycles: int = 8

@@ -31,15 +31,18 @@ class Run:
         self._traces: dict[Frame, Trace] = {}
         self._faulted = False
 
-    def verdicts(self, frames: Iterable[Numbered]) -> Iterator[Verdict]:
+    def batches(self, frames: Iterable[Numbered]) -> Iterator[list[Verdict]]:
         """Judge frames a batch at a time, so that memory does not grow with their number."""
         remaining = iter(frames)
         while not self._faulted and (batch := list(itertools.islice(remaining, BATCH))):
             self.batch = batch
             self._traces.clear()
-            for verdict in self._judge_batch():
-                self.report.add(verdict)
-                yield verdict
+            yield self._judge_batch()
+
+    def first_difference(self, frames: Iterable[Numbered]) -> Difference | None:
+        """Judge frames until one is wrong."""
+        verdicts = itertools.chain.from_iterable(self.batches(frames))
+        return next((verdict.difference for verdict in verdicts if not verdict.match), None)
 
     def _judge_batch(self) -> list[Verdict]:
         verdicts: dict[int, Verdict] = {}
@@ -114,7 +117,7 @@ class Run:
         index: int,
         cut_short: bool = False,
     ) -> Difference | None:
-        """What is wrong with one packet of a burst: a wrong update, else a fault, else an output."""
+        """What is wrong with one packet of a burst: an update, else a fault, else an output."""
         fault = reply.fault if reply.fault and reply.fault.packet == index else None
         found = first_difference(
             self.rig.code,

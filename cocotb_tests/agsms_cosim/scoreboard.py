@@ -11,9 +11,37 @@ from agsms.decoders.api import channel_values
 
 from .comparison import first_difference, model_trace
 from .coverage import Coverage
-from .diagnosis.causes import Evidence, likely_causes
+from .diagnosis.causes import Findings, is_wrong_value
 from .difference import Difference, Mismatch
 from .observation import Frame, Observation, UpdateRow, Updates, bit_nodes
+from .report import Report, Verdict
+
+
+class Judge:
+    """Scores frames that someone else's simulation has produced."""
+
+    def __init__(self, code: Code) -> None:
+        self.code = code
+        self.report = Report(Coverage(code))
+        self._findings = Findings()
+
+    def verdict(
+        self, number: int, frame: Frame, observation: Observation, fault: Difference | None = None
+    ) -> Verdict:
+        """Compare one frame, which a `fault` may have cut short, and add it to the report."""
+        trace = model_trace(self.code, frame)
+        self.report.coverage.add(frame, trace)
+        found = first_difference(
+            self.code, frame.config, trace, observation, unfinished=bool(fault)
+        )
+        found = found or fault
+        verdict = Verdict(number, observation, found and replace(found, frame=number))
+        self._findings.add(frame, verdict)
+        if found and is_wrong_value(found) and not self.report.difference:
+            causes = self._findings.likely_causes(self.code)
+            verdict = replace(verdict, difference=replace(found, frame=number, causes=causes))
+        self.report.add(verdict)
+        return verdict
 
 
 class Scoreboard:
@@ -25,11 +53,9 @@ class Scoreboard:
 
     def __init__(self, code: Code, config: Config | None = None) -> None:
         self.code, self.config = code, config or default_config(code)
-        #: What the frames so far have exercised.
-        self.coverage = Coverage(code)
-        #: Frames that have matched.
-        self.matched = 0
-        self._finished = 0
+        self._judge = Judge(code)
+        #: Totals and coverage of the frames so far.
+        self.report = self._judge.report
         self._expected: deque[Frame] = deque()
         self._updates: list[UpdateRow] = []
 
@@ -63,7 +89,7 @@ class Scoreboard:
         converged: bool | None = None,
     ) -> None:
         """Compare the oldest frame, or raise `Mismatch`. `bits` are all N, or the information."""
-        number, self._finished = self._finished, self._finished + 1
+        number = self.report.frames
         if not self._expected:
             message = "the design gave a frame that was not sent"
             raise Mismatch(Difference(kind="handshake", message=message, frame=number))
@@ -78,18 +104,16 @@ class Scoreboard:
             iterations=iterations,
             groups=groups,
             converged=converged,
-            updates=Updates.from_rows(self._updates),
+            updates=Updates.from_rows(self._updates)
+            if self._updates or self.report.updates
+            else None,
         )
         self._updates = []
-        trace = model_trace(self.code, frame)
-        self.coverage.add(frame, trace)
-        if found := first_difference(self.code, frame.config, trace, observation):
-            causes = likely_causes(self.code, [Evidence(frame, observation)])
-            raise Mismatch(replace(found, frame=number, causes=causes))
-        self.matched += 1
+        if found := self._judge.verdict(number, frame, observation).difference:
+            raise Mismatch(found)
 
     def close(self) -> None:
         """Raise `Mismatch` if a frame never came out, or if none was checked at all."""
-        if self._expected or not self._finished:
+        if self._expected or not self.report.frames:
             message = "this frame never came out" if self._expected else "no frame was checked"
-            raise Mismatch(Difference(kind="hang", message=message, frame=self._finished))
+            raise Mismatch(Difference(kind="hang", message=message, frame=self.report.frames))

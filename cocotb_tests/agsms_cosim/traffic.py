@@ -26,7 +26,7 @@ class Traffic:
     back_to_back: bool = False
     #: The chance that a stream stalls in a cycle; 0 leaves this pass out.
     stall: float = 0.0
-    #: Early and missing tlast, LLRs and settings out of range, and resets in mid-frame.
+    #: Early and missing tlast, values out of range, and resets in mid-frame.
     misuse: bool = False
     seed: int = 0
 
@@ -123,7 +123,7 @@ def _bad_framing(rig: Rig, item: Numbered, rng: np.random.Generator) -> Iterator
     whole, per_beat = rig.packet(frame), rig.interface.llr.per_beat
     beats = len(whole.beats)
     if beats > 1:
-        kept = int(rng.choice([1, beats - 1, rng.integers(1, beats)]))
+        kept = int(rng.choice([1, beats - 1, int(rng.integers(1, beats))]))
         rest_zero = Frame(
             np.where(np.arange(rig.code.n) < kept * per_beat, frame.llr, 0), frame.config
         )
@@ -142,8 +142,10 @@ def _out_of_range(rig: Rig, item: Numbered, rng: np.random.Generator) -> Iterato
     )
     yield Sending(number, wide, rig.packet(wide), "LLRs beyond the rails")
 
-    cap_bits = interface.widths.get("cfg_group_cap", 0)
-    too_large = int(rng.integers(code.n, max(1 << cap_bits, code.n + 1)))
+    # What a setting out of range acts as is a promise of our core alone.
+    if not rig.build:
+        return
+    too_large = int(rng.integers(code.n, 1 << interface.widths["cfg_group_cap"]))
     # Each port, a value that is out of range, and the setting that it must act as.
     choices: list[tuple[str, int, dict[str, Any]]] = [
         ("cfg_threshold", 0, {"threshold": 1}),
@@ -153,11 +155,6 @@ def _out_of_range(rig: Rig, item: Numbered, rng: np.random.Generator) -> Iterato
         ("cfg_group_cap", too_large, {"group_cap": code.n}),
     ]
     for port, value, acts_as in choices:
-        config = frame.config.replace(**acts_as)
-        if interface.can_run(brief := config.replace(max_iter=min(config.max_iter, 2))):
-            config = brief
-        if value >> interface.widths.get(port, 0) == 0 and interface.has(port):
-            beats, settings = rig.packet(variant := Frame(frame.llr, config))
-            yield Sending(
-                number, variant, Packet(beats, settings | {port: value}), f"{port} = {value}"
-            )
+        config = frame.config.replace(max_iter=min(frame.config.max_iter, 2)).replace(**acts_as)
+        beats, settings = rig.packet(variant := Frame(frame.llr, config))
+        yield Sending(number, variant, Packet(beats, settings | {port: value}), f"{port} = {value}")

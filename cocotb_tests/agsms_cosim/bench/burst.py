@@ -54,8 +54,7 @@ class BurstRun:
         outputs = [
             port
             for port in (wiring.names if wiring.four_state else ())
-            if port.startswith(("m_axis_", "trace_"))
-            and not port.endswith("_tready")
+            if (port.startswith(("m_axis_", "trace_")) and not port.endswith("_tready"))
             or port in (f"{INPUT}_tready", *STATUS_PINS)
         ]
         return [port for port in outputs if wiring.strict or port.endswith(("valid", "ready"))]

@@ -33,7 +33,7 @@ class _RenamedBus(AxiStreamBus):
     """A stream whose signals need not share a prefix."""
 
     def __init__(self, dut: Any, names: dict[str, str]) -> None:
-        self._signals, self._optional_signals = names, []
+        self._signals, self._optional_signals = names, ()
         super().__init__(dut, case_insensitive=False)
 
 

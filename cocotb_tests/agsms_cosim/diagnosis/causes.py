@@ -1,6 +1,6 @@
 """Finding the misreadings that reproduce what a design did."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,8 +9,13 @@ import numpy as np
 from agsms import Code, InputError, Step
 
 from ..comparison import compare_outputs, compare_updates
+from ..difference import Difference
 from ..observation import Frame, Observation
+from ..report import Verdict
 from .misreadings import Layouts, Misreading, misreadings
+
+_WRONG_VALUES = ("update", "schedule", "bits", "posterior", "iterations", "groups", "converged")
+_FRAMES_KEPT = 4
 
 
 class Evidence(NamedTuple):
@@ -22,15 +27,36 @@ class Evidence(NamedTuple):
     unfinished: bool = False
 
 
-def likely_causes(
-    code: Code, evidence: Sequence[Evidence], layouts: Layouts | None = None
-) -> list[str]:
-    """The causes that give every value of `evidence`, whose first frame must be a wrong one."""
-    first, causes = evidence[0], []
-    for misreading in misreadings(first.frame.config, layouts):
-        if misreading.cause not in causes and all(_explains(code, misreading, e) for e in evidence):
-            causes.append(misreading.cause)
-    return causes
+def is_wrong_value(difference: Difference) -> bool:
+    """Whether a misreading of the contract could be behind `difference`."""
+    return difference.kind in _WRONG_VALUES and difference.traffic is None
+
+
+class Findings:
+    """The first few wrong frames of a run, and the first few right ones."""
+
+    def __init__(self) -> None:
+        self.wrong: list[Evidence] = []
+        self.right: list[Evidence] = []
+
+    def add(self, frame: Frame, verdict: Verdict) -> None:
+        """Keep a frame if it is among those."""
+        found, observation = verdict.difference, verdict.observation
+        kept = self.wrong if found else self.right
+        if len(kept) < _FRAMES_KEPT and (not found or is_wrong_value(found)):
+            kept.append(
+                Evidence(frame, observation, unfinished=bool(found) and observation.bits is None)
+            )
+
+    def likely_causes(self, code: Code, layouts: Layouts | None = None) -> list[str]:
+        """The causes that give every value of every frame that was kept."""
+        evidence, causes = [*self.wrong, *self.right], []
+        for misreading in misreadings(evidence[0].frame.config, layouts):
+            if misreading.cause not in causes and all(
+                _explains(code, misreading, e) for e in evidence
+            ):
+                causes.append(misreading.cause)
+        return causes
 
 
 def _explains(code: Code, misreading: Misreading, evidence: Evidence) -> bool:

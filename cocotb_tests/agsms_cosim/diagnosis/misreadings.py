@@ -13,8 +13,8 @@ from agsms import Config
 from agsms.config import STOPS
 from agsms.decoders.arithmetic import FixedMinSum
 from agsms.decoders.reference import ReferenceDecoder
+from agsms.words import Layout
 
-from ..words import Layout
 from . import variants
 
 Rearrangement = Callable[[NDArray[Any]], NDArray[Any]]
@@ -138,7 +138,7 @@ def _arithmetic(config: Config) -> Iterator[Misreading]:
             f"different scale: {scale:g} in place of {config.scale:g}", settings={"scale": scale}
         )
     for excess in (1, -1):
-        cause = f"different message width: {config.msg_bits + excess} bits in place of {config.msg_bits}"
+        cause = f"different message width: {config.msg_bits + excess} bits"
         yield Misreading(cause, excess={"msg_bits": excess})
 
 

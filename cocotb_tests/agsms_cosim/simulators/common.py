@@ -29,7 +29,7 @@ class Elaborated(Protocol):
     #: Whether the simulator models X and Z.
     four_state: bool
     #: Variables that cocotb needs with this simulator.
-    environment: Mapping[str, str]
+    environment: dict[str, str]
 
     def command(self) -> list[str]:
         """Finish the build, and return the command that simulates it with cocotb loaded."""

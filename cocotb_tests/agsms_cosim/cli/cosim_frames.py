@@ -1,0 +1,133 @@
+"""Where ``agsms cosim`` gets its frames."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from agsms import Code, Config, InputError, LlrFile, Stimulus, read_vectors
+from agsms.cache import cache_directory
+from agsms.cli.console import note
+from agsms.output import atomic_file
+from agsms.vectors.stimulus import default_ebn0
+
+from ..content_cache import digest
+from ..directed import RUN_TIME_SETTINGS, directed_suite
+from ..interface import Interface
+from ..observation import Frame, Observation
+from ..traffic import Numbered
+
+_DEFAULT_COUNT = 8
+
+#: Given the design, if there is one: how many frames there are, and the frames.
+Supply = Callable[[Interface | None], tuple[int, Iterable[Frame]]]
+
+
+@dataclass(frozen=True)
+class FrameSource:
+    """The frames of a run, numbered from 0."""
+
+    code: Code
+    config: Config
+    origin: str
+    supply: Supply
+    #: The LLRs a beat that the frames were laid out for; 0 if they were not.
+    per_beat: int = 0
+    #: Whether they come from a pipe, and cannot be read again.
+    fleeting: bool = False
+
+    def frames(
+        self, interface: Interface | None, only: range | None
+    ) -> tuple[int, Iterator[Numbered]]:
+        """How many frames to run on a design with that interface, and the frames."""
+        count, frames = self.supply(interface)
+        numbers = only or range(count)
+        if numbers.stop > count:
+            raise InputError(f"--only asks for frame {numbers[-1]}, but the last is {count - 1}.")
+        numbered = itertools.starmap(Numbered, enumerate(frames))
+        return len(numbers), itertools.islice(numbered, numbers.start, numbers.stop)
+
+    def save(self) -> Path:
+        """Keep the frames in the cache, as text in LSBs."""
+
+        def lines() -> Iterator[str]:
+            return (" ".join(map(str, frame.llr)) + "\n" for frame in self.supply(None)[1])
+
+        path = cache_directory("replay") / f"{digest(lines())[:12]}.txt"
+        with atomic_file(path) as stream:
+            stream.writelines(map(str.encode, lines()))
+        return path
+
+
+def frame_source(options: dict[str, Any], stack: ExitStack) -> FrameSource:
+    """The source that the options name. Its files stay open as long as `stack`."""
+    code, config, seed = options["code"], options["config"], options["seed"]
+    if options["vectors"]:
+        return _vector_set(options["vectors"])
+    if options["llr"]:
+        return _llr_file(code, config, options["llr"], stack)
+    if options["suite"]:
+        return _directed(code, config, seed)
+    return _noisy(code, config, options["ebn0"] or [default_ebn0(code)], options["count"], seed)
+
+
+def _noisy(
+    code: Code, config: Config, ebn0: list[float], count: int | None, seed: int
+) -> FrameSource:
+    stimulus = Stimulus.noisy(code, config, ebn0=ebn0, frames=count or _DEFAULT_COUNT, seed=seed)
+
+    def frames() -> Iterator[Frame]:
+        for words, sent in stimulus.batches():
+            for index, llr in enumerate(words):
+                yield Frame(llr, config, sent=None if sent is None else sent[index])
+
+    origin = f"Eb/N0 {', '.join(f'{point:g}' for point in ebn0)} dB, seed {seed}"
+    return FrameSource(code, config, origin, lambda _: (stimulus.frames, frames()))
+
+
+def _directed(code: Code, config: Config, seed: int) -> FrameSource:
+    def supply(interface: Interface | None) -> tuple[int, list[Frame]]:
+        note("Searching for the directed suite.")
+        vary = [name for name in RUN_TIME_SETTINGS if interface and interface.has(f"cfg_{name}")]
+        suite = [
+            frame
+            for frame in directed_suite(code, config, seed=seed, vary=vary)
+            if frame.config == config or (interface and interface.can_run(frame.config))
+        ]
+        return len(suite), suite
+
+    return FrameSource(code, config, f"directed suite, seed {seed}", supply)
+
+
+def _llr_file(code: Code, config: Config, file: LlrFile, stack: ExitStack) -> FrameSource:
+    opened = stack.enter_context(file.open(code, config))
+
+    def supply(_: Interface | None) -> tuple[int, Iterator[Frame]]:
+        return len(opened), (Frame(llr, config) for words in opened.words() for llr in words)
+
+    fleeting = str(file.path) == "-" or not Path(file.path).is_file()
+    return FrameSource(code, config, f"frames of {file.name}", supply, fleeting=fleeting)
+
+
+def _vector_set(directory: Path) -> FrameSource:
+    stored = read_vectors(directory)
+
+    def frames() -> Iterator[Frame]:
+        for batch in stored.batches():
+            for index, llr in enumerate(batch.llr):
+                fields: dict[str, Any] = batch.status_of(index)
+                if batch.posterior is not None:
+                    fields["posterior"] = batch.posterior[index]
+                sent = None if batch.sent is None else batch.sent[index]
+                answer = Observation(bits=batch.bits[index], **fields)
+                yield Frame(llr, stored.config, sent=sent, stored=answer)
+
+    return FrameSource(
+        stored.code,
+        stored.config,
+        f"vector set {directory}",
+        lambda _: (stored.frames, frames()),
+        per_beat=min(stored.layouts["llr"].per_beat, stored.code.n),
+    )

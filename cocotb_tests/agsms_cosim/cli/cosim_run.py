@@ -1,0 +1,210 @@
+"""What ``agsms cosim`` does."""
+
+import logging
+import shlex
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from agsms import AgsmsError, Build, InputError
+from agsms.cache import cache_directory
+from agsms.cli.console import note
+from agsms.cli.options import DECODER_FLAGS
+from agsms.output import require_ours
+
+from ..content_cache import digest
+from ..design import Design
+from ..diagnosis.explain import Investigation
+from ..junit import JunitFile
+from ..port_map import PortMap, read_port_map
+from ..report import Report
+from ..rig import Rig
+from ..run import Run
+from ..scoreboard import Judge
+from ..trace_log import TraceLog
+from ..traffic import Traffic
+from .cosim import ARGUMENTS
+from .cosim_frames import FrameSource, frame_source
+from .cosim_output import Output
+
+_USER_STALL = 0.3
+_DESIGN_OPTIONS = ("top", "port_map", "includes", "defines", "parameters")
+_SIMULATION_OPTIONS = (
+    "dut",
+    "simulator",
+    "back_to_back",
+    "stall",
+    "misuse",
+    "hang_cycles",
+    "waves",
+)
+#: Each option, and those that make no sense beside it.
+_EXCLUDES = {
+    "vectors": ("llr", "suite", "ebn0", "count", "code", "z", "config", *DECODER_FLAGS),
+    "llr": ("suite", "ebn0", "count"),
+    "suite": ("ebn0", "count"),
+    "dut": ("lanes", "per_beat"),
+    "trace_log": (*_SIMULATION_OPTIONS, "lanes", "per_beat"),
+    "waves": ("no_waves",),
+}
+
+
+def run_command(ctx: click.Context, **options: Any) -> bool:
+    """Return whether every frame matched."""
+    _check_combination(ctx, options)
+    junit = options["junit"] and JunitFile(options["junit"], options["top"] or "agsms cosim")
+    with _notes_shown(), _written_at_the_end(junit), ExitStack() as stack:
+        source = frame_source(options, stack)
+        output = Output(source, as_json=options["as_json"], junit=junit)
+        if options["trace_log"]:
+            report = _compare_log(options["trace_log"], options["only"], source, output)
+        else:
+            report = _simulate(ctx, options, source, output)
+    return report.difference is None
+
+
+def _check_combination(ctx: click.Context, options: dict[str, Any]) -> None:
+    flags = {param.name: param.opts[-1] for param in ctx.command.params}
+    given = {
+        name
+        for name in flags
+        if name and ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE
+    }
+    if options["more_sources"] and not options["dut"]:
+        ctx.fail(f"Got unexpected extra argument ({options['more_sources'][0]})")
+    for name, others in _EXCLUDES.items():
+        for other in others:
+            if {name, other} <= given:
+                ctx.fail(f"{flags[other]} cannot be used with {flags[name]}.")
+    for name in _DESIGN_OPTIONS:
+        if name in given and "dut" not in given:
+            ctx.fail(f"{flags[name]} needs --dut.")
+
+
+def _compare_log(path: Path, only: range | None, source: FrameSource, output: Output) -> Report:
+    log, judge = TraceLog(path, source.code), Judge(source.code)
+    total, frames = source.frames(None, only)
+    if not only and max(log.frames) >= total:
+        raise InputError(
+            f"{path}: it has a frame {max(log.frames)}, but the last one given is {total - 1}."
+        )
+    output.frames(log.verdicts(judge, frames), total)
+    output.summary(judge.report, str(path), traced=log.has_updates)
+    return judge.report
+
+
+def _simulate(
+    ctx: click.Context, options: dict[str, Any], source: FrameSource, output: Output
+) -> Report:
+    stall = options["stall"]
+    traffic = Traffic(
+        back_to_back=options["back_to_back"],
+        stall=_USER_STALL * bool(options["dut"]) if stall is None else stall,
+        misuse=options["misuse"],
+        seed=options["seed"],
+    )
+    waves = None if options["no_waves"] else _waves_path(ctx, options["waves"])
+    design = _design(options, source)
+    simulator, hang_cycles = options["simulator"], options["hang_cycles"]
+    with Rig(source.code, source.config, design, simulator, hang_cycles=hang_cycles) as rig:
+        run = Run(rig, traffic)
+        investigation = Investigation(run, waves, partial(_replay_command, ctx, source))
+        total, frames = source.frames(rig.interface, options["only"])
+        output.frames(investigation.verdicts(frames), total)
+        if options["waves"] and not run.report.difference:
+            investigation.record_last_frame(options["waves"])
+    subject = f"{rig.design.top} on {simulator.capitalize()}"
+    output.summary(run.report, subject, traced=rig.interface.has("trace_valid"), traffic=traffic)
+    return run.report
+
+
+def _design(options: dict[str, Any], source: FrameSource) -> Design | Build:
+    if not options["dut"]:
+        lanes, per_beat = options["lanes"] or 0, options["per_beat"] or source.per_beat
+        return Build(
+            source.code, source.config, lanes=lanes, per_beat=per_beat, soft=True, trace=True
+        )
+    return Design(
+        [*options["dut"], *options["more_sources"]],
+        options["top"] or options["dut"][0].stem,
+        includes=options["includes"],
+        defines=options["defines"],
+        parameters=options["parameters"],
+        port_map=read_port_map(options["port_map"]) if options["port_map"] else PortMap(),
+    )
+
+
+def _waves_path(ctx: click.Context, asked: Path | None) -> Path:
+    if asked:
+        require_ours(asked, "$timescale")
+        return asked
+    # Running the same command again replaces its waveform, so that they do not pile up.
+    return (
+        cache_directory("waves")
+        / f"{digest([ascii([Path.cwd(), *_kept_arguments(ctx)])])[:12]}.vcd"
+    )
+
+
+def _kept_arguments(ctx: click.Context) -> list[str]:
+    """The arguments without those that choose frames to run or name a report."""
+    kept, arguments = [], iter(ctx.meta[ARGUMENTS])
+    for argument in arguments:
+        if argument in ("--only", "--junit"):
+            next(arguments)
+        elif not argument.startswith(("--only=", "--junit=", "--json")):
+            kept.append(argument)
+    return kept
+
+
+def _replay_command(ctx: click.Context, source: FrameSource, frames: range | None) -> str:
+    arguments = _kept_arguments(ctx)
+    if source.fleeting:
+        arguments += ["--llr", str(source.save()), "--quantized", "--llr-format", "text"]
+    if frames := frames or ctx.params["only"]:
+        arguments += ["--only", f"{frames[0]}-{frames[-1]}" if len(frames) > 1 else str(frames[0])]
+    return shlex.join(["agsms", "cosim", *arguments])
+
+
+@contextmanager
+def _written_at_the_end(junit: JunitFile | None) -> Iterator[None]:
+    start = time.monotonic()
+    try:
+        yield
+    except BaseException as error:
+        if junit:
+            junit.add_error(str(error) if isinstance(error, AgsmsError) else repr(error))
+        raise
+    finally:
+        if junit:
+            junit.write(time.monotonic() - start)
+
+
+class _Notes(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._shown:
+            self._shown.add(message)
+            note(message)
+
+
+@contextmanager
+def _notes_shown() -> Iterator[None]:
+    """Show what the library logs, such as why a first run is slow, once each."""
+    logger, handler = logging.getLogger("agsms_cosim"), _Notes()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

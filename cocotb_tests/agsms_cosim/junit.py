@@ -1,0 +1,53 @@
+"""JUnit XML: one test case a frame."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from agsms.output import require_ours, write_atomic
+
+from .report import Verdict
+
+
+class JunitFile:
+    """Collects the cases of one run."""
+
+    def __init__(self, path: Path, name: str) -> None:
+        if path.is_dir() or (path.exists() and path.stat().st_size):
+            require_ours(path, "<testsuite")
+        self.path, self.name = path, _legal(name)
+        self._suite = ElementTree.Element("testsuite", name=self.name)
+
+    def add(self, verdict: Verdict) -> None:
+        """Add a frame."""
+        case = self._case(f"frame {verdict.number}")
+        if found := verdict.difference:
+            failure = ElementTree.SubElement(
+                case, "failure", type=found.kind, message=_legal(found.headline)
+            )
+            failure.text = _legal(str(found))
+
+    def add_error(self, message: str) -> None:
+        """Record that the run could not be completed, so that CI does not see a pass."""
+        ElementTree.SubElement(self._case("run"), "error", message=_legal(message))
+
+    def write(self, seconds: float) -> None:
+        """Write the file."""
+        counts = {
+            "tests": str(len(self._suite)),
+            "failures": str(len(self._suite.findall("*/failure"))),
+            "errors": str(len(self._suite.findall("*/error"))),
+            "time": f"{seconds:.3f}",
+        }
+        self._suite.attrib.update(counts)
+        root = ElementTree.Element("testsuites", counts)
+        root.append(self._suite)
+        ElementTree.indent(root)
+        write_atomic(self.path, ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
+
+    def _case(self, name: str) -> ElementTree.Element:
+        return ElementTree.SubElement(self._suite, "testcase", classname=self.name, name=name)
+
+
+def _legal(text: str) -> str:
+    """XML has no way to write most control characters."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
