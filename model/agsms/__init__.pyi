@@ -29,6 +29,8 @@ from .studies.results import read_study as read_study
 from .studies.study import Study as Study
 from .studies.study import run_study as run_study
 from .vectors.bus import Bus as Bus
+from .vectors.capture.check import CaptureCheck as CaptureCheck
+from .vectors.capture.check import check_capture as check_capture
 from .vectors.manifest import read_vectors as read_vectors
 from .vectors.stimulus import Stimulus as Stimulus
 from .vectors.vector_set import Vectors as Vectors

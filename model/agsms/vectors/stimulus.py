@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,10 +15,12 @@ from ..config import Config, require_integer
 from ..decoders.api import channel_values
 from ..errors import InputError
 from ..fixed_point import quantize
-from ..llr.file import batch_frames
+from ..llr.file import LlrFrames, batch_frames
 
 if TYPE_CHECKING:
     from fxpmath import Fxp
+
+    from ..studies.failures import Failures
 
 #: Channel words in LSBs, one frame a row, and the codewords that were sent if they are known.
 Batch = tuple[NDArray[np.int16], NDArray[np.uint8] | None]
@@ -89,3 +91,38 @@ class Stimulus:
 
         source = source or {"kind": "given"}
         return cls(code=code, config=config, frames=len(words), batches=batches, source=source)
+
+
+def file_stimulus(code: Code, config: Config, frames: LlrFrames, name: str) -> Stimulus:
+    """The frames of an LLR file called `name`, for as long as it is open."""
+    return Stimulus(
+        code=code,
+        config=config,
+        frames=len(frames),
+        batches=lambda: ((words, None) for words in frames.words()),
+        source={"kind": "file", "name": name},
+    )
+
+
+def failure_stimulus(points: Sequence[Failures], limit: int | None = None) -> Stimulus:
+    """Up to `limit` failing frames of each of one decoder's `points` in a study."""
+    first = points[0]
+    kept = [(point, point.numbers[:limit]) for point in points]
+    size = batch_frames(first.code)
+
+    def batches() -> Iterator[Batch]:
+        for point, numbers in kept:
+            for start in range(0, len(numbers), size):
+                sent, llr = replace(point, numbers=numbers[start : start + size]).frames()
+                yield quantize(llr, first.config), sent
+
+    source = {
+        "kind": "study",
+        "decoder": first.decoder,
+        "seed": first.seed,
+        "failures": [{"ebn0": point.ebn0, "frames": numbers} for point, numbers in kept],
+    }
+    count = sum(len(numbers) for _, numbers in kept)
+    return Stimulus(
+        code=first.code, config=first.config, frames=count, batches=batches, source=source
+    )

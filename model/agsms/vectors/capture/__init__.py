@@ -1,0 +1,1 @@
+"""What came back from hardware: reading it, and comparing it with a set."""
