@@ -1,0 +1,205 @@
+"""``agsms vectors export``: its flags, and where its frames come from."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from agsms.cli.console import note, print_json, progress
+from agsms.cli.options import (
+    DECODER_FLAGS,
+    build_options,
+    decoder_options,
+    json_option,
+    llr_options,
+    warn,
+)
+from agsms.cli.simulation import Count, list_option
+from agsms.errors import InputError, suggestion
+
+_FORMATS = ("readmemb", "coe", "mif", "bin", "c", "vhdl", "npz", "mat")
+_DEFAULT_FRAMES = 4
+#: The flags that each source of frames leaves no use for.
+_UNUSED = {
+    "llr": ("suite", "study", "ebn0", "frames", "seed"),
+    "suite": ("study", "ebn0", "frames"),
+    "study": ("seed", "code", "z", "puncture", "shorten", "config", *DECODER_FLAGS),
+}
+
+
+@click.command()
+@decoder_options
+@click.option("-o", "--output", type=click.Path(path_type=Path), required=True, metavar="DIR")
+@list_option(
+    "ebn0", click.FLOAT, "Eb/N0 in dB, as 2,2.5 or 1:3:0.5.  [default: by the code's rate]"
+)
+@click.option("--frames", type=Count(), help=f"Frames at each Eb/N0.  [default: {_DEFAULT_FRAMES}]")
+@click.option("--seed", default=0, show_default=True, help="The same seed gives the same bytes.")
+@click.option(
+    "--suite", type=click.Choice(["directed"]), help="Frames that hit every reachable coverage bin."
+)
+@click.option(
+    "--study",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="The failing frames of a study, with its code and settings.",
+)
+@click.option("--decoder", metavar="NAME", help="Which of the study's decoders, if it has several.")
+@llr_options
+@list_option(
+    "format",
+    click.Choice(["readmemh", *_FORMATS, "all"]),
+    "Formats to write beside $readmemh.",
+)
+@click.option("--soft", is_flag=True, help="Add the posteriors, and the decoder's port for them.")
+@click.option("--trace", is_flag=True, help="Add every node update, as trace.mem.")
+@build_options
+@click.option(
+    "--bus-width",
+    type=click.IntRange(min=1),
+    metavar="BITS",
+    help="The width of an LLR word; it holds as many LLRs as fit.",
+)
+@click.option(
+    "--word-bits",
+    type=click.IntRange(min=1),
+    metavar="BITS",
+    help="The room for one LLR.  [default: whole bytes]",
+)
+@click.option(
+    "--lane-order",
+    type=click.Choice(["low", "high"]),
+    default="low",
+    show_default=True,
+    help="The end of a word that holds its first value.",
+)
+@click.option(
+    "--number-format",
+    type=click.Choice(["twos-complement", "sign-magnitude"]),
+    default="twos-complement",
+    show_default=True,
+    help="How LLRs and posteriors are coded.",
+)
+@click.option(
+    "--llr-sign",
+    type=click.Choice(["positive-is-0", "positive-is-1"]),
+    default="positive-is-0",
+    show_default=True,
+    help="The bit that a positive LLR stands for, in the exported files.",
+)
+@click.option("--no-rtl", is_flag=True, help="Write only data: no Verilog, bench or Makefile.")
+@json_option
+def export(output: Path, no_rtl: bool, as_json: bool, **flags: Any) -> None:
+    """Write a vector set to a folder that stands alone.
+
+    It holds LLRs and expected results, the decoder's Verilog, a self-checking bench that
+    'make -C DIR' runs, and an on-chip self-test. DIR must be new, empty or an earlier set.
+    Frames come from a seed, or else from --suite, --study or --llr.
+    """
+    from agsms import write_vectors
+    from agsms.vectors.folder import require_replaceable
+
+    _refuse_unused(flags)
+    require_replaceable(output)
+    chosen = [name for name in _FORMATS if {name, "all"} & set(flags["format"])]
+    with ExitStack() as stack:
+        stimulus = _stimulus(flags, stack)
+        options = {
+            "bus": _bus(flags, stimulus),
+            "formats": chosen,
+            "soft": flags["soft"],
+            "trace": flags["trace"],
+            "progress": stack.enter_context(progress("Frames", stimulus.frames)),
+        }
+        if no_rtl:
+            written = write_vectors(output, stimulus, **options)
+        else:
+            from agsms_rtl import export_vectors
+
+            written = export_vectors(output, stimulus, lanes=flags["lanes"], warn=warn, **options)
+    if as_json:
+        files = ["manifest.json", *written.files]
+        print_json({"directory": str(output), "frames": written.frames, "files": files})
+    else:
+        click.echo(f"Wrote {written.frames} frames of {written.code.name} to {output}.")
+
+
+def _refuse_unused(flags: dict[str, Any]) -> None:
+    source_of = click.get_current_context().get_parameter_source
+    for source, unused in _UNUSED.items():
+        for name in unused if flags[source] else ():
+            if source_of(name) is not ParameterSource.DEFAULT:
+                raise click.UsageError(f"--{name.replace('_', '-')} does not go with --{source}.")
+    if flags["decoder"] and not flags["study"]:
+        raise click.UsageError("--decoder needs --study.")
+
+
+def _bus(flags: dict[str, Any], stimulus: Any) -> Any:
+    from agsms import Bus
+
+    return Bus(
+        width=flags["bus_width"] or 0,
+        per_beat=flags["per_beat"] or 0,
+        word_bits=flags["word_bits"] or 0,
+        first=flags["lane_order"],
+        format=flags["number_format"],
+        positive=int(flags["llr_sign"][-1]),
+    ).fitted(stimulus.code, stimulus.config, flags["lanes"])
+
+
+def _stimulus(flags: dict[str, Any], stack: ExitStack) -> Any:
+    from agsms.vectors.stimulus import Stimulus, default_ebn0, failure_stimulus, file_stimulus
+
+    code, config, llr = flags["code"], flags["config"], flags["llr"]
+    if flags["frames"] is not None and flags["frames"] < 1:
+        raise click.BadParameter("it must be at least 1.", param_hint="--frames")
+    if llr:
+        opened = stack.enter_context(llr.open(code, config))
+        return file_stimulus(code, config, opened, Path(llr.name).name)
+    if flags["study"]:
+        points = _study_points(flags["study"], flags["decoder"], flags["ebn0"])
+        return failure_stimulus(points, flags["frames"])
+    if flags["suite"]:
+        return _directed(code, config, flags["seed"])
+    ebn0, frames = flags["ebn0"] or default_ebn0(code), flags["frames"] or _DEFAULT_FRAMES
+    return Stimulus.noisy(code, config, ebn0=ebn0, frames=frames, seed=flags["seed"])
+
+
+def _directed(code: Any, config: Any, seed: int) -> Any:
+    from agsms import Stimulus
+
+    from ..directed import directed_suite
+
+    note("Searching for the directed suite.")
+    suite: list[Any] = directed_suite(code, config, seed=seed)
+    known = all(frame.sent is not None for frame in suite)
+    return Stimulus.of(
+        code,
+        config,
+        [frame.llr for frame in suite],
+        quantized=True,
+        sent=[frame.sent for frame in suite] if known else None,
+        source={"kind": "directed", "seed": seed},
+    )
+
+
+def _study_points(study: Path, decoder: str | None, ebn0: list[float]) -> list[Any]:
+    from agsms import read_failures
+
+    points = [point for point in read_failures(study) if not ebn0 or point.ebn0 in ebn0]
+    if not points:
+        raise InputError(f"{study}: no frame failed{' at that Eb/N0' * bool(ebn0)}.")
+    names = list(dict.fromkeys(point.decoder for point in points))
+    fixed = {point.decoder for point in points if point.arithmetic == "fixed"} or set(names)
+    chosen = decoder or (fixed.pop() if len(fixed) == 1 else "")
+    if chosen not in names:
+        raise InputError(
+            f"{study}: name one of the decoders with failing frames, with --decoder: "
+            f"{', '.join(map(repr, names))}.{suggestion(chosen, names)}"
+        )
+    points = [point for point in points if point.decoder == chosen]
+    if points[0].arithmetic != "fixed":
+        warn(f"{chosen} is a floating-point decoder; the set has its fixed-point twin's results.")
+    return points

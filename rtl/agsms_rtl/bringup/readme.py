@@ -1,0 +1,83 @@
+"""The folder's README: how to run it, and its word layouts."""
+
+from agsms import VectorSet
+from agsms.output import GENERATED_MARK, comment_text
+
+_RUNNING = """\
+    make                 # the bench under Icarus Verilog: prints PASS, or the first wrong bit
+    make verilator       # the same under Verilator 5; FRAMES=2 and STALL=1 work with both
+    fusesoc --cores-root . run --build-root ../build --target sim agsms:ldpc:decoder
+
+In another simulator, compile `agsms_tb.v`, `agsms_adapter.v` and `agsms_decoder.v` as
+Verilog-2005, and run `agsms_tb` in this folder.
+
+On a chip, synthesize `agsms_selftest.v` with `agsms_rom.v`, `agsms_reporter.v`, `agsms_adapter.v`
+and `agsms_decoder.v`, where the tool finds the `.vh` and `.mem` files. Set its `CLOCK_HZ`. It puts
+{kilobits:,} kbit of vectors in block RAM. After a reset it raises `done`, and `pass` if every frame
+matched; otherwise `frame` is the first that failed. `uart_tx` says the same at 115200 baud, 8N1.
+"""
+
+_STATUS = """\
+A status word has the iterations in bits [7:0], converged in [8], a framing error in [9] and the
+groups in [31:10]."""
+
+_TRACE = """\
+A trace word is one node update: frame [127:96], group [95:64], iteration [63:56], 1 in a selected
+group [52], node [51:32], and its new posterior in two's complement [31:0]."""
+
+_CHECKING = """\
+`manifest.json` has the code, the settings and each file's checksum. With agsms at hand,
+`agsms vectors verify .` checks this folder, and `agsms vectors check . CAPTURE` compares a hex
+dump, raw binary or ILA capture of the decoder's output with it."""
+
+
+def self_test_bits(vectors: VectorSet) -> int:
+    """The block RAM that the self-test needs for its vectors."""
+    memories = (vectors.streams[name] for name in ("llr", "bits", "status"))
+    return sum(memory.bits * memory.depth for memory in memories)
+
+
+def readme(vectors: VectorSet, refusal: str | None) -> str:
+    """The text of ``README.md``. `refusal` is why the folder has no Verilog, if it has none."""
+    code = vectors.code
+    settings = ", ".join(f"{key} {value}" for key, value in vectors.config.to_dict().items())
+    running = _RUNNING.format(kilobits=-(-self_test_bits(vectors) // 1000))
+    if refusal:
+        running = f"There is no decoder or bench here: `{comment_text(refusal)}`\n"
+    parts = [
+        f"<!-- {GENERATED_MARK}. -->\n# LDPC decoder test vectors",
+        f"{vectors.frames} frames of `{comment_text(code.name)[:200]}` (N = {code.n}), with the "
+        f"results of the agsms golden model.\nSettings: {settings}.",
+        f"## Running\n\n{running.rstrip()}",
+        f"## Word layouts\n\n{_files(vectors)}",
+        _layout(vectors),
+        _STATUS,
+        *([_TRACE] if vectors.trace else []),
+        _CHECKING,
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def _files(vectors: VectorSet) -> str:
+    rows = [f"| `{m.file}` | {m.depth} | {m.bits} | {m.description} |" for m in vectors.memories]
+    return "\n".join(["| file | words | bits | content |", "|---|---|---|---|", *rows])
+
+
+def _layout(vectors: VectorSet) -> str:
+    bus, config = vectors.bus, vectors.config
+    place = "i" if bus.first == "low" else f"({bus.per_beat - 1} - i)"
+    number = "two's complement" if bus.format == "twos-complement" else "sign and magnitude"
+    lines = [
+        f"Each file has one hexadecimal word a line. A frame takes {vectors.beats} words of "
+        f"{bus.per_beat} values:",
+        f"value i of its word w belongs to node {bus.per_beat} w + i. Unused bits are 0.",
+        "",
+        f"- LLR i is in bits `[{bus.word_bits} * {place} +: {bus.word_bits}]`, in {number}, "
+        f"from a {config.llr_bits}-bit channel word.",
+        f"  One step is {2.0**-config.frac_bits:g}, and a positive LLR means bit {bus.positive}.",
+        f"- Decision i is bit `[{place}]`.",
+    ]
+    if vectors.has_posterior:
+        bits = vectors.layouts["posterior"].word_bits
+        lines.append(f"- Posterior i is in bits `[{bits} * {place} +: {bits}]`, coded as LLRs are.")
+    return "\n".join(lines)
