@@ -20,7 +20,11 @@ def read_config(
 ) -> Config:
     """Read a configuration for `code`. `overrides` win over the file, and it over the defaults."""
     table = {key.replace("-", "_"): value for key, value in read_toml(Path(path)).items()}
+    if not table:
+        raise InputError(f"{path}: holds no settings.")
     version = table.pop("version", VERSION)
+    if type(version) is not int:
+        raise InputError(f"{path}: version must be a whole number, such as 1, not {version!r}.")
     if version != VERSION:
         raise InputError(
             f"{path}: version {version!r} is not one that this agsms reads (it reads {VERSION})."

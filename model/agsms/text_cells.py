@@ -15,7 +15,8 @@ def split_cells(text: str, *, lone_decimal: bool = False) -> list[str]:
 
     With `lone_decimal`, a line such as ``1,5`` is one number; without, it is two.
     """
-    text = text.strip("[](){},; \t")
+    # Round brackets stay, unless they close np.array([...]): on a number they may mean minus.
+    text = text.replace("])", "]").strip("[]{},; \t")
     if '"' in text:
         delimiter = next((mark for mark in ";\t" if mark in text), " " if '" "' in text else ",")
         try:

@@ -123,7 +123,8 @@ def _encoding(start: bytes) -> str:
 def is_text(start: bytes) -> bool:
     """Whether a file that begins with `start` is text, in any encoding."""
     text = start.decode(_encoding(start), errors="replace")
-    return not _CONTROL.search(text) and 2 * len(text.encode("ascii", "ignore")) >= len(text)
+    mostly_ascii = 2 * len(text.encode("ascii", "ignore")) >= len(text)
+    return mostly_ascii and 200 * len(_CONTROL.findall(text)) <= len(text)
 
 
 def text_lines(stream: IO[bytes], name: str) -> Iterator[Line]:
@@ -144,7 +145,7 @@ def data_lines(stream: IO[bytes], name: str) -> Iterator[Line]:
     for number, text in text_lines(stream, name):
         if "#" in text or "%" in text or "/" in text:
             text = _COMMENT.split(text, maxsplit=1)[0].rstrip()
-        if text.strip(',;"[]{} \t'):
+        if text.strip(',;"[]{} \t') and not text.startswith("```"):
             yield Line(number, text)
 
 

@@ -32,7 +32,7 @@ def info(code: Any, as_json: bool) -> None:
     from ..defaults import default_config
 
     config = default_config(code)
-    facts = _summary(code) | {
+    facts: dict[str, Any] = _summary(code) | {
         "rank": code.rank,
         "girth": code.girth,
         "column_degrees": _histogram(code.column_degree),
@@ -54,7 +54,9 @@ def info(code: Any, as_json: bool) -> None:
         "rank": code.rank,
         "information (K)": f"{code.k}, in columns {_abridged(facts['information'])}",
         "rate": f"{code.rate:.4f} ({code.k}/{code.transmitted.size})",
-        **{key: _abridged(facts[key]) for key in ("punctured", "shortened") if facts[key] != "none"},
+        **{
+            key: _abridged(facts[key]) for key in ("punctured", "shortened") if facts[key] != "none"
+        },
         "edges": code.edges,
         "column degrees": ", ".join(f"{d} (x{c})" for d, c in facts["column_degrees"].items()),
         "row degrees": ", ".join(f"{d} (x{c})" for d, c in facts["row_degrees"].items()),
@@ -78,7 +80,9 @@ def list_codes(as_json: bool) -> None:
         for summary in summaries:
             print_json(summary)
     else:
-        rows = ([s["name"], s["n"], s["k"], f"{s['rate']:.3f}", s["z"], s["edges"]] for s in summaries)
+        rows = (
+            [s["name"], s["n"], s["k"], f"{s['rate']:.3f}", s["z"], s["edges"]] for s in summaries
+        )
         print_table(["code", "N", "K", "rate", "Z", "edges"], rows)
 
 
@@ -129,7 +133,9 @@ def _write(code: Any, output: Path, kind: str, force: bool, as_json: bool) -> No
     from ..output import write_atomic
 
     data = (qc_text if kind == "qc" else alist_text)(code).encode()
-    if not (output.is_file() and output.stat().st_size == len(data) and output.read_bytes() == data):
+    if not (
+        output.is_file() and output.stat().st_size == len(data) and output.read_bytes() == data
+    ):
         require_new(output, force)
         write_atomic(output, data)
     if as_json:

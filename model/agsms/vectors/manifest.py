@@ -83,7 +83,7 @@ def read_manifest(directory: Path) -> VectorSet:
     try:
         return _described(directory, manifest)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{path}: damaged: {cause}") from error
 
 

@@ -40,7 +40,7 @@ def matrix_ones(matrix: Any, place: str, reading: Reading) -> Ones:
     require_size(place, n=n, m=m)
     if reading.z and not sparse:
         return _base_ones(matrix, reading.z, place, reading)
-    require_size(place, n=n, m=m, edges=matrix.nnz if sparse else np.count_nonzero(matrix))
+    require_size(place, n=n, m=m, edges=int(matrix.nnz if sparse else np.count_nonzero(matrix)))
     if sparse:
         entries = matrix.tocoo(copy=True)
         entries.sum_duplicates()

@@ -11,7 +11,6 @@ from .reading import Reading
 #: What MATLAB, Python or C put before a table: ``H = [``, ``int h[2][4] = {``.
 _ASSIGNMENT = re.compile(r"^[A-Za-z_][^=]{0,200}=\s*(?:[\w.]+\()?(?=[\[{])")
 _ROW_BREAK = re.compile(r";|[\]}]\s*,?\s*[\[{]")
-_WORD = re.compile(r"[^\W\d]{3}")
 _TRUTH = {"true": 1, "false": 0}
 _LARGEST = 2**62
 
@@ -44,7 +43,7 @@ def _is_title(cells: list[str]) -> bool:
 
     if cells[0][:1].isdigit() or is_entry(cells[0]):
         return False
-    return bool(_WORD.match(cells[0])) or 2 * sum(map(is_entry, cells)) <= len(cells)
+    return 3 * sum(map(is_entry, cells)) <= 2 * len(cells)
 
 
 def whole_number(cell: str, line: int, reading: Reading) -> int:

@@ -91,7 +91,7 @@ class IlaCapture:
             text_lines(self._stream, self._name), self._header.number, None
         ):
             cells = self._cells(line)
-            if not any(cells) or line.text.startswith("#"):
+            if not any(cells) or line.text.startswith(("#", "```")):
                 continue
             if len(cells) < len(self._columns):
                 raise InputError(
@@ -99,7 +99,7 @@ class IlaCapture:
                     f"{len(cells)} of {len(self._columns)} columns."
                 )
             row = dict(zip(self._columns, cells, strict=False))
-            if cells[0].lower().startswith("radix"):
+            if "radix" in line.text.lower() or row[probe].upper() in _BASES:
                 radixes = {column: cell.upper().rpartition(" ")[2] for column, cell in row.items()}
             elif all(self._value(row, radixes, q, _width(q), line) for q in qualifiers):
                 yield self._value(row, radixes, probe, bits, line)
