@@ -1,0 +1,63 @@
+import pytest
+
+from agsms import load_code, make_regular_code
+from command_line import agsms, records, refusal
+from matrix_samples import BASE, WHOLE, Z, table
+
+
+def test_info():
+    (facts,) = records("code", "info", "wifi-648-r12")
+    assert [facts[key] for key in ("n", "m", "k", "edges", "z")] == [648, 324, 324, 2376, 27]
+    assert (facts["rank"], facts["girth"], facts["row_degrees"]) == (324, 6, {"7": 216, "8": 108})
+    text = agsms("code", "info", "wifi-648-r12").stdout
+    assert facts["fingerprint"] in text
+    assert "7 (x216), 8 (x108)" in text
+
+
+def test_reading_flags(tmp_path):
+    (path := tmp_path / "base").write_text(table(BASE))
+    (facts,) = records("code", "info", path, "--z", Z, "--puncture", "0:1z", "--shorten", "7,8")
+    assert (facts["punctured"], facts["shortened"], facts["rate"]) == ("0-4", "7-8", 13 / 23)
+    assert "--z" in refusal("code", "info", path)
+    assert "from 1 to" in refusal("code", "info", path, "--z", 0)
+
+
+def test_a_warning_stays_off_standard_output():
+    result = agsms("code", "info", "-", "--json", stdin=WHOLE["alist transposed"])
+    assert result.stdout.startswith('{"name"')
+    assert "--no-transpose" in result.stderr
+
+
+def test_list():
+    listed = records("code", "list")
+    assert len(listed) == 129
+    assert listed[0]["fingerprint"] == load_code(listed[0]["name"]).fingerprint
+    assert "wimax-576-r23a" in agsms("code", "list").stdout
+
+
+def test_make_never_replaces_another_file_unasked(tmp_path):
+    command = ["code", "make", "--n", 96, "-o", path := tmp_path / "made.alist"]
+    agsms(*command)
+    agsms(*command)
+    assert "--force" in refusal(*command, "--seed", 1)
+    assert load_code(path).fingerprint == make_regular_code(96).fingerprint
+    agsms(*command, "--seed", 1, "--force")
+    assert load_code(path).fingerprint == make_regular_code(96, seed=1).fingerprint
+
+
+@pytest.mark.parametrize("name", ["wimax-576-r23a", "ccsds-128"])
+@pytest.mark.parametrize("suffix", ["alist", "qc"])
+def test_convert_round_trip(name, suffix, tmp_path):
+    agsms("code", "convert", name, "-o", path := tmp_path / f"out.{suffix}")
+    assert load_code(path).fingerprint == load_code(name).fingerprint
+
+
+def test_convert_keeps_a_puncture_pattern_or_says_that_it_cannot(tmp_path):
+    command = ["code", "convert", "wifi-648-r12", "--puncture"]
+    agsms(*command, "0:2z", "-o", tmp_path / "a.qc")
+    assert load_code(tmp_path / "a.qc").punctured == tuple(range(54))
+    assert "unsent" in agsms(*command, "0:2z", "-o", tmp_path / "a.alist").stderr
+    assert "whole blocks" in refusal(*command, "3", "-o", tmp_path / "b.qc")
+    assert "--to" in refusal(*command, "3", "-o", tmp_path / "b.mtx")
+    agsms("code", "make", "--n", 96, "-o", tmp_path / "r")
+    assert "no .qc form" in refusal("code", "convert", tmp_path / "r", "-o", tmp_path / "r.qc")

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from fxpmath import Fxp
+
+from agsms import InputError, decode, default_config, load_code, quantize, to_fxp
+from agsms.fixed_point import channel_words, count_saturated
+
+CODE = load_code("ccsds-128")
+
+
+@pytest.mark.parametrize("bits", range(2, 9))
+@pytest.mark.parametrize("frac_bits", [-2, -1, 0, 1, 3, 9])
+def test_fxpmath_agrees_at_every_level_and_tie(bits, frac_bits):
+    """Eighths of an LSB to twice full scale, and the floats on both sides of each."""
+    grid = np.arange(-(8 << bits), (8 << bits) + 1) / 8 * 2.0**-frac_bits
+    llr = np.concatenate([grid, np.nextafter(grid, np.inf), np.nextafter(grid, -np.inf)])
+    theirs = Fxp(llr, signed=True, n_word=bits, n_frac=frac_bits, rounding="around").val
+    ours = quantize(llr, default_config(CODE, llr_bits=bits, frac_bits=frac_bits))
+    # fxpmath saturates to the most negative code, which we never make.
+    assert theirs.min() == -(1 << bits - 1)
+    assert np.array_equal(ours, np.maximum(theirs, theirs.min() + 1))
+
+
+def test_infinity_saturates_and_leaves_its_neighbours_alone():
+    words = quantize([np.inf, 0.25, 0.75, -1.25, -np.inf, 1e308], default_config(CODE))
+    assert words.tolist() == [31, 0, 2, -2, -31, 31]
+    assert count_saturated(words, 6) == 3
+
+
+@pytest.mark.parametrize(
+    ("llr", "cause"),
+    [([[0, 1], [2, np.nan]], "frame 1, position 1"), ([1j], "complex"), (["a"], "real numbers")],
+)
+def test_what_is_no_llr_is_refused(llr, cause):
+    with pytest.raises(InputError, match=cause):
+        quantize(llr, default_config(CODE))
+
+
+def test_channel_words_keep_the_most_negative_code():
+    config = default_config(CODE)
+    assert channel_words([-32, 31], config).tolist() == [-32, 31]
+    for wrong in (-33, 32, 0.5, np.inf):
+        with pytest.raises(InputError, match="frame 0, position 1"):
+            channel_words([0, wrong], config)
+
+
+@pytest.mark.parametrize("frac_bits", [-1, 1, 4])
+def test_fxp_goes_in_and_comes_out(frac_bits):
+    config = default_config(CODE, frac_bits=frac_bits, max_iter=2)
+    words = np.random.default_rng(3).integers(-31, 32, (2, CODE.n))
+    fixed = to_fxp(words, bits=6, frac_bits=frac_bits)
+    assert np.array_equal(fixed.get_val(), words * 2.0**-frac_bits)
+    results = decode(CODE, fixed, config, backend="reference")
+    assert results == decode(CODE, words, config, quantized=True, backend="reference")
+    posterior = to_fxp(results.posterior, bits=config.posterior_bits(CODE), frac_bits=frac_bits)
+    assert np.array_equal(posterior.val, results.posterior)
+
+
+def test_an_fxp_of_another_format_is_requantized():
+    fine = Fxp([0.25, 0.75, -100.0], signed=True, n_word=16, n_frac=8)
+    assert quantize(fine, default_config(CODE)).tolist() == [0, 2, -31]
