@@ -132,11 +132,13 @@ class _Comparison:
         words = np.concatenate(list(self._memory.read(vectors.directory)))
         self._expected = words[first_frame * self._frame_words :]
 
-    def fit(self, found: Octets) -> tuple[int, int]:
-        """How well one reading of a capture agrees: in its first words, or else in length."""
+    def fit(self, found: Octets) -> tuple[int, bool, int]:
+        """How well one reading of a capture agrees: in its first words, its padding, its length."""
         agreeing = self._first_wrong(*self._alike(found))
         convincing = agreeing >= min(_CONVINCING_WORDS, max(2, len(found)), len(self._expected))
-        return agreeing * convincing, -abs(len(found) - len(self._expected))
+        constant_bytes = np.count_nonzero((found == found[:1]).all(axis=0))
+        padded_evenly = bool(constant_bytes >= found.shape[1] - self._memory.word_bytes)
+        return agreeing * convincing, padded_evenly, -abs(len(found) - len(self._expected))
 
     def check(self, found: Octets, partial: bool) -> CaptureCheck:
         """The verdict on one reading."""

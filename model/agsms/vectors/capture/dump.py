@@ -45,8 +45,9 @@ def hex_readings(stream: IO[bytes], name: str, memory: Memory) -> list[Octets]:
     if not widths:
         raise InputError(f"{name}: holds no words in hexadecimal.")
     width, words = max(widths), _words(stream, name)
+    binary = []
     if only_bits and widths == {memory.bits}:
-        return [as_octets((int(word, 2) for word in words), memory.word_bytes)]
+        binary = [as_octets((int(word, 2) for word in _words(stream, name)), memory.word_bytes)]
     first = next(data_lines(stream, name)).text
     plain_xxd = width == _XXD_PLAIN_DIGITS != memory.digits
     if (_XXD.fullmatch(first) or plain_xxd) and not any(width % 2 for width in widths):
@@ -55,8 +56,8 @@ def hex_readings(stream: IO[bytes], name: str, memory: Memory) -> list[Octets]:
         raise InputError(f"{name}: a word of {width} digits, where the set's have {memory.digits}.")
     octets = as_octets((int(word, 16) for word in words), -(-width // 2))
     if width == memory.digits or len(widths) > 1 or width % 2:
-        return [octets]
-    return [*raw_readings(octets.tobytes(), memory), octets]
+        return [*binary, octets]
+    return [*binary, *raw_readings(octets.tobytes(), memory), octets]
 
 
 def _words(stream: IO[bytes], name: str) -> Iterator[str]:

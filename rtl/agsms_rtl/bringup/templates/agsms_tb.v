@@ -48,7 +48,7 @@ module agsms_tb;
 `ifdef __ICARUS__
             $finish_and_return(1);
 `else
-            $stop;
+            $finish;
 `endif
         end
     endtask
