@@ -17,7 +17,7 @@ SELECTED_CUT = "cap leaves out a candidate"
 REMAINDER_FULL = "cap reached in a remainder group"
 TIE = "tie for the minimum"
 ALL_ZERO = "every LLR zero"
-MOST_NEGATIVE = "most negative LLR"
+MOST_NEGATIVE = "every LLR most negative"
 LAST_CHECK = "only the last check violated"
 WRONG_CODEWORD = "converged to a wrong codeword"
 STOP_CLEAN = "stop: before the first group"
@@ -62,7 +62,7 @@ def reachable_bins(code: Code, config: Config) -> tuple[str, ...]:
         bins += value_bins(name, extremes)
     bins += [TIE] if code.row_degree.max() > 2 else []
     bins += [ALL_ZERO, MOST_NEGATIVE]
-    bins += [LAST_CHECK] if without_last_check(code) else []
+    bins += [LAST_CHECK] if without_check(code, code.m - 1) else []
     bins += [WRONG_CODEWORD] if code.k else []
     bins += [LIMIT_FAILED]
     if config.stop == "group":
@@ -132,9 +132,10 @@ def rails(code: Code, config: Config) -> dict[str, Rails]:
 
 
 @lru_cache(maxsize=8)
-def without_last_check(code: Code) -> Code | None:
-    """The code of the other checks; None if they imply the last, which then cannot fail alone."""
-    if not any(code.rows[:-1]):
+def without_check(code: Code, check: int) -> Code | None:
+    """The code of the other checks; None if they imply this one, which then cannot fail alone."""
+    rows = code.rows[:check] + code.rows[check + 1 :]
+    if not any(rows):
         return None
-    rest = Code.from_rows(code.rows[:-1], n=code.n)
+    rest = Code.from_rows(rows, n=code.n)
     return rest if rest.rank < code.rank else None

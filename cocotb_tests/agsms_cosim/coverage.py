@@ -62,7 +62,7 @@ def frame_hits(
 def _input_hits(code: Code, frame: Frame) -> Iterator[str]:
     if not frame.llr.any():
         yield bins.ALL_ZERO
-    if (frame.llr < -frame.config.llr_max).any():
+    if (frame.llr < -frame.config.llr_max).all():
         yield bins.MOST_NEGATIVE
     if np.flatnonzero(code.syndrome(frame.llr < 0)).tolist() == [code.m - 1]:
         yield bins.LAST_CHECK

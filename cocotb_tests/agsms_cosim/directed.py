@@ -10,6 +10,8 @@ from agsms.decoders.arithmetic import FixedMinSum
 from agsms.decoders.reference import ReferenceDecoder
 
 from . import bins
+from .climbing import climb
+from .comparison import model_trace
 from .coverage import frame_hits
 from .observation import Frame
 from .stimuli import Stimuli
@@ -17,7 +19,8 @@ from .stimuli import Stimuli
 RUN_TIME_SETTINGS = ("threshold", "group_cap", "static_iterations", "max_iter", "stop")
 
 #: A search gives up when it has updated so many groups since it last hit a new bin.
-_PATIENCE = 12_000
+_PATIENCE = 6_000
+_CLIMB_GROUPS = 60_000
 #: A frame is judged by its first groups, unless it may be the one that never converges.
 _GLANCE = 60
 #: Bins that are hit again under each variation of the settings, since they depend on them.
@@ -41,7 +44,10 @@ def directed_suite(
     for number, varied in enumerate(dict.fromkeys(_variations(code, config, vary))):
         reachable = bins.reachable_bins(code, varied)
         wanted = {b for b in reachable if b not in covered or b.startswith(_SETTING_BINS)}
-        found = _search(code, Stimuli(code, varied, seed * 16 + number), wanted)
+        stimuli = Stimuli(code, varied, seed * 16 + number)
+        found = _search(stimuli, wanted)
+        if varied is config:
+            _add_climbs(stimuli, wanted, found)
         suite += _cover(found)
         covered.update(*found.values())
     return suite
@@ -70,8 +76,9 @@ def _variations(code: Code, config: Config, vary: Collection[str]) -> Iterator[C
         yield config.replace(**{name: value for name, value in change.items() if name in vary})
 
 
-def _search(code: Code, stimuli: Stimuli, wanted: set[str]) -> dict[Frame, set[str]]:
+def _search(stimuli: Stimuli, wanted: set[str]) -> dict[Frame, set[str]]:
     """The frames that each hit a bin first, with all of the wanted bins that they hit."""
+    code = stimuli.code
     found: dict[Frame, set[str]] = {}
     missing, patience = set(wanted), _PATIENCE
     frames = iter(stimuli)
@@ -89,6 +96,16 @@ def _search(code: Code, stimuli: Stimuli, wanted: set[str]) -> dict[Frame, set[s
                 patience = _PATIENCE + len(steps)
         patience -= len(steps) + 1
     return found
+
+
+def _add_climbs(stimuli: Stimuli, wanted: set[str], found: dict[Frame, set[str]]) -> None:
+    """Go after each E* below the threshold that the search has missed."""
+    code = stimuli.code
+    for value in range(1, min(stimuli.config.threshold, code.max_column_degree)):
+        missing = bins.metric_bin("E*", value) in wanted.difference(*found.values())
+        if missing and (frame := climb(stimuli, value, _CLIMB_GROUPS)):
+            trace = model_trace(code, frame)
+            found[frame] = frame_hits(code, frame, trace.steps, trace.result, wanted)
 
 
 def _cover(found: dict[Frame, set[str]]) -> list[Frame]:

@@ -11,7 +11,8 @@ from .simulators.common import Elaborated, excerpt
 from .simulators.launch import CocotbProcess
 
 #: Real time without a sign of life, after which simulation time is taken to have stopped.
-STANDSTILL_SECONDS = 120
+STANDSTILL_SECONDS = 60
+_STARTUP_SECONDS = 180
 
 _QUIET = {
     "COCOTB_LOG_LEVEL": "WARNING",
@@ -45,10 +46,11 @@ class Session:
 
     def reply(self) -> Reply:
         """Wait for the burst's outcome. After a fault the simulator has ended."""
+        limit = STANDSTILL_SECONDS if self._started else _STARTUP_SECONDS
         try:
-            while self._connection.poll(STANDSTILL_SECONDS):
+            while self._connection.poll(limit):
                 reply: Reply | None = self._connection.recv()
-                self._started = True
+                self._started, limit = True, STANDSTILL_SECONDS
                 if reply:
                     if reply.fault:
                         # Leaving by itself, the simulator completes its waveform file.
@@ -58,7 +60,7 @@ class Session:
             return self._without_captures(self._stopped())
         self._run.kill()
         message = (
-            f"simulation time stood still for {STANDSTILL_SECONDS} s: "
+            f"simulation time stood still for {limit} s: "
             "look for a combinational loop, or a loop that never ends"
         )
         return self._without_captures(Fault("hang", message))

@@ -1,14 +1,14 @@
 """Frames that are likely to reach corners: the candidates of the directed search."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from agsms import Code, Config
 
-from .bins import without_last_check
+from .bins import without_check
 from .observation import Frame, Integers
 
 
@@ -21,16 +21,32 @@ class Stimuli:
         self.top = config.llr_max
 
     def __iter__(self) -> Iterator[Frame]:
-        corners = (self.all_zero, self.full_scale, self.other_codeword, self.last_check)
-        mix = (self.noisy, self.planted, self.planted, self.scattered, self.planted, self.stubborn)
-        for make in itertools.chain(corners, itertools.cycle(mix)):
-            sent = self._codeword(self.code)
-            words = np.clip(make(1 - 2 * sent.astype(np.int64)), -self.top - 1, self.top)
-            yield Frame(words.astype(np.int16), self.config, sent=sent)
+        corners = (
+            self.all_zero,
+            self.most_negative,
+            self.full_scale,
+            self.other_codeword,
+            self.last_check,
+        )
+        mix = [self.noisy, self.planted, self.hopeless, self.scattered, self.planted]
+        mix += [self.stubborn, self.outvoted]
+        rails = [self.last_check_at_full_scale] * 2
+        return map(self.frame, itertools.chain(corners, mix, rails, itertools.cycle(mix)))
+
+    def frame(self, make: Callable[[Integers], Integers] | Integers) -> Frame:
+        """The frame that `make` gives for the signs of a random codeword, or of given words."""
+        sent = self._codeword(self.code)
+        words = make(1 - 2 * sent.astype(np.int64)) if callable(make) else make
+        words = np.clip(words, -self.top - 1, self.top)
+        return Frame(words.astype(np.int16), self.config, sent=sent)
 
     def all_zero(self, signs: Integers) -> Integers:
         """Nothing was received."""
         return 0 * signs
+
+    def most_negative(self, signs: Integers) -> Integers:
+        """Whole checks at the negative rail, where saturation that is not symmetric shows."""
+        return np.full_like(signs, -self.top - 1)
 
     def full_scale(self, signs: Integers) -> Integers:
         """No noise, and both rails: the negative one is the most negative code."""
@@ -42,16 +58,28 @@ class Stimuli:
 
     def last_check(self, signs: Integers) -> Integers:
         """Decisions that violate the last check alone, where that is possible."""
-        if rest := without_last_check(self.code):
-            while not self.code.syndrome(word := self._codeword(rest))[-1]:
-                pass
-            signs = 1 - 2 * word.astype(np.int64)
-        return signs * self._magnitudes()
+        return self.violating(self.code.m - 1, signs) * self._magnitudes()
+
+    def last_check_at_full_scale(self, signs: Integers) -> Integers:
+        """The same, too strong to be corrected, so that messages have time to reach the rails."""
+        return self.full_scale(self.violating(self.code.m - 1, signs))
+
+    def violating(self, check: int, otherwise: Integers) -> Integers:
+        """The signs of a word that violates one check alone, or where there is none `otherwise`."""
+        if not (rest := without_check(self.code, check)):
+            return otherwise
+        while not self.code.syndrome(word := self._codeword(rest))[check]:
+            pass
+        return 1 - 2 * word.astype(np.int64)
 
     def noisy(self, signs: Integers) -> Integers:
         """Gaussian noise, from slight to hopeless, at any gain."""
         received = signs + self.rng.uniform(0.3, 1.2) * self.rng.standard_normal(self.code.n)
         return np.rint(received * self.top ** self.rng.uniform(0.2, 1)).astype(np.int64)
+
+    def hopeless(self, signs: Integers) -> Integers:
+        """Words that have nothing to do with the codeword."""
+        return self.rng.integers(-self.top - 1, self.top + 1, signs.size)
 
     def planted(self, signs: Integers) -> Integers:
         """A few errors that give one node a chosen number of unsatisfied checks."""
@@ -91,6 +119,16 @@ class Stimuli:
             words[patch] * self.rng.uniform(-1, 0.5) * self.rng.random(words[patch].size)
         )
         return words
+
+    def outvoted(self, signs: Integers) -> Integers:
+        """Full scale, with a node of high degree and one neighbour on each of its checks wrong."""
+        code, rng = self.code, self.rng
+        node = int(rng.choice(code.n, p=code.column_degree**3 / (code.column_degree**3).sum()))
+        signs = signs.copy()
+        signs[node] *= -1
+        for check in code.columns[node]:
+            signs[[other for other in rng.permutation(code.rows[check]) if other != node][:1]] *= -1
+        return self.full_scale(signs)
 
     def _with_errors(self, words: Integers, nodes: list[int]) -> Integers:
         words[nodes] = -np.sign(words[nodes]) * self._magnitudes()[nodes]

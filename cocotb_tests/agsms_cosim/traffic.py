@@ -63,8 +63,8 @@ class Trial:
 def trials(rig: Rig, batch: list[Numbered], traffic: Traffic, slowest: int) -> Iterator[Trial]:
     """The bursts that `traffic` asks for. `slowest` is the most cycles that a frame has taken."""
     rng = np.random.default_rng([traffic.seed, batch[0].number])
-    # A frame that is alone follows itself.
-    train = batch * 2 if len(batch) == 1 else batch
+    # With the first frame sent again at the end, each one follows another.
+    train = [*batch, batch[0]]
     if traffic.back_to_back:
         yield from _bursts(rig, [_plain(rig, item, BACK_TO_BACK) for item in train])
     if traffic.stall:

@@ -1,6 +1,6 @@
 """Finding the misreadings that reproduce what a design did."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -48,15 +48,21 @@ class Findings:
                 Evidence(frame, observation, unfinished=bool(found) and observation.bits is None)
             )
 
-    def likely_causes(self, code: Code, layouts: Layouts | None = None) -> list[str]:
-        """The causes that give every value of every frame that was kept."""
-        evidence, causes = [*self.wrong, *self.right], []
-        for misreading in misreadings(evidence[0].frame.config, layouts):
-            if misreading.cause not in causes and all(
-                _explains(code, misreading, e) for e in evidence
-            ):
-                causes.append(misreading.cause)
-        return causes
+    def likely_causes(
+        self, code: Code, layouts: Layouts | None = None, probes: Iterable[Evidence] = ()
+    ) -> list[str]:
+        """The causes that give every value of every frame that was kept.
+
+        Few values can fit several causes, or one by chance. Then `probes` are drawn on as well.
+        """
+        evidence = [*self.wrong, *self.right]
+        candidates = misreadings(evidence[0].frame.config, layouts)
+        fitting = [m for m in candidates if all(_explains(code, m, e) for e in evidence)]
+        untraced = evidence[0].observation.updates is None
+        if len({misreading.cause for misreading in fitting}) > (0 if untraced else 1):
+            for probe in probes:
+                fitting = [m for m in fitting if _explains(code, m, probe)]
+        return list(dict.fromkeys(misreading.cause for misreading in fitting))
 
 
 def _explains(code: Code, misreading: Misreading, evidence: Evidence) -> bool:

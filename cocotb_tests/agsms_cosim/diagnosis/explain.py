@@ -13,9 +13,12 @@ from ..difference import Difference
 from ..observation import Frame
 from ..report import Verdict
 from ..run import Run
+from ..stimuli import Stimuli
 from ..traffic import Numbered, Traffic
 from .causes import Evidence, Findings, is_wrong_value
 from .misreadings import Layouts
+
+_PROBES = 8
 
 _log = logging.getLogger(__name__)
 
@@ -59,7 +62,8 @@ class Investigation:
                 item, found = self._narrow(item, found)
             interface = self.rig.interface
             layouts = Layouts(interface.llr, interface.bits, interface.soft or interface.bits)
-            found = replace(found, causes=self._findings.likely_causes(self.rig.code, layouts))
+            causes = self._findings.likely_causes(self.rig.code, layouts, self._probes(item.frame))
+            found = replace(found, causes=causes)
         elif found.traffic:
             found = _noting(found, "the frame is right when it is sent alone and unstalled")
         elif found.kind == "hang":
@@ -93,6 +97,20 @@ class Investigation:
                 )
             break
         return item, found
+
+    def _probes(self, like: Frame) -> Iterator[Evidence]:
+        """Further frames, noisy enough for small mistakes to reach the output bits."""
+        brief = like.config.replace(max_iter=min(like.config.max_iter, 3))
+        stimuli = Stimuli(
+            self.rig.code, brief if self.rig.interface.can_run(brief) else like.config, 0
+        )
+        for _ in range(_PROBES):
+            frame = stimuli.frame(stimuli.hopeless)
+            self.rig.submit([self.rig.packet(frame)], [frame.config])
+            (capture,), fault = self.rig.reply()
+            if fault:
+                return
+            yield Evidence(frame, self.rig.interface.observe(capture))
 
     def _reproduce(
         self, item: Numbered, found: Difference, waves: Path

@@ -114,6 +114,7 @@ def _arithmetic(config: Config) -> Iterator[Misreading]:
         variants.AsymmetricMessages,
         variants.AsymmetricChannel,
         variants.AsymmetricEverywhere,
+        variants.MagnitudeOverflows,
     ):
         yield Misreading(cause, rule=rule)
     yield Misreading("no saturation: messages wrap around", rule=variants.WrappingMessages)

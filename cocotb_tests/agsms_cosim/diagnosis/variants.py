@@ -15,10 +15,28 @@ from agsms.decoders.reference import Mask, ReferenceDecoder
 
 
 class AsymmetricMessages(FixedMinSum):
-    """Messages saturate at the most negative code."""
+    """Messages saturate at the most negative code, whose magnitude is one more than the rail's."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self.largest = config.msg_max + 2
 
     def message(self, values: NDArray[Any]) -> NDArray[Any]:
         return _asymmetric(values, self.config.msg_bits)
+
+    def magnitude(self, others: NDArray[Any]) -> NDArray[Any]:
+        least = others.min(axis=1, keepdims=True)
+        return super().magnitude(np.where(least == self.largest, self.config.msg_max, least))
+
+
+class MagnitudeOverflows(FixedMinSum):
+    """Messages saturate at the most negative code, whose magnitude then overflows to 0."""
+
+    def message(self, values: NDArray[Any]) -> NDArray[Any]:
+        return _asymmetric(values, self.config.msg_bits)
+
+    def magnitude(self, others: NDArray[Any]) -> NDArray[Any]:
+        return super().magnitude(others & self.config.msg_max)
 
 
 class AsymmetricChannel(FixedMinSum):
@@ -29,7 +47,7 @@ class AsymmetricChannel(FixedMinSum):
 
 
 class AsymmetricEverywhere(AsymmetricMessages, AsymmetricChannel):
-    """Both of the above."""
+    """Both messages and LLRs reach the most negative code."""
 
 
 def _asymmetric(values: NDArray[Any], bits: int) -> NDArray[Any]:

@@ -7,8 +7,8 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal, get_args
+from xml.etree import ElementTree
 
-from cocotb_tools.check_results import get_results
 from cocotb_tools.config import pygpi_entry_point
 from find_libpython import find_libpython
 
@@ -76,7 +76,13 @@ class CocotbProcess:
         A simulator exits with status 0 after a failed test, and after no test at all.
         """
         status = self.process.wait()
-        tests, failed = get_results(self._results) if self._results.exists() else (0, 0)
+        cases = (
+            list(ElementTree.parse(self._results).iter("testcase"))
+            if self._results.exists()
+            else []
+        )
+        tests = sum(case.find("skipped") is None for case in cases)
+        failed = sum(any(part.tag in ("failure", "error") for part in case) for case in cases)
         if failed:
             return f"{failed} of {tests} cocotb tests failed"
         if not tests:

@@ -1,0 +1,92 @@
+"""What the co-simulation tests share."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import agsms
+from agsms.cli.main import main
+from agsms_cosim import Design, Frame, Traffic, read_port_map
+from support import require_tool
+
+EXAMPLES = Path(__file__).parent / "examples"
+EVERY_PASS = Traffic(back_to_back=True, stall=0.3, misuse=True)
+
+#: Marks a test that needs a large build or a long simulation.
+long = pytest.mark.skipif(
+    not os.environ.get("AGSMS_LONG_TESTS"), reason="AGSMS_LONG_TESTS is not set"
+)
+
+
+def require(simulator):
+    require_tool(*(("iverilog", "iverilog") if simulator == "icarus" else ("c++", "g++")))
+    return simulator
+
+
+def tiny_decoder(**settings):
+    """The code and configuration of the worked example."""
+    code = agsms.load_code(EXAMPLES / "tiny.alist")
+    return code, agsms.read_config(EXAMPLES / "tiny.toml", code, **settings)
+
+
+def tiny_design(folder=None, *edits, **options):
+    """The worked example; with `folder`, a copy there with each (old, new) of `edits` applied."""
+    source = EXAMPLES / "tiny_decoder.v"
+    if folder:
+        shutil.copytree(EXAMPLES, folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("__*"))
+        source = folder / source.name
+        source.write_text(edited(source.read_text(), *edits))
+    options.setdefault("port_map", read_port_map(EXAMPLES / "tiny_ports.toml"))
+    return Design([source], "tiny_decoder", **options)
+
+
+def tiny_arguments(folder=EXAMPLES):
+    """The arguments that run the example in `folder` on Icarus."""
+    files = {
+        "--code": "tiny.alist",
+        "--config": "tiny.toml",
+        "--map": "tiny_ports.toml",
+        "--dut": "tiny_decoder.v",
+    }
+    return [
+        "--sim",
+        require("icarus"),
+        *(w for flag, name in files.items() for w in (flag, folder / name)),
+    ]
+
+
+def edited(text, *edits):
+    for old, new in edits:
+        assert text.count(old) == 1, old
+        text = text.replace(old, new)
+    return text
+
+
+def noisy_frames(code, config, count, *, sigma=0.8, seed=0):
+    """Random codewords in noise, scaled so that some words reach the rails."""
+    rng = np.random.default_rng(seed)
+    sent = code.encoder.encode(rng.integers(0, 2, (count, code.encoder.k)))
+    received = (1 - 2.0 * sent + sigma * rng.standard_normal(sent.shape)) * config.llr_max / 2
+    words = np.clip(np.rint(received), -config.llr_max - 1, config.llr_max).astype(np.int16)
+    return [Frame(llr, config, sent=word) for llr, word in zip(words, sent, strict=True)]
+
+
+def write_llrs(path, frames):
+    """Write frames as text, and return the arguments that read them."""
+    np.savetxt(path, [frame.llr for frame in frames], fmt="%d")
+    return ["--llr", path, "--quantized"]
+
+
+def cosim(*arguments, **options):
+    return CliRunner().invoke(
+        main, ["cosim", *map(str, arguments)], catch_exceptions=False, **options
+    )
+
+
+def json_lines(result):
+    return [json.loads(line) for line in result.stdout.splitlines()]
