@@ -12,14 +12,16 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from .errors import InputError, suggestion
-from .text_input import head, stream_size
+from .mat_elements import single_variable
+from .text_input import head
 
 #: The most memory that one array of these files may take.
 MAX_ARRAY_BYTES = 1 << 30
 
 NPY_MAGIC = b"\x93NUMPY"
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-_MATLAB_BYTES = {"double": 8, "single": 4, "logical": 1, "sparse": 0} | {
+#: Bytes an element. A logical array may be sparse, and then only loading it tells its size.
+_MATLAB_BYTES = {"double": 8, "single": 4, "logical": 0, "sparse": 0} | {
     f"{sign}int{bits}": bits // 8 for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
 
@@ -178,19 +180,16 @@ def _npz_variables(stream: IO[bytes], name: str) -> dict[str, Variable]:
 def _matlab_variables(stream: IO[bytes]) -> dict[str, Variable]:
     import scipy.io
 
-    def load(key: str) -> Any:
-        stream.seek(0)
-        return scipy.io.loadmat(stream, variable_names=[key])[key]
+    level_five = head(stream).startswith(b"MATLAB ")
 
-    def size(shape: tuple[int, ...], kind: str) -> int:
-        # A sparse logical is listed as a full one. Deflate packs at most 1,032 bytes into one.
-        full = math.prod(shape) * _MATLAB_BYTES[kind]
-        return min(full, packed * 1032) if kind == "logical" else full
+    def load(index: int, key: str) -> Any:
+        source = single_variable(stream, index, MAX_ARRAY_BYTES // 2) if level_five else stream
+        source.seek(0)
+        return scipy.io.loadmat(source, variable_names=[key])[key]
 
-    packed = stream_size(stream)
     return {
-        key: Variable(shape, size(shape, kind), partial(load, key))
-        for key, shape, kind in scipy.io.whosmat(stream)
+        key: Variable(shape, math.prod(shape) * _MATLAB_BYTES[kind], partial(load, index, key))
+        for index, (key, shape, kind) in enumerate(scipy.io.whosmat(stream))
         if kind in _MATLAB_BYTES
     }
 

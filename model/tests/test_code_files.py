@@ -165,6 +165,7 @@ def with_values(rows):
         (WHOLE["npy"][:-20], "damaged or truncated"),
         (WHOLE["MATLAB 5"][:300], "damaged or truncated"),
         (saved(np.save, np.array([[{}, {}]] * 2)), "damaged|object"),
+        (WHOLE["MATLAB 5"][:184] + b"\x7f" + WHOLE["MATLAB 5"][185:], "no valid tag"),
         (saved(np.save, H * 1j), "not real numbers"),
         (table(H * 0), "no ones"),
         ("", "holds no matrix"),
