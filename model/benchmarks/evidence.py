@@ -42,7 +42,7 @@ _MACKAY_FILES = {"mackay-1008": "504.504.3.504.alist", "mackay-816": "816.1A4.x.
 _TUNING_EBN0 = {WIFI: 1.8, "mackay-1008": 2.6, "mackay-816": 3.2}
 #: Static groups so small that they converge as fast as single nodes. Wi-Fi's share no check.
 _SMALL_CAP = {WIFI: 81, "mackay-1008": 32, "mackay-816": 32}
-_TUNING_LIMITS = Limits(50, 400_000)
+_TUNING_LIMITS = Limits(40, 250_000)
 #: Published points are taken if 50 errors should cost less than this many edge updates.
 _AFFORDABLE = 3e9
 
@@ -67,7 +67,7 @@ class Evidence:
         # The paper's experiment on this code shares the folder, and so the floating curves.
         with self.runner(self.code(WIFI), f"paper/{WIFI}") as runner:
             for decoder in [default.twin(), *decoders]:
-                walk(runner, decoder, fer, min_errors=errors, spare_frames=paper.SPARE_FRAMES)
+                walk(runner, decoder, fer, min_errors=errors)
 
     def complexity(self, frames: int) -> None:
         code = self.code(paper.COMPLEXITY_CODE)
@@ -123,36 +123,34 @@ class Evidence:
         code = self.code(name)
         decoder = StudyDecoder(read_config(tuned_file(self.results, name, grouping, bits), code))
         with self.runner(code, f"grouping/{name}", seed=CONFIRMATION_SEED) as runner:
-            walk(runner, decoder, fer, min_errors=30, spare_frames=paper.SPARE_FRAMES)
+            walk(runner, decoder, fer, min_errors=30)
 
 
 def steps(evidence: Evidence) -> Iterator[tuple[Callable[..., None], tuple[object, ...]]]:
     """Every step and its arguments, the most valuable for its cost first."""
     pair: tuple[Grouping, ...] = ("static", "II")
-    yield evidence.word_widths, (1e-4, 100, [DEFAULT_FORMAT])
-    yield evidence.complexity, (50_000,)
-    for name, arithmetic in itertools.product(CODES, paper.ARITHMETICS):
-        yield evidence.paper_curves, (name, arithmetic, 1e-3)
+    experiments = list(itertools.product(CODES, paper.ARITHMETICS))
+    yield evidence.word_widths, (1e-4, 60, [DEFAULT_FORMAT])
+    yield evidence.complexity, (20_000,)
+    yield from ((evidence.paper_curves, (*experiment, 1e-3)) for experiment in experiments)
     yield evidence.published_curves, ()
-    yield evidence.word_widths, (1e-4, 30, WORD_FORMATS)
     for name, grouping in itertools.product(CODES, pair):
         yield evidence.tune, (name, grouping, 6)
         yield evidence.confirm, (name, grouping, 6, 1e-4)
-    for name, arithmetic in itertools.product(CODES, paper.ARITHMETICS):
-        yield evidence.paper_curves, (name, arithmetic, 1e-4)
+    yield evidence.word_widths, (1e-4, 30, WORD_FORMATS)
+    yield from ((evidence.paper_curves, (*experiment, 1e-4, *pair)) for experiment in experiments)
     for name, grouping in itertools.product(CODES, pair):
         yield evidence.confirm, (name, grouping, 6, 1e-5)
-    for name in CODES[::-1]:
-        yield evidence.paper_curves, (name, "float-ms", 1e-5, *pair)
-    for name in CODES[::-1]:
-        yield evidence.paper_curves, (name, "float-ms", 1e-5, "I")
+    yield from ((evidence.paper_curves, (*experiment, 1e-4)) for experiment in experiments)
+    yield from ((evidence.paper_curves, (name, "float-ms", 1e-5, *pair)) for name in CODES[::-1])
+    yield from ((evidence.paper_curves, (name, "float-ms", 1e-5)) for name in CODES[::-1])
     for fer in (1e-4, 1e-5):
         for (grouping, bits), name in itertools.product(
             [("static", 4), ("II", 4), ("I", 6)], CODES
         ):
             yield evidence.tune, (name, grouping, bits)
             yield evidence.confirm, (name, grouping, bits, fer)
-    yield evidence.complexity, (1_000_000,)
+    yield evidence.complexity, (300_000,)
 
 
 @click.command(help=__doc__)

@@ -34,7 +34,7 @@ _FILE = click.Path(path_type=Path)
     type=Count(),
     default=30,
     show_default=True,
-    help="Frame errors a point; cheap points take more.",
+    help="Frame errors a point.",
 )
 @click.option(
     "--frames",

@@ -18,8 +18,6 @@ from .tables import Table, estimate, field, tabulate
 from .walk import walk
 
 ARITHMETICS: tuple[Arithmetic, ...] = ("float-bp", "float-ms")
-#: Frames that a cheap point may spend on a tighter interval.
-SPARE_FRAMES = 500_000
 COMPLEXITY_CODE = "mackay-1008"
 
 #: N, dv and dc of MacKay's codes.
@@ -97,7 +95,7 @@ def measure_curves(
     """Walk the paper's decoders of one arithmetic down to `fer`."""
     for grouping in groupings:
         decoder = paper_decoder(name, grouping, arithmetic)
-        walk(runner, decoder, fer, min_errors=min_errors, spare_frames=SPARE_FRAMES)
+        walk(runner, decoder, fer, min_errors=min_errors)
 
 
 def gains(name: str, counts: Counts) -> list[Record]:

@@ -16,8 +16,9 @@ _TAIL = 0.025
 _SIGMAS = 1.96
 #: With fewer errors than this, the normal approximation behind an interval in dB is rough.
 _FEW_ERRORS = 10
-#: A curve is flattening once its slope is surely below this share of its steepest.
-_FLOOR_SLOPE = 0.6
+#: A curve is flattening once its slope is below this share of its steepest. Since many slopes are
+#: compared, the difference must also be this many times its 95% margin.
+_FLOOR_SLOPE, _FLOOR_MARGINS = 0.6, 1.5
 
 
 class Estimate(NamedTuple):
@@ -122,8 +123,10 @@ def floor_onset(curve: Curve) -> float | None:
     points = [(ebn0, tally) for ebn0, tally in sorted(curve.items()) if tally.frame_errors]
     for index in range(1, len(points) - 1):
         earlier = itertools.combinations(points[: index + 1], 2)
-        steepest = max(slope - margin for slope, margin in itertools.starmap(_slope, earlier))
-        if sum(_slope(points[index], points[-1])) < _FLOOR_SLOPE * steepest and steepest > 1:
+        steep, doubt = max(itertools.starmap(_slope, earlier), key=lambda s: s[0] - s[1])
+        slope, margin = _slope(points[index], points[-1])
+        significant = steep - slope > _FLOOR_MARGINS * math.hypot(doubt, margin)
+        if significant and slope < _FLOOR_SLOPE * steep and steep > 1:
             return points[index][0]
     return None
 

@@ -16,11 +16,12 @@ from .statistics import Curve, floor_onset
 #: Points lie on a grid of this many to the dB.
 _GRID = 50
 _LONGEST_STEP = 0.3
+#: A slope is taken over at least this many dB, and a waterfall is expected to steepen by this much.
+_SLOPE_SPAN, _STEEPENING = 0.13, 1.05
 #: The walk aims at this fraction of a decade's error rate, and has frames for `_DEEPEST` of it.
 _AIM, _DEEPEST = 0.55, 0.2
 #: It gives up this far above its start, or where a floor puts the target this far away.
 _LONGEST_WALK, _HOPELESS = 12.0, 1.5
-_MOST_SPARE_ERRORS = 200
 
 
 def require_fer(fer: object) -> float:
@@ -37,19 +38,14 @@ def walk(
     *,
     min_errors: int,
     max_frames: int | None = None,
-    spare_frames: int = 0,
 ) -> Curve:
-    """Measure points until one lies below `target_fer`, or there is no hope of that.
-
-    Where `spare_frames` frames give more than `min_errors` errors, a point takes up to 200.
-    """
+    """Measure points until one lies below `target_fer`, or there is no hope of that."""
     rate = runner.code.rate
     shannon_limit = 10 * math.log10((4**rate - 1) / (2 * rate))
     ebn0 = first = math.ceil(2 * shannon_limit) / 2
     curve: Curve = {}
     for fer in _decades(require_fer(target_fer)):
-        errors = max(min_errors, min(round(spare_frames * fer), _MOST_SPARE_ERRORS))
-        limits = Limits(errors, max_frames or math.ceil(errors / (fer * _DEEPEST)))
+        limits = Limits(min_errors, max_frames or math.ceil(min_errors / (fer * _DEEPEST)))
         # An earlier decade may have stopped at this point for want of frames.
         curve[ebn0] = runner.measure(decoder, ebn0, limits)
         while curve[ebn0].fer >= fer:
@@ -72,8 +68,8 @@ def _decades(target_fer: float) -> Iterator[float]:
 def _distance(curve: Curve, fer: float) -> float:
     """How much more Eb/N0 should bring the curve's end down to `fer`."""
     last = max(curve)
-    earlier = [ebn0 for ebn0 in curve if ebn0 <= last - 0.15]
+    earlier = [ebn0 for ebn0 in curve if ebn0 <= last - _SLOPE_SPAN]
     if not earlier or curve[last].fer > 0.3:
         return _LONGEST_STEP
     slope = math.log10(curve[max(earlier)].fer / curve[last].fer) / (last - max(earlier))
-    return math.log10(curve[last].fer / fer) / max(slope, 0.01)
+    return math.log10(curve[last].fer / fer) / max(slope * _STEEPENING, 0.01)

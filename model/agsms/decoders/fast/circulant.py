@@ -18,6 +18,8 @@ from .rules import combine
 
 #: With smaller circulants too many lanes are idle, and `sparse` is faster.
 _SMALLEST_Z = 6
+#: The table of siblings grows with the square of the row degree.
+_MOST_SIBLINGS = 2**23
 #: Siblings that are read in one go. Lists are padded with a vector of absent edges.
 _STEP = 7
 
@@ -41,11 +43,12 @@ class CirculantLayout(NamedTuple):
     slots: int
     z: int
     block_rows: int
-    #: For each bundle: its slot, and whether the ring's end holds a copy of it.
-    home: Table
-    copied: Table
-    sibling_start: Table
+    #: For each bundle: its slot, and that of its copy at the ring's end, or 0.
+    slot: Table
+    #: The first `_STEP` siblings of every bundle, and then, if the code is wide, their others.
     sibling_slot: Table
+    wide: bool
+    more_start: Table
     #: Circulants by block row.
     row_start: Table
     ring: Table
@@ -58,16 +61,22 @@ class CirculantLayout(NamedTuple):
     column_ring: Table
     window: Table
 
+    def having(self, bundle: int, lanes: int) -> Any:
+        return lanes
+
     def gather(self, rule: Any, v2c: Any, bundle: int, lanes: int, room: Any, at: int) -> Any:
         both = spread(rule.absent, v2c), spread(0, v2c)
-        for first in span(self.sibling_start[bundle], self.sibling_start[bundle + 1], _STEP):
-            both = _add_siblings(both, first, self.sibling_slot, rule, v2c)
+        both = _add_siblings(both, bundle * _STEP, self.sibling_slot, rule, v2c)
+        if self.wide:
+            for first in span(self.more_start[bundle], self.more_start[bundle + 1], _STEP):
+                both = _add_siblings(both, first, self.sibling_slot, rule, v2c)
         return both[0], signs(both[1])
 
     def scatter(self, v2c: Any, bundle: int, lanes: int, messages: Any) -> None:
-        store_where(v2c, self.home[bundle], messages, lanes)
-        if self.copied[bundle]:
-            store_where(v2c, self.home[bundle] + self.z, messages, lanes)
+        store_where(v2c, self.slot[2 * bundle], messages, lanes)
+        copy = self.slot[2 * bundle + 1]
+        if copy:
+            store_where(v2c, copy, messages, lanes)
 
     def check_parities(self, v2c: Any, parities: Any) -> None:
         for row in span(0, self.block_rows):
@@ -105,7 +114,8 @@ class CirculantLayout(NamedTuple):
 
 def suits(code: Code) -> bool:
     """Whether `code` should have this layout."""
-    return code.z >= _SMALLEST_Z
+    siblings = int((code.row_degree**2).sum()) // min(code.z, LANES)
+    return code.z >= _SMALLEST_Z and siblings <= _MOST_SIBLINGS
 
 
 def circulant_tables(code: Code) -> tuple[Graph, CirculantLayout]:
@@ -128,16 +138,19 @@ def circulant_tables(code: Code) -> tuple[Graph, CirculantLayout]:
     sibling += sibling >= own
     rotation = (np.repeat(lane, others) - shift[own] + shift[sibling]) % z
     absent = row.size * size
-    sibling_start, sibling_slot = padded_runs(ring[sibling] + rotation, others, _STEP, absent)
+    slots, late = ring[sibling] + rotation, ranks(others) >= _STEP
+    first = np.full((others.size, _STEP), absent)
+    first[np.arange(_STEP) < others[:, None]] = slots[~late]
+    more_start, more = padded_runs(slots[late], np.maximum(others - _STEP, 0), _STEP, absent)
 
     layout = CirculantLayout(
         slots=absent + LANES,
         z=z,
         block_rows=row_degree.size,
-        home=table(ring[block] + lane),
-        copied=table(lane == 0),
-        sibling_start=sibling_start,
-        sibling_slot=sibling_slot,
+        slot=table(np.column_stack([ring[block] + lane, (ring[block] + z) * (lane == 0)])),
+        sibling_slot=table(np.append(first, more)),
+        wide=bool(more.size),
+        more_start=table(first.size + more_start),
         row_start=table(row_start),
         ring=table(ring),
         shift=table(shift),

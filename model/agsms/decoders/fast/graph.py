@@ -17,10 +17,16 @@ ROW_STEP = 8
 
 
 @inline_method
+def having(layout: Any, bundle: int, lanes: int) -> Any:
+    """Those of a word's `lanes` that have the edge of `bundle`."""
+
+
+@inline_method
 def gather(layout: Any, rule: Any, v2c: Any, bundle: int, lanes: int, room: Any, at: int) -> Any:
     """Combine, for `lanes` of a bundle, the other edges of each one's check.
 
-    Return the weights, and the mask of negative c2v. The vector at ``room[at]`` may be used.
+    Return the weights, and the mask of negative c2v. In a lane that lacks the edge, the weight is
+    one whose magnitude is 0. The vector at ``room[at]`` may be used.
     """
 
 
@@ -48,8 +54,6 @@ class Graph(NamedTuple):
     first_node: Table
     occupied: Indices
     bundle_start: Table
-    #: For each bundle, the lanes that have that edge.
-    present: Indices
     #: The checks of each position, and the positions of each check. Rows are padded to a
     #: multiple of `ROW_STEP` with a position after the last word.
     column_start: Table
@@ -105,16 +109,14 @@ def build_graph(code: Code, position: Indices) -> Graph:
     degree = np.full(words * LANES, -1)
     degree[position] = code.column_degree
     by_word = degree.reshape(words, LANES)
-    bundles = by_word.max(axis=1)
     step, shift = _omega_steps(degree, code.max_column_degree)
     rows = padded_runs(position[code.edge_node], code.row_degree, ROW_STEP, words * LANES)
     return Graph(
         words=words,
         checks=code.m,
         first_node=table(np.flatnonzero(position % LANES == 0)),
-        occupied=_masks(by_word >= 0),
-        bundle_start=table(starts(bundles)),
-        present=_masks(np.repeat(by_word, bundles, axis=0) > ranks(bundles)[:, None]),
+        occupied=masks(by_word >= 0),
+        bundle_start=table(starts(by_word.max(axis=1))),
         column_start=table(starts(np.maximum(degree, 0))),
         column_check=table(code.edge_check[code.column_edges]),
         row_start=rows[0],
@@ -125,7 +127,8 @@ def build_graph(code: Code, position: Indices) -> Graph:
     )
 
 
-def _masks(flags: NDArray[np.bool_]) -> Indices:
+def masks(flags: NDArray[np.bool_]) -> Indices:
+    """The mask of each row of `LANES` flags."""
     return flags @ (1 << np.arange(LANES))
 
 

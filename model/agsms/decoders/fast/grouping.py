@@ -16,7 +16,7 @@ from ...simd.operations import (
 )
 from ...simd.span import span
 from ...simd.vector import LANES
-from .graph import count_checks_won, gather
+from .graph import count_checks_won, gather, having
 from .state import METHOD_I
 
 
@@ -30,7 +30,7 @@ def _omega(graph: Any, word: int, counts: Any) -> Any:
 def _list_unreliable(graph: Any, nodes: Any, lowest: int) -> int:
     """Make the pending nodes whose E meets the threshold candidates; list and count their words."""
     count = 0
-    for word in span(lowest, graph.words):
+    for word in range(lowest, graph.words):
         at = word * LANES
         lanes = (load(nodes.counters, at) > load(nodes.tolerated, at)) & nodes.pending[word]
         nodes.member_word[count], nodes.member_lanes[count] = word, lanes
@@ -70,7 +70,7 @@ def _weigh_suspects(
     for entry in span(0, words):
         word, opposed = nodes.member_word[entry], spread(0, nodes.metric)
         for bundle in span(graph.bundle_start[word], graph.bundle_start[word + 1]):
-            lanes = nodes.member_lanes[entry] & graph.present[bundle]
+            lanes = having(layout, bundle, nodes.member_lanes[entry])
             _, negative = gather(layout, rule, messages.v2c, bundle, lanes, messages.c2v, 0)
             opposed = where((negative ^ nodes.decisions[word]) & lanes, opposed + 1, opposed)
             edges += count_lanes(lanes)
@@ -136,11 +136,13 @@ def find_candidates(
 
 
 @inline
-def select(graph: Any, nodes: Any, words: int, room: int, group: int) -> int:
+def select(graph: Any, nodes: Any, words: int, room: int) -> int:
     """Take candidates in order, passing over any that shares a check with one taken.
 
-    `group` is a number that no earlier group had. Return the words of the group.
+    Return the words of the group.
     """
+    for first in range(0, graph.checks, LANES):
+        store(nodes.claimed, first, spread(0, nodes.claimed))
     count = 0
     for entry in span(0, words):
         word = nodes.member_word[entry]
@@ -150,12 +152,12 @@ def select(graph: Any, nodes: Any, words: int, room: int, group: int) -> int:
             lanes &= lanes - 1
             position = word * LANES + lane
             start, end = graph.column_start[position], graph.column_start[position + 1]
-            latest = 0
+            blocked = 0
             for edge in span(start, end):
-                latest = max(latest, nodes.claimed[graph.column_check[edge]])
-            if latest != group:
+                blocked |= nodes.claimed[graph.column_check[edge]]
+            if not blocked:
                 for edge in span(start, end):
-                    nodes.claimed[graph.column_check[edge]] = group
+                    nodes.claimed[graph.column_check[edge]] = 1
                 taken |= 1 << lane
                 room -= 1
         nodes.member_word[count], nodes.member_lanes[count] = word, taken

@@ -45,7 +45,7 @@ def _record(graph: Any, nodes: Any, words: int, iteration: int, schedules: Any) 
 
 
 @inline
-def _form_group(job: Any, iteration: int, lowest: int, group: int) -> int:
+def _form_group(job: Any, iteration: int, lowest: int) -> int:
     """List the next group in ``job.nodes``, and return its words."""
     graph, layout, rule, settings, messages, nodes, report, _ = job
     if iteration > settings.static_iterations:
@@ -57,7 +57,7 @@ def _form_group(job: Any, iteration: int, lowest: int, group: int) -> int:
             report.additions[iteration - 1] += additions
             report.comparisons[iteration - 1] += comparisons
         if words:
-            return select(graph, nodes, words, settings.group_cap, group)
+            return select(graph, nodes, words, settings.group_cap)
     return remainder(graph, nodes, lowest, settings.group_cap)
 
 
@@ -67,8 +67,8 @@ def _stops_at(job: Any, moment: int) -> bool:
 
 
 @inline
-def _run_iteration(job: Any, frame: Any, number: int, iteration: int, earlier: int) -> bool:
-    """Return whether frame `number` is finished. The frames before it had `earlier` groups."""
+def _run_iteration(job: Any, frame: Any, number: int, iteration: int) -> bool:
+    """Return whether frame `number` is finished."""
     graph, layout, rule, settings, messages, nodes, report, schedules = job
     adaptive = iteration > settings.static_iterations
     if iteration == settings.static_iterations + 1:
@@ -78,7 +78,7 @@ def _run_iteration(job: Any, frame: Any, number: int, iteration: int, earlier: i
     lowest = 0
     while lowest < graph.words:
         report.groups[number] += 1
-        words = _form_group(job, iteration, lowest, earlier + report.groups[number])
+        words = _form_group(job, iteration, lowest)
         if schedules.room:
             _record(graph, nodes, words, iteration, schedules)
         read_checks(graph, layout, rule, messages, nodes, words)
@@ -98,14 +98,12 @@ def _run_iteration(job: Any, frame: Any, number: int, iteration: int, earlier: i
 def decode_rows(arrays: Any, channel: Any, posterior: Any) -> None:
     """Decode each row of `channel` into the same row of `posterior`, for a `Job`."""
     job = pointers(arrays)
-    earlier = 0
     for number in range(channel.shape[0]):
         frame = pointers(channel), pointers(posterior), number * channel.shape[1]
         load_frame(job.graph, job.layout, job.rule, job.messages, job.nodes, frame)
         iteration, done = 0, _stops_at(job, STOP_AT_GROUP)
         while not done and iteration < job.settings.max_iter:
             iteration += 1
-            done = _run_iteration(job, frame, number, iteration, earlier)
+            done = _run_iteration(job, frame, number, iteration)
         job.report.iterations[number] = iteration
         job.report.unsatisfied[number] = syndrome_weight(job.graph, job.nodes)
-        earlier += job.report.groups[number]

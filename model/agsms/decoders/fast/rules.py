@@ -2,6 +2,7 @@
 
 A variable-to-check message is stored as a signed *weight*. A check folds the weights of its other
 edges with `combine`, starting from ``absent``, and `magnitude` turns the outcome into |c2v|.
+The weight ``silent`` gives 0, and ``limit`` is the largest message.
 """
 
 import math
@@ -43,6 +44,7 @@ class FixedMinSum(NamedTuple):
     absent: int
     scale_sixteenths: int
     offset: int
+    silent: int = 0
 
     def weigh(self, v2c: Any) -> Any:
         return v2c
@@ -63,6 +65,7 @@ class FloatMinSum(NamedTuple):
     absent: float
     scale: float
     offset: float
+    silent: float = 0.0
 
     weigh = FixedMinSum.weigh
     combine = FixedMinSum.combine
@@ -76,6 +79,7 @@ class SumProduct(NamedTuple):
 
     limit: float = FLOAT_LIMIT
     absent: float = 0.0
+    silent: float = 1.0
 
     def weigh(self, v2c: Any) -> Any:
         weight = 2 / (1 + exp(minimum(absolute(v2c), _CERTAIN)))

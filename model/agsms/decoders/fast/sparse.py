@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...codes.code import Code
+from ...codes.code import Code, Indices
 from ...simd.compiler import unrolled
 from ...simd.operations import (
     SHORT_LANES,
@@ -25,7 +25,7 @@ from ...simd.operations import (
 )
 from ...simd.span import span
 from ...simd.vector import LANES
-from .graph import ROW_STEP, Graph, Table, build_graph, ranks, starts, table
+from .graph import ROW_STEP, Graph, Table, build_graph, masks, ranks, starts, table
 from .rules import combine
 from .syndrome import clear, unsatisfied_from
 
@@ -51,12 +51,16 @@ class SparseLayout(NamedTuple):
     slots: int
     checks: int
     slot: Table
+    present: Indices
     row_start: Table
     #: Whether any check takes more than one short vector.
     wide: bool
     #: For each short vector, the next of the same check, in a circle.
     following: Table
     spare: int = 0
+
+    def having(self, bundle: int, lanes: int) -> Any:
+        return lanes & self.present[bundle]
 
     def gather(self, rule: Any, v2c: Any, bundle: int, lanes: int, room: Any, at: int) -> Any:
         negative = 0
@@ -77,7 +81,7 @@ class SparseLayout(NamedTuple):
             weight = combine(rule, weight, exchange(weight, 2))
             room[at + lane] = first_lane(combine(rule, weight, exchange(weight, 1)))
             negative |= (count_lanes(signs(sign)) & 1) << lane
-        return load(room, at), negative
+        return where(self.present[bundle], load(room, at), rule.silent), negative
 
     def scatter(self, v2c: Any, bundle: int, lanes: int, messages: Any) -> None:
         staging = self.slots - LANES
@@ -117,7 +121,7 @@ def sparse_tables(code: Code) -> tuple[Graph, SparseLayout]:
     graph = build_graph(code, np.arange(code.n))
 
     word, lane = np.divmod(code.edge_node[code.column_edges], LANES)
-    bundle_slot = np.zeros((graph.present.size, LANES), np.int32)
+    bundle_slot = np.full((graph.bundle_start[-1], LANES), -1, np.int32)
     bundle_slot[graph.bundle_start[word] + ranks(code.column_degree), lane] = slot[
         code.column_edges
     ]
@@ -125,7 +129,8 @@ def sparse_tables(code: Code) -> tuple[Graph, SparseLayout]:
     return graph, SparseLayout(
         slots=int(row_start[-1]) + LANES,
         checks=code.m,
-        slot=table(bundle_slot),
+        slot=table(np.maximum(bundle_slot, 0)),
+        present=masks(bundle_slot >= 0),
         row_start=table(row_start),
         wide=bool(parts.max() > 1),
         following=table(np.repeat(row_start[:-1], parts) + following),

@@ -51,8 +51,8 @@ class Nodes(NamedTuple):
     member_word: Indices
     member_lanes: Indices
     syndrome: NDArray[np.int8]
-    #: For each check, the number of the last group that took one of its nodes.
-    claimed: Indices
+    #: The checks of the nodes selected so far.
+    claimed: NDArray[np.int8]
     #: Each node's unsatisfied checks, and E: Ω of that.
     counters: NDArray[np.signedinteger]
     unreliability: NDArray[np.signedinteger]
@@ -120,13 +120,13 @@ def new_messages(graph: Graph, slots: int, absent: float, stored: type) -> Messa
     """Allocate for one thread."""
     v2c = _aligned(slots, stored)
     v2c[:] = absent
-    return Messages(v2c, _aligned(graph.present.size * LANES, stored))
+    return Messages(v2c, _aligned(int(graph.bundle_start[-1]) * LANES, stored))
 
 
 def new_nodes(graph: Graph, spare: int, threshold: int) -> Nodes:
     """Allocate for one thread."""
     decisions, pending, word, lanes = np.zeros((4, graph.words + 1), np.int64)
-    syndrome, claimed = _aligned(graph.checks + LANES, np.int8), np.zeros(graph.checks, np.int64)
+    syndrome, claimed = (_aligned(graph.checks + LANES, np.int8) for _ in range(2))
     step = graph.omega_step
     small = np.int8 if step.dtype == np.int16 else step.dtype
     counters, unreliability, metric, tolerated = (

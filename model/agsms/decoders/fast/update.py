@@ -16,7 +16,7 @@ from ...simd.operations import (
 )
 from ...simd.span import span
 from ...simd.vector import LANES
-from .graph import check_parities, gather, scatter
+from .graph import check_parities, gather, having, scatter
 from .rules import magnitude, weigh
 from .syndrome import flip
 
@@ -36,7 +36,7 @@ def load_frame(graph: Any, layout: Any, rule: Any, messages: Any, nodes: Any, fr
         nodes.decisions[word] = values < 0
         v2c = cast(weigh(rule, _clamp(rule, values)), messages.v2c)
         for bundle in span(graph.bundle_start[word], graph.bundle_start[word + 1]):
-            scatter(layout, messages.v2c, bundle, graph.present[bundle], v2c)
+            scatter(layout, messages.v2c, bundle, having(layout, bundle, graph.occupied[word]), v2c)
     # Each message still has its node's sign, so the parities are the syndrome.
     check_parities(layout, messages.v2c, nodes.syndrome)
 
@@ -48,9 +48,9 @@ def read_checks(graph: Any, layout: Any, rule: Any, messages: Any, nodes: Any, w
     for entry in span(0, words):
         word, lanes = nodes.member_word[entry], nodes.member_lanes[entry]
         for bundle in span(graph.bundle_start[word], graph.bundle_start[word + 1]):
-            wanted, at = lanes & graph.present[bundle], read * LANES
+            wanted, at = having(layout, bundle, lanes), read * LANES
             weight, negative = gather(layout, rule, messages.v2c, bundle, wanted, messages.c2v, at)
-            size = where(wanted, magnitude(rule, weight), 0)
+            size = magnitude(rule, weight)
             store(messages.c2v, at, where(negative, 0 - size, size))
             read += 1
 
@@ -79,7 +79,7 @@ def write_nodes(
         for bundle in span(first, end):
             v2c = cast(_clamp(rule, total - cast(load(messages.c2v, read), total)), messages.v2c)
             read += LANES
-            wanted = lanes & graph.present[bundle]
+            wanted = having(layout, bundle, lanes)
             scatter(layout, messages.v2c, bundle, wanted, weigh(rule, v2c))
             written += count_lanes(wanted)
             saturated += count_lanes(wanted & (absolute(v2c) >= rule.limit))

@@ -1,0 +1,88 @@
+"""Measure the RTL, and keep each figure with its command in docs/results/hardware/.
+
+    python model/benchmarks/hardware.py [NAME ...]
+
+Runs the measurements that have no result file yet; delete a file to measure it again. All of them
+take about two hours of one core, most of it in place-and-route.
+"""
+
+import json
+import re
+import shlex
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from agsms.output import write_atomic
+
+RESULTS = Path(__file__).parents[2] / "docs" / "results" / "hardware"
+VERSION = 1
+
+WIFI_648 = "--code wifi-648-r12 --threshold 7 --stop group"
+PAPER_648 = f"{WIFI_648} --group-cap 216"
+#: The decoders that the page reports on, by the flags that make them.
+DECODERS = {
+    "648": PAPER_648,
+    "648-tuned": f"{WIFI_648} --group-cap 324 --offset 1 --static-iterations 6",
+    "1944": "--code wifi-1944-r12",
+    "648-static": f"{WIFI_648} --group-cap 324 --offset 1 --grouping static",
+    "648-method-one": f"{PAPER_648} --grouping I",
+    **{f"648-lanes-{lanes}": f"{PAPER_648} --lanes {lanes}" for lanes in (9, 3, 1)},
+}
+_CHANNEL = "--ebn0 2.5 --seed 1"
+_AREA_ONLY = "--no-route --no-blocks --no-xilinx"
+
+MEASUREMENTS = {
+    **{
+        f"route-{name}": f"synth {DECODERS[name]} --no-blocks --no-xilinx"
+        for name in ("648", "648-tuned", "1944", "648-static", "648-lanes-1")
+    },
+    **{f"area-{n}": f"synth {DECODERS[n]} {_AREA_ONLY}" for n in ("648-lanes-9", "648-lanes-3")},
+    **{
+        f"area-{name}": f"synth {DECODERS[name]} --no-route"
+        for name in ("648", "648-static", "648-method-one")
+    },
+    "area-1944": f"synth {DECODERS['1944']} --no-route --no-blocks",
+    **{
+        f"pins-{name}": f"cosim {DECODERS[name]} {_CHANNEL} --frames 256 --back-to-back"
+        for name in ("648", "648-tuned", "1944")
+    },
+    **{
+        f"model-{name}": f"study {flags} {_CHANNEL} --max-frames 200000 --min-errors 0 --jobs 1"
+        for name, flags in DECODERS.items()
+    },
+}
+
+
+def measure(arguments: str) -> dict[str, Any]:
+    """Run one agsms command, and reduce its output to the figures that the page shows."""
+    program = Path(sys.executable).with_name("agsms")
+    command = [str(program), *shlex.split(arguments), "--json"]
+    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    if run.returncode:
+        sys.exit(f"agsms {arguments} failed:\n{run.stderr}")
+    records = [json.loads(line) for line in run.stdout.splitlines()]
+    if not arguments.startswith("cosim"):
+        return records[0]
+    back_to_back = re.search(r"Back to back: ([\d.]+) cycles", run.stderr)
+    assert back_to_back
+    return {
+        "frames": len(records),
+        "mean_cycles": statistics.fmean(record["cycles"] for record in records),
+        "back_to_back_cycles": float(back_to_back[1]),
+    }
+
+
+def main(names: list[str]) -> None:
+    for name in names or MEASUREMENTS:
+        path = RESULTS / f"{name}.json"
+        if not path.exists():
+            print(f"{name}: agsms {MEASUREMENTS[name]}", flush=True)
+            record = {"version": VERSION, "command": f"agsms {MEASUREMENTS[name]}"}
+            write_atomic(path, json.dumps(record | measure(MEASUREMENTS[name]), indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

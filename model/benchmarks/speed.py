@@ -1,0 +1,217 @@
+"""Measure the fast back end beside PyPI's ldpc and NumPy, and update docs/speed.md.
+
+    python model/benchmarks/speed.py [--mackay 504.504.3.504.alist]
+
+It needs the ``benchmark`` extra, and takes about two minutes. Ratios on one core use processor
+time, in rounds that take turns; the two-core figure uses the clock, so it needs a quiet machine.
+"""
+
+import json
+import platform
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import scipy.sparse
+from experiments import RESULTS, WIFI
+from pages import speed_tables, write_page
+
+from agsms import Code, Study, default_config, load_code, make_frames, quantize, run_study, sweep
+from agsms import decode as decode_frames
+from agsms.channel import Channel, noise_sigma
+from agsms.decoders.fast.decoder import FastDecoder
+from agsms.errors import import_extra
+from agsms.output import write_atomic
+from agsms.studies.paper import is_stand_in, paper_code
+
+_EBN0 = 2.0
+_ROUNDS = 9
+#: Frames a round. Every round has new ones, and all decoders see them.
+_FRAMES = 512
+
+#: Runs on one round's LLRs, and returns its decisions and its processor time.
+Contender = Callable[[np.ndarray], tuple[np.ndarray, float]]
+
+
+def _timed(work: Callable[..., Any], *arguments: Any, **settings: Any) -> tuple[Any, float]:
+    began = time.process_time()
+    return work(*arguments, **settings), time.process_time() - began
+
+
+def _ldpc(code: Code) -> Contender:
+    """Serial min-sum. Only ``decode`` is timed, not the handing over of each frame's LLRs."""
+    ones = np.ones(code.edges, np.uint8)
+    decoder = import_extra("ldpc", extra="benchmark").BpDecoder(
+        scipy.sparse.csr_matrix((ones, (code.edge_check, code.edge_node))),
+        error_rate=0.1,
+        max_iter=default_config(code).max_iter,
+        bp_method="minimum_sum",
+        ms_scaling_factor=1.0,
+        schedule="serial",
+        input_vector_type="received_vector",
+    )
+
+    def run(llr: np.ndarray) -> tuple[np.ndarray, float]:
+        bits, total = np.empty(llr.shape, np.uint8), 0.0
+        for row, frame in enumerate(llr):
+            decoder.update_channel_probs(1 / (1 + np.exp(np.abs(frame))))
+            bits[row], seconds = _timed(decoder.decode, (frame < 0).astype(np.uint8))
+            total += seconds
+        return bits, total
+
+    return run
+
+
+def _ours(code: Code, **settings: Any) -> Contender:
+    """The quantizer and the decoder, as a study runs them."""
+    decoder = FastDecoder(
+        code, default_config(code, **settings), settings.get("arithmetic", "fixed")
+    )
+
+    def run(llr: np.ndarray) -> tuple[np.ndarray, float]:
+        parts = np.split(
+            llr.astype(np.float32), range(decoder.batch_size, len(llr), decoder.batch_size)
+        )
+        batches, seconds = _timed(lambda: [decoder.run(decoder.load(part)[0]) for part in parts])
+        return np.concatenate([batch.posterior < 0 for batch in batches]), seconds
+
+    return run
+
+
+def _public(code: Code, **settings: Any) -> Contender:
+    """`agsms.decode`, with its input checks and its 64-bit results."""
+    config = default_config(code, **settings)
+
+    def run(llr: np.ndarray) -> tuple[np.ndarray, float]:
+        results, seconds = _timed(decode_frames, code, llr, config, jobs=1)
+        return results.bits, seconds
+
+    return run
+
+
+def _race(code: Code, name: str, contenders: dict[str, Contender]) -> list[dict[str, Any]]:
+    contenders = {"ldpc, serial min-sum": _ldpc(code), **contenders}
+    seconds: dict[str, list[float]] = {decoder: [] for decoder in contenders}
+    errors = dict.fromkeys(contenders, 0)
+    for round_ in range(_ROUNDS):
+        sent, llr = make_frames(code, ebn0=_EBN0, count=_FRAMES, start=round_ * _FRAMES)
+        for decoder, run in contenders.items():
+            run(llr[:1])
+            bits, took = run(llr)
+            seconds[decoder].append(took)
+            errors[decoder] += int((bits != sent).any(axis=1).sum())
+    peer = next(iter(seconds.values()))
+    return [
+        {
+            "code": name,
+            "decoder": decoder,
+            "frames": _ROUNDS * _FRAMES,
+            "frame_errors": errors[decoder],
+            "frames_per_second": round(_FRAMES / statistics.median(times)),
+            "times_ldpc": round(statistics.median(np.divide(peer, times)), 2),
+        }
+        for decoder, times in seconds.items()
+    ]
+
+
+def _front_end(code: Code) -> dict[str, float]:
+    """Microseconds a frame for information bits, encoding, noise and quantizing."""
+    config, sigma, generator = (
+        default_config(code),
+        noise_sigma(code, _EBN0),
+        np.random.default_rng(0),
+    )
+    channel, decoder = Channel(code, ebn0=_EBN0, seed=0), FastDecoder(code, config, "fixed")
+
+    def compiled() -> None:
+        for start in range(0, _FRAMES, decoder.batch_size):
+            decoder.load(channel.padded_frames(start, decoder.batch_size).llr)
+
+    def numpy() -> None:
+        sent = code.encoder.encode(generator.integers(0, 2, (_FRAMES, code.k), np.uint8))
+        quantize(
+            (1.0 - 2.0 * sent + sigma * generator.standard_normal(sent.shape)) * (2 / sigma**2),
+            config,
+        )
+
+    rounds = [[_timed(work)[1] for work in (compiled, numpy)] for _ in range(_ROUNDS)]
+    ours, theirs = np.median(rounds, axis=0) / _FRAMES * 1e6
+    return {"compiled_us": round(ours, 2), "numpy_us": round(theirs, 2)}
+
+
+def _two_cores(code: Code) -> float:
+    """How many times quicker a study is with two jobs than with one."""
+    study = Study(code, sweep(code), ebn0=[_EBN0], min_errors=0, max_frames=50_000)
+    rounds = [
+        [run_study(study, jobs=jobs).points[0]["seconds"] for jobs in (1, 2)] for _ in range(3)
+    ]
+    return round(statistics.median(one / two for one, two in rounds), 2)
+
+
+def _peak_megabytes(frames: int) -> int:
+    """The peak resident memory of ``agsms study`` in a process of its own."""
+    arguments = f"study --grouping static --ebn0 3 --min-errors 0 --max-frames {frames} --jobs 2"
+    program = (
+        "import sys; from agsms.cli.main import main; main(sys.argv[1:], standalone_mode=False);"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    command = [sys.executable, "-c", program, *arguments.split()]
+    kilobytes = subprocess.run(command, check=True, capture_output=True).stdout.split()[-1]
+    return round(int(kilobytes) * 1024 / 1e6)
+
+
+def _processor() -> str:
+    from llvmlite import binding
+
+    return f"{platform.machine()} ({binding.get_host_cpu_name()})"
+
+
+@click.command(help=__doc__)
+@click.option("--mackay", type=click.Path(exists=True, path_type=Path), help="Else a stand-in.")
+def main(mackay: Path | None) -> None:
+    wifi, regular = load_code(WIFI), paper_code("mackay-1008", mackay)
+    static = {"grouping": "static", "group_cap": wifi.z}
+    decoders = _race(
+        wifi,
+        WIFI,
+        {
+            "AGSMS-II, 6 bits": _ours(wifi),
+            "AGSMS-II through `decode`": _public(wifi),
+            "static, cap 81, 6 bits": _ours(wifi, **static),
+            "static through `decode`": _public(wifi, **static),
+            "AGSMS-I, 6 bits": _ours(wifi, grouping="I"),
+            "AGSMS-II, float": _ours(wifi, arithmetic="float-ms"),
+            "AGSBP-II, float": _ours(wifi, arithmetic="float-bp"),
+        },
+    )
+    decoders += _race(
+        regular,
+        "mackay-1008" + " (stand-in)" * is_stand_in("mackay-1008", regular.fingerprint),
+        {
+            "AGSMS-II, 6 bits": _ours(regular),
+            "static, cap 252, 6 bits": _ours(regular, grouping="static", group_cap=252),
+        },
+    )
+    result = {
+        "version": 1,
+        "processor": _processor(),
+        "packages": {name: version(name) for name in ("ldpc", "numba", "numpy")},
+        "decoders": decoders,
+        "front_end": _front_end(wifi),
+        "two_cores": _two_cores(wifi),
+        "peak_megabytes": {frames: _peak_megabytes(frames) for frames in (50_000, 500_000)},
+    }
+    write_atomic(RESULTS / "speed.json", json.dumps(result, indent=1) + "\n")
+    write_page("speed.md")
+    click.echo(speed_tables())
+
+
+if __name__ == "__main__":
+    main()
