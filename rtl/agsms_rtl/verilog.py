@@ -18,8 +18,9 @@ from .limits import check_limits
 TOP = "agsms_decoder"
 
 _BUILT_IN = ("grouping", "llr_bits", "msg_bits", "scale", "offset")
-# Yosys leaves widening to the language's rules and omits empty default cases, on purpose.
-_WAIVED = ("WIDTH", "CASEINCOMPLETE")
+# Yosys leaves widening to the language's rules and omits empty default cases, on purpose; and for
+# some sizes of code a bound is the largest value of its counter, which makes a comparison constant.
+_WAIVED = ("WIDTH", "CASEINCOMPLETE", "CMPCONST", "UNSIGNED")
 _TRIGGER = re.compile(r"^( *)reg (\\\$auto\$verilog_backend\S+ ) *= 0;$", re.MULTILINE)
 
 

@@ -35,7 +35,7 @@ class Walker(wiring.Component):
         edge = Signal(words.layout, reset_less=True)
         valid = Signal()
         shape = edge.index.shape()
-        m.submodules.queue = queue = fifo.SyncFIFO(width=shape.width, depth=words.count)
+        m.submodules.queue = queue = fifo.SyncFIFO(width=shape.width, depth=max(words.count, 2))
         first_edge = look_up(m, "first_edges", shape, words.first_edges, self.job.payload)
         continues = valid & ~edge.last
         index = Signal(shape)

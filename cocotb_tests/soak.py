@@ -1,0 +1,89 @@
+"""The long Verilator run: our core against the model, over several codes, widths and settings.
+
+    python cocotb_tests/soak.py
+
+Each build's totals are added to docs/results/hardware/soak.json as it finishes, and builds that
+are there already are skipped: delete the file to run everything again. A mismatch ends the run.
+"""
+
+import itertools
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import agsms
+from agsms.config import STOPS
+from agsms.output import write_atomic
+from agsms_cosim import Frame, Traffic, check
+from agsms_cosim.stimuli import Stimuli
+
+RESULT = Path(__file__).parents[1] / "docs" / "results" / "hardware" / "soak.json"
+VERSION = 1
+
+_TINY = Path(__file__).parent / "examples" / "tiny.alist"
+
+
+class Part(NamedTuple):
+    """One build, and how many frames it gets."""
+
+    code: agsms.Code
+    frames: int
+    settings: dict[str, Any]
+    options: dict[str, int]
+
+
+def parts() -> list[Part]:
+    load, tiny = agsms.load_code, agsms.load_code(_TINY)
+    regular = agsms.make_regular_code(48, dv=3, dc=6, seed=1)
+    return [
+        Part(tiny, 7000, {"grouping": "I", "llr_bits": 3, "msg_bits": 5}, {"per_beat": 5}),
+        Part(tiny, 7000, {"llr_bits": 10, "msg_bits": 7, "scale": 0.8125, "offset": 2}, {}),
+        Part(regular, 3000, {"llr_bits": 4, "frac_bits": 0}, {"per_beat": 8}),
+        Part(load("ccsds-128"), 600, {"grouping": "I", "scale": 0.75}, {"per_beat": 16}),
+        Part(load("wimax-576-r34a"), 600, {"llr_bits": 5, "offset": 1}, {"lanes": 8}),
+        Part(load("wifi-648-r56"), 600, {"grouping": "I", "llr_bits": 7, "frac_bits": 2}, {}),
+        Part(load("wifi-648-r12"), 1500, {}, {}),
+        Part(load("wifi-1944-r12"), 200, {}, {}),
+    ]
+
+
+def frames(code: agsms.Code, config: agsms.Config, seed: int) -> Iterator[Frame]:
+    """Corner cases and noise, each frame with run-time settings of its own."""
+    rng = np.random.default_rng(seed)
+    for frame in Stimuli(code, config, seed):
+        settings = config.replace(
+            threshold=rng.integers(code.max_column_degree // 2, code.max_column_degree + 1),
+            group_cap=rng.integers(code.n // 16 + 1, code.n + 1),
+            static_iterations=rng.choice([0, 0, 1, 2]),
+            max_iter=rng.integers(1, 5),
+            stop=STOPS[rng.integers(3)],
+        )
+        yield Frame(frame.llr, settings, sent=frame.sent)
+
+
+def main() -> None:
+    done = json.loads(RESULT.read_text())["builds"] if RESULT.exists() else []
+    for seed, (code, count, settings, options) in list(enumerate(parts()))[len(done) :]:
+        config = agsms.default_config(code, **settings)
+        build = agsms.Build(code, config, soft=True, trace=True, **options)
+        # One frame in ten is sent again: stalled, misframed, and after resets.
+        supply, rough = frames(code, config, seed), count // 10
+        passes = {rough: Traffic(stall=0.3, misuse=True, seed=seed), count - rough: Traffic()}
+        reports = [
+            check(code, itertools.islice(supply, share), design=build, traffic=traffic)
+            for share, traffic in passes.items()
+        ]
+        totals = {
+            name: sum(getattr(report, name) for report in reports)
+            for name in ("frames", "updates", "cycles", "mismatches")
+        }
+        done.append({"code": code.name, "settings": settings | options, **totals})
+        print(done[-1], flush=True)
+        write_atomic(RESULT, json.dumps({"version": VERSION, "builds": done}, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()
