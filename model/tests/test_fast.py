@@ -234,6 +234,14 @@ def test_two_runs_at_once_share_one_compilation(tmp_path):
     assert len(saved) == len(list(tmp_path.glob("kernels/**/*.nbc"))) == 3
 
 
+def test_a_damaged_cache_is_replaced(tmp_path):
+    expected = finish(start_digest([], AGSMS_CACHE=str(tmp_path)))
+    (code,) = tmp_path.glob("kernels/**/*.nbc")
+    code.write_bytes(code.read_bytes()[:100])
+    assert finish(start_digest([], AGSMS_CACHE=str(tmp_path))) == expected
+    assert code.stat().st_size > 100
+
+
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()
     assert finish(start_digest([], AGSMS_CACHE=str(tmp_path / "file"))) == finish(start_digest([]))

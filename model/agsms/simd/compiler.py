@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import Any
 
 import numba
 from filelock import FileLock
+from numba.core.caching import NullCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload, register_jitable
 
 from ..cache import cache_directory
@@ -16,7 +19,11 @@ from ..errors import InputError
 
 Function = Callable[..., Any]
 
-_INLINE = {"forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+#: numba's, without its annotations: they count the typing context among a caller's arguments.
+intrinsic: Function = numba.extending.intrinsic
+
+_OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_INLINE: Any = {"forceinline": True, **_OPTIONS}
 
 
 def inline(function: Function) -> Function:
@@ -59,7 +66,7 @@ def kernel(*uses: Path) -> Callable[[Function], Function]:
     """
 
     def decorate(function: Function) -> Function:
-        dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+        dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
         sources = {Path(function.__code__.co_filename), *uses, *Path(__file__).parent.glob("*.py")}
         # numba itself notices changes to the function's own file only.
         digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
@@ -71,23 +78,29 @@ def kernel(*uses: Path) -> Callable[[Function], Function]:
 
 
 def _compile(dispatcher: Any, compile_now: Function, name: str, signature: Any) -> Any:
-    # A cache that cannot be written costs time and nothing else.
+    # A cache that cannot be used costs time and nothing else.
     with suppress(InputError, OSError):
         folder = cache_directory("kernels") / name
         folder.mkdir(exist_ok=True)
         # Without the lock, two runs that add different signatures can pick the same file name.
         with FileLock(folder / "lock"):
             _cache_in(folder, dispatcher)
-            return compile_now(signature)
+            try:
+                return compile_now(signature)
+            except (EOFError, pickle.UnpicklingError):
+                dispatcher._cache.flush()
+                return compile_now(signature)
+    dispatcher._cache = NullCache()
     return compile_now(signature)
 
 
 def _cache_in(folder: Path, dispatcher: Any) -> None:
-    with numba.core.compiler_lock.global_compiler_lock:
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    config: Any = numba.config
+    with global_compiler_lock:
+        theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
             dispatcher.enable_caching()
         except RuntimeError as error:
             raise OSError(str(error)) from error
         finally:
-            numba.config.CACHE_DIR = theirs
+            config.CACHE_DIR = theirs

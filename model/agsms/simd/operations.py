@@ -6,8 +6,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+from .compiler import intrinsic
 from .pointer import address
 from .vector import LANES, Vector, as_vector, common_vector, compare, shuffle, to_flags, to_mask
 

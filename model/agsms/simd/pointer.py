@@ -5,7 +5,9 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from .compiler import intrinsic
 
 
 class Pointer(types.Type):
@@ -25,7 +27,7 @@ class _PointerModel(models.PrimitiveModel):
 def _bare_type(kind: Any) -> Any:
     if isinstance(kind, types.Array):
         return Pointer(kind.dtype) if kind.layout == "C" else None
-    if isinstance(kind, types.BaseNamedTuple):
+    if hasattr(kind, "instance_class"):
         return types.BaseTuple.from_types([_bare_type(part) for part in kind], kind.instance_class)
     return kind
 
@@ -33,7 +35,7 @@ def _bare_type(kind: Any) -> Any:
 def _bare_value(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Array):
         return context.make_array(kind)(context, builder, value).data
-    if isinstance(kind, types.BaseNamedTuple):
+    if hasattr(kind, "instance_class"):
         parts = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
         values = [_bare_value(context, builder, *part) for part in parts]
         return context.make_tuple(builder, _bare_type(kind), values)

@@ -100,7 +100,7 @@ def sweep(code: Code, config_file: Path | str | None = None, **settings: Any) ->
         raise InputError(f"that is {count} decoders; a study takes up to {MAX_DECODERS}.")
     decoders = []
     for values in itertools.product(*lists.values()):
-        chosen = dict(zip(lists, values, strict=True))
+        chosen: dict[str, Any] = dict(zip(lists, values, strict=True))
         config = (
             read_config(config_file, code, **chosen)
             if config_file

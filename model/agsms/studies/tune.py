@@ -146,7 +146,7 @@ def _candidates(
 
     for bits in [held["msg_bits"]] if "msg_bits" in held else _WIDTHS:
         # A range of about ±16 suits most codes.
-        start = {"llr_bits": bits, "msg_bits": bits, "frac_bits": max(bits - 5, 0)}
+        start: dict[str, Any] = {"llr_bits": bits, "msg_bits": bits, "frac_bits": max(bits - 5, 0)}
         best = improve(default_config(runner.code, **(start | held)), rate, held, enough)
         while "llr_bits" not in held and best.llr_bits > 2 and rate(best) <= enough:
             if rate(narrower := best.replace(llr_bits=best.llr_bits - 1)) > enough:

@@ -20,7 +20,7 @@ _SOURCES = [*_HERE.glob("*.py"), _HERE.parent / "arithmetic.py", _HERE.parents[1
 @kernel()
 def quantize_rows(llr: Any, gain: Any, limit: Any, words: Any) -> int:
     """Write ``sat(round(llr * gain))`` into the left of `words`; count those at a rail."""
-    saturated = 0
+    saturated: Any = 0
     for row in range(llr.shape[0]):
         in_row = np.int32(0)
         for column in range(llr.shape[1]):

@@ -67,8 +67,11 @@ class FloatMinSum(NamedTuple):
     offset: float
     silent: float = 0.0
 
-    weigh = FixedMinSum.weigh
-    combine = FixedMinSum.combine
+    def weigh(self, v2c: Any) -> Any:
+        return v2c
+
+    def combine(self, a: Any, b: Any) -> Any:
+        return minimum(a, b)
 
     def magnitude(self, weight: Any) -> Any:
         return maximum(weight * self.scale - self.offset, 0)
