@@ -18,8 +18,10 @@ from .stimuli import Stimuli
 
 RUN_TIME_SETTINGS = ("threshold", "group_cap", "static_iterations", "max_iter", "stop")
 
-#: A search gives up when it has updated so many groups since it last hit a new bin.
+#: A search gives up when it has updated so many groups since it last hit a new bin. The one for
+#: the configuration itself goes on up to five times as long, on codes whose groups are cheap.
 _PATIENCE = 6_000
+_CHEAP_EDGES = 3_000
 _CLIMB_GROUPS = 60_000
 #: A frame is judged by its first groups, unless it may be the one that never converges.
 _GLANCE = 60
@@ -45,8 +47,10 @@ def directed_suite(
         reachable = bins.reachable_bins(code, varied)
         wanted = {b for b in reachable if b not in covered or b.startswith(_SETTING_BINS)}
         stimuli = Stimuli(code, varied, seed * 16 + number)
-        found = _search(stimuli, wanted)
-        if varied is config:
+        if number:
+            found = _search(stimuli, wanted, _PATIENCE)
+        else:
+            found = _search(stimuli, wanted, _PATIENCE * min(1 + _CHEAP_EDGES // code.edges, 5))
             _add_climbs(stimuli, wanted, found)
         suite += _cover(found)
         covered.update(*found.values())
@@ -76,13 +80,13 @@ def _variations(code: Code, config: Config, vary: Collection[str]) -> Iterator[C
         yield config.replace(**{name: value for name, value in change.items() if name in vary})
 
 
-def _search(stimuli: Stimuli, wanted: set[str]) -> dict[Frame, set[str]]:
+def _search(stimuli: Stimuli, wanted: set[str], patience: int) -> dict[Frame, set[str]]:
     """The frames that each hit a bin first, with all of the wanted bins that they hit."""
     code = stimuli.code
     found: dict[Frame, set[str]] = {}
-    missing, patience = set(wanted), _PATIENCE
+    missing, groups_left = set(wanted), patience
     frames = iter(stimuli)
-    while missing and patience > 0:
+    while missing and groups_left > 0:
         frame = next(frames)
         decoder = ReferenceDecoder(code, frame.config, FixedMinSum(frame.config), frame.llr)
         running = decoder.steps()
@@ -93,8 +97,8 @@ def _search(stimuli: Stimuli, wanted: set[str]) -> dict[Frame, set[str]]:
             if frame_hits(code, frame, steps, decoder.result(), missing):
                 found[frame] = frame_hits(code, frame, steps, decoder.result(), wanted)
                 missing -= found[frame]
-                patience = _PATIENCE + len(steps)
-        patience -= len(steps) + 1
+                groups_left = patience + len(steps)
+        groups_left -= len(steps) + 1
     return found
 
 

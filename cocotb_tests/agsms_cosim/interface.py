@@ -54,7 +54,7 @@ class Interface:
         own = setting_ports(self.config)
         return (
             all(getattr(config, name) == getattr(self.config, name) for name in _BUILT_IN)
-            and config.grouping in ("static", "I" if self.config.grouping == "I" else "II")
+            and config.grouping in ("static", self.config.grouping)
             and all(
                 value >> self.widths[port] == 0 if self.has(port) else value == own[port]
                 for port, value in setting_ports(config).items()

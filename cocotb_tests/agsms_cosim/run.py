@@ -21,26 +21,30 @@ BATCH = 8
 
 
 class Run:
-    """A run ends at the first fault, such as a hang; after a wrong value it goes on."""
+    """A run ends at the first fault, such as a hang; after a wrong value it goes on.
 
-    def __init__(self, rig: Rig, traffic: Traffic) -> None:
-        self.rig, self.traffic = rig, traffic
+    With `timed`, our own core is also held to the cycle model.
+    """
+
+    def __init__(self, rig: Rig, traffic: Traffic, *, timed: bool = True) -> None:
+        self.rig, self.traffic, self.timed = rig, traffic, timed
         self.report = Report(Coverage(rig.code))
         #: The frames that the latest verdicts belong to.
         self.batch: list[Numbered] = []
         self._traces: dict[Frame, Trace] = {}
-        self._faulted = False
+        self._ended = self._ends_when_wrong = False
 
     def batches(self, frames: Iterable[Numbered]) -> Iterator[list[Verdict]]:
         """Judge frames a batch at a time, so that memory does not grow with their number."""
         remaining = iter(frames)
-        while not self._faulted and (batch := list(itertools.islice(remaining, BATCH))):
+        while not self._ended and (batch := list(itertools.islice(remaining, BATCH))):
             self.batch = batch
             self._traces.clear()
             yield self._judge_batch()
 
     def first_difference(self, frames: Iterable[Numbered]) -> Difference | None:
         """Judge frames until one is wrong."""
+        self._ends_when_wrong = True
         verdicts = itertools.chain.from_iterable(self.batches(frames))
         return next((verdict.difference for verdict in verdicts if not verdict.match), None)
 
@@ -49,17 +53,19 @@ class Run:
         for item in self.batch:
             verdicts[item.number] = self.judge_alone(item)
             self.report.coverage.add(item.frame, self._trace(item.frame))
-            if self._faulted:
+            self._ended |= self._ends_when_wrong and not verdicts[item.number].match
+            if self._ended:
                 break
         # A frame that is wrong by itself would only hide what the further passes find.
-        sound = [item for item in self.batch if not self._faulted and verdicts[item.number].match]
+        sound = [item for item in self.batch if not self._ended and verdicts[item.number].match]
         if sound:
             slowest = max(verdicts[item.number].observation.cycles or 1 for item in sound)
             for trial in trials(self.rig, sound, self.traffic, slowest):
                 for found in self._judge_trial(trial):
+                    self._ended |= self._ends_when_wrong
                     if verdicts[found.frame].match:
                         verdicts[found.frame] = replace(verdicts[found.frame], difference=found)
-                if self._faulted:
+                if self._ended:
                     break
         return list(verdicts.values())
 
@@ -101,7 +107,7 @@ class Run:
         for sending in sendings:
             self._trace(sending.frame)
         reply = self.rig.reply()
-        self._faulted |= reply.fault is not None
+        self._ended |= reply.fault is not None
         return reply
 
     def _trace(self, frame: Frame) -> Trace:
@@ -144,7 +150,7 @@ class Run:
         return replace(found, kind="vector set", message=message)
 
     def _against_cycle_model(self, frame: Frame, observation: Observation) -> Difference | None:
-        if not (build := self.rig.build):
+        if not (build := self.rig.build) or not self.timed:
             return None
         # A frame with static grouping runs on an adaptive build as 255 static iterations.
         static = {"static_iterations": 255} if frame.config.grouping == "static" else {}
