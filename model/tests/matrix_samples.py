@@ -118,6 +118,7 @@ BASES = {
     "base with other negatives": table(BASE, ", ").replace("-1", "-11"),
     "base with semicolons": table(BASE, ";"),
     "base beyond Z": table(np.where(BASE < 0, BASE, BASE + 7 * Z)),
+    "base transposed": table(BASE.T),
     "base with sizes": f"3 6\n{table(BASE)}",
     "base in C": "int h[3][6] = {\n"
     + "".join(f"{{{table([r], ',')[:-1]}}},\n" for r in BASE)

@@ -69,6 +69,10 @@ FORMS = {
     "$writememh": lambda b, w: "// 0x00000000\n@0\n" + b.hex(w),
     "UTF-16": lambda b, w: b.hex(w).encode("utf-16"),
     "binary digits": lambda b, w: "".join(f"{word:0{8 * b.size}b}\n" for word in w),
+    "a frame a line": lambda b, w: "\n".join(
+        "".join(f"{word:0{b.per_beat}b}"[::-1] for word in w[at : at + b.vectors.beats])[: CODE.n]
+        for at in range(0, len(w), b.vectors.beats)
+    ),
     "raw": lambda b, w: b.raw(w),
     "raw, padded": lambda b, w: b.raw(w, b.size + -b.size % 4),
     "xxd": lambda b, w: dump(b.raw(w), lambda at, d: f"{at:08x}: {d.hex(' ', -2):39}  .a:b |#."),

@@ -21,6 +21,7 @@ from agsms.errors import InputError, suggestion
 
 _FORMATS = ("readmemb", "coe", "mif", "bin", "c", "vhdl", "npz", "mat")
 _DEFAULT_FRAMES = 4
+_LARGE_CODE_EDGES = 20_000
 #: The flags that each source of frames leaves no use for.
 _UNUSED = {
     "llr": ("suite", "study", "ebn0", "frames", "seed"),
@@ -118,6 +119,8 @@ def export(output: Path, no_rtl: bool, as_json: bool, **flags: Any) -> None:
         else:
             from agsms_rtl import export_vectors
 
+            if stimulus.code.edges > _LARGE_CODE_EDGES:
+                note("Verilog for so large a code can take minutes; --no-rtl leaves it out.")
             written = export_vectors(output, stimulus, lanes=flags["lanes"], warn=warn, **options)
     if as_json:
         files = ["manifest.json", *written.files]

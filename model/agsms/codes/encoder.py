@@ -1,5 +1,7 @@
 """A systematic encoder for any parity-check matrix."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -16,23 +18,26 @@ class Encoder:
     """
 
     def __init__(self, code: Code) -> None:
-        solution = solve(code)
+        self._rows, self._solution = code.rows, solve(code)
         self.n = code.n
-        self.parity_columns = solution.parity_columns
+        self.parity_columns = self._solution.parity_columns
         self.information_columns = np.delete(np.arange(code.n), self.parity_columns)
         self.k = self.information_columns.size
-        lengths = [row.bit_count() - 1 for row in solution.dense.values()]
-        lengths += [len(code.rows[row]) - 1 for _, row in solution.sparse]
+        lengths = [row.bit_count() - 1 for row in self._solution.dense.values()]
+        lengths += [len(code.rows[row]) - 1 for _, row in self._solution.sparse]
         self.term_start = np.cumsum([0, *lengths])
-        self.terms = np.empty(self.term_start[-1], np.int32)
-        for i, row in enumerate(solution.dense.values()):
-            self._terms_of(i)[:] = set_bits(row)[:-1]
-        self.terms[self.term_start[len(solution.dense)] :] = [
-            other for column, row in solution.sparse for other in code.rows[row] if other != column
-        ]
 
-    def _terms_of(self, index: int) -> NDArray[np.int32]:
-        return self.terms[self.term_start[index] : self.term_start[index + 1]]
+    @cached_property
+    def terms(self) -> NDArray[np.int32]:
+        """Made on first use: they can be most of the memory, and the rank does not need them."""
+        (dense, sparse), start = self._solution, self.term_start
+        terms = np.empty(start[-1], np.int32)
+        for i, row in enumerate(dense.values()):
+            terms[start[i] : start[i + 1]] = set_bits(row)[:-1]
+        terms[start[len(dense)] :] = [
+            other for column, row in sparse for other in self._rows[row] if other != column
+        ]
+        return terms
 
     def encode(self, information: ArrayLike) -> NDArray[np.uint8]:
         """Turn K bits, or one row of K bits a frame, into codewords."""
@@ -42,7 +47,8 @@ class Encoder:
         words = np.zeros((self.n, -(-len(frames) // 8)), np.uint8)
         words[self.information_columns] = np.packbits(frames.T, axis=1)
         for i, column in enumerate(self.parity_columns.tolist()):
-            words[column] = np.bitwise_xor.reduce(words.take(self._terms_of(i), axis=0), axis=0)
+            terms = self.terms[self.term_start[i] : self.term_start[i + 1]]
+            words[column] = np.bitwise_xor.reduce(words.take(terms, axis=0), axis=0)
         codewords = np.unpackbits(words, axis=1, count=len(frames)).T
         return np.ascontiguousarray(codewords).reshape(*bits.shape[:-1], self.n)
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..config import require_integer
 from ..errors import InputError, suggestion
 from ..text_input import Warn, input_name, open_input
@@ -76,7 +78,8 @@ def _read(
         ones = read_ones(stream, reading)
     if transpose is None:
         transpose = _seems_transposed(ones, reading)
-    return _transposed(ones) if transpose else ones, Path(reading.name).name
+    name = os.fsencode(Path(reading.name).name).decode(errors="replace")
+    return _transposed(ones) if transpose else ones, name
 
 
 def _seems_transposed(ones: Ones, reading: Reading) -> bool:
@@ -97,7 +100,10 @@ def _seems_transposed(ones: Ones, reading: Reading) -> bool:
 
 
 def _transposed(ones: Ones) -> Ones:
-    return Ones(ones.columns, ones.rows, ones.n, ones.m, ones.z)
+    """Of a base matrix only the table is transposed: its shifts keep their direction."""
+    z = ones.z or 1
+    (block_row, row), (block_column, column) = np.divmod(ones.rows, z), np.divmod(ones.columns, z)
+    return Ones(block_column * z + row, block_row * z + column, ones.n, ones.m, ones.z)
 
 
 def _columns(option: str, columns: Columns, code: Code, z: int | None) -> Iterable[int]:

@@ -96,7 +96,7 @@ def _read(
     file.seek(0)
     if kind == "raw":
         return {stream: raw_readings(file.read(), memory)}
-    return {stream: hex_readings(file, name, memory)}
+    return {stream: hex_readings(file, name, vectors, memory)}
 
 
 def _read_probes(

@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...text_input import Line, data_lines, quoted
 from ...words import Octets
 from ..memory import Memory
+from ..vector_set import VectorSet
 
 _WORD = re.compile(r"(?:0x|\d*'h)?([0-9a-f][0-9a-f_]*)h?")
 _SEPARATORS = re.compile(r"[\s,;\"{}\[\]]+")
@@ -36,7 +37,7 @@ def as_octets(values: Iterable[int], size: int) -> Octets:
     return np.frombuffer(data, np.uint8).reshape(-1, size)
 
 
-def hex_readings(stream: IO[bytes], name: str, memory: Memory) -> list[Octets]:
+def hex_readings(stream: IO[bytes], name: str, vectors: VectorSet, memory: Memory) -> list[Octets]:
     """Read numbers in hexadecimal: the set's words, or a memory dump in units of another size."""
     widths, only_bits = set(), True
     for word in _words(stream, name):
@@ -45,6 +46,9 @@ def hex_readings(stream: IO[bytes], name: str, memory: Memory) -> list[Octets]:
     if not widths:
         raise InputError(f"{name}: holds no words in hexadecimal.")
     width, words = max(widths), _words(stream, name)
+    if only_bits and memory.name == "bits" and widths == {vectors.code.n} != {memory.bits}:
+        frames = np.frombuffer("".join(words).encode(), np.uint8).reshape(-1, width) - ord("0")
+        return [vectors.to_octets("bits", frames)]
     binary = []
     if only_bits and widths == {memory.bits}:
         binary = [as_octets((int(word, 2) for word in _words(stream, name)), memory.word_bytes)]
