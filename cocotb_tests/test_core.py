@@ -105,6 +105,12 @@ def test_lanes_and_beats(shape):
     assert check(build, frames, "icarus", EVERY_PASS).updates > 0
 
 
+@long
+def test_ports_of_more_than_2048_bits_on_verilator():
+    build = traced(circulant_code(1, z=48), per_beat=288, max_iter=2)
+    assert check(build, noisy_frames(build.code, build.config, 2), "verilator").frames == 2
+
+
 def test_build_without_soft_or_trace_ports():
     code = circulant_code(2)
     build = Build(code, default_config(code, max_iter=3))

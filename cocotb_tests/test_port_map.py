@@ -6,7 +6,7 @@ import pytest
 
 import agsms_cosim
 from agsms import Build, InputError, default_config
-from agsms_cosim import Design, PortMap, Traffic, read_port_map
+from agsms_cosim import Design, Frame, PortMap, Traffic, read_port_map
 from agsms_cosim.rig import Rig
 from agsms_rtl import generate_verilog
 from cosim_support import EXAMPLES, noisy_frames, require, tiny_decoder, tiny_design
@@ -178,3 +178,11 @@ def test_systemverilog_wrapper_with_defines_and_bare_outputs(core, tmp_path, cap
     )
     assert run(core, design).posterior.any()
     assert "Input spare is held at 0" in caplog.text
+
+
+def test_most_negative_code_is_sent_as_the_rail_where_it_has_no_word():
+    code, config = tiny_decoder(llr_bits=4)
+    with Rig(code, config, tiny_design(), require("icarus")) as rig:
+        packets = [rig.packet(Frame([word] * code.n, config)) for word in (-8, -7)]
+    assert packets[0] == packets[1]
+    assert packets[0].beats[0] == 0b00111_00111_00111_00111

@@ -57,9 +57,10 @@ def _require_whole_sets(design: Design, ports: Mapping[str, Port], names: dict[s
 
     if missing := [port for port in needed if port not in names and not may_lack(port)]:
         spare = [name for name in ports if name not in names.values()]
+        hint = suggestion(missing[0], spare) if len(missing) == 1 else ""
         raise InputError(
             f"missing port: {design.top} has no {', '.join(missing)}."
-            f"{suggestion(missing[0], spare)} A port map (--map) gives other names, or marks a "
+            f"{hint} A port map (--map) gives other names, or marks a "
             "tready or tlast as false."
         )
 
@@ -95,5 +96,6 @@ def tie_spare_inputs(
         if name not in ties:
             ties[name] = int(name in drains)
             if name not in drains:
-                _log.warning("Input %s is held at 0. A port map can name it, or tie it.", name)
+                hint = suggestion(name, [p for p in PORTS if is_input(p) and p not in names])
+                _log.warning("Input %s is held at 0; a port map can name or tie it.%s", name, hint)
     return ties

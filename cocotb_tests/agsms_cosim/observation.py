@@ -26,6 +26,12 @@ class Frame:
     #: The answer that a vector set holds for the frame, which must be met as well as the model's.
     stored: "Observation | None" = field(default=None, kw_only=True)
 
+    def __post_init__(self) -> None:
+        words = np.asarray(self.llr)
+        if words.dtype.kind != "i":
+            raise InputError(f"a Frame holds signed integers in LSBs, not {words.dtype}.")
+        object.__setattr__(self, "llr", words)
+
 
 class Updates(NamedTuple):
     """Node updates in the order that they were reported. A column is None where it is not known."""

@@ -123,7 +123,8 @@ def read_port_map(path: Path | str) -> PortMap:
     """Read a port map file."""
     table = read_toml(Path(path))
     try:
-        if (version := table.pop("version", VERSION)) != VERSION:
+        version = require_integer("version", table.pop("version", VERSION), 1, 2**31)
+        if version != VERSION:
             raise InputError(
                 f"version {version!r} is not one that this agsms reads (it reads {VERSION})."
             )

@@ -50,10 +50,7 @@ class Rig:
         config.check(code)
         self.code, self.config, self.simulator = code, config, simulator
         self.build = design if isinstance(design, Build) else build
-        if self.build and (self.build.code.fingerprint, self.build.code.n) != (
-            code.fingerprint,
-            code.n,
-        ):
+        if self.build and self.build.code.fingerprint != code.fingerprint:
             raise InputError(f"the build is for {self.build.code.name}, not for {code.name}.")
         self._hang_cycles = hang_cycles
         self._session: Session | None = None
@@ -91,8 +88,14 @@ class Rig:
         """The beats of a frame, with the words of `filler` after its last LLR."""
         if np.shape(frame.llr) != (self.code.n,):
             raise InputError(f"a frame has {self.code.n} LLRs, not {np.size(frame.llr)}.")
-        words = np.concatenate([frame.llr, np.asarray(filler, np.int64)])
-        return Packet(self.interface.llr.pack(words), self.interface.settings(frame.config))
+        words, layout = (
+            np.concatenate([frame.llr, np.asarray(filler, np.int64)]),
+            self.interface.llr,
+        )
+        if layout.positive or layout.format == "sign-magnitude":
+            # These have no word of llr_bits for the most negative code, which acts as the rail.
+            words[words == -frame.config.llr_max - 1] += 1
+        return Packet(layout.pack(words), self.interface.settings(frame.config))
 
     def submit(self, packets: list[Packet], configs: list[Config], **pacing: Any) -> None:
         """Start a burst; `pacing` holds further fields of `Burst`."""
@@ -119,15 +122,15 @@ class Rig:
     def _default_hang_cycles(self, config: Config) -> int:
         """Time for a design that scans every node for each group, and spends 8 cycles an edge.
 
-        A design that takes many LLRs a beat is taken to be that much faster.
+        One that takes many LLRs a beat is taken to be that much faster, down to 3 cycles an edge.
         """
         code = self.code
         parallel = self.build.lanes if self.build else self.interface.llr.per_beat
         groups = min(code.n, code.n // config.group_cap + 32)
-        iteration = (8 * code.edges + 2 * groups * code.n) // parallel
-        if self.interface.has("trace_frame"):
-            return max(iteration, _FEWEST_HANG_CYCLES)
-        return max(iteration, _FEWEST_HANG_CYCLES) * (config.max_iter + 1)
+        iteration = max((8 * code.edges + 2 * groups * code.n) // parallel, 3 * code.edges, 1_000)
+        # A design whose updates can always be followed is never silent for long.
+        silent_iterations = 1 if self.interface.has("trace_frame") else config.max_iter + 1
+        return max(iteration * silent_iterations, _FEWEST_HANG_CYCLES)
 
     def _generate(self, build: Build) -> Design:
         message = "Generating Verilog for %s. This is slow, and done once for each build."

@@ -22,9 +22,11 @@ class Output:
     def __init__(self, source: FrameSource, *, as_json: bool, junit: JunitFile | None) -> None:
         self.source, self.as_json, self.junit = source, as_json, junit
         self._rows: list[list[object]] = []
+        self._total = 0
 
     def frames(self, verdicts: Iterable[Verdict], total: int) -> None:
         """Take each frame's verdict as it comes."""
+        self._total = total
         with progress("Frames", total) as advance:
             for done, verdict in enumerate(verdicts, 1):
                 if self.as_json:
@@ -51,7 +53,9 @@ class Output:
             bits = self.source.code.k / rate
             say(f"Back to back: {rate:.1f} cycles a frame, {bits:.3f} information bits a cycle.")
         if report.difference:
-            say(f"FAIL: {report.mismatches} of {_count(report.frames, 'frame')} wrong.\n")
+            unsent = self._total - report.frames
+            ending = f"; a fault ended the run with {unsent} still to go" if unsent else ""
+            say(f"FAIL: {report.mismatches} of {_count(report.frames, 'frame')} wrong{ending}.\n")
             say(str(report.difference))
             return
         mean = f", {report.cycles / report.frames:.0f} cycles a frame" if report.cycles else ""

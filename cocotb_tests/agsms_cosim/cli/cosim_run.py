@@ -34,6 +34,7 @@ from .cosim_frames import FrameSource, frame_source
 from .cosim_output import Output
 
 _USER_STALL = 0.3
+_CODE_OPTIONS = ("code", "z", "transpose", "variable", "puncture", "shorten")
 _DESIGN_OPTIONS = ("top", "port_map", "includes", "defines", "parameters")
 _SIMULATION_OPTIONS = (
     "dut",
@@ -46,7 +47,7 @@ _SIMULATION_OPTIONS = (
 )
 #: Each option, and those that make no sense beside it.
 _EXCLUDES = {
-    "vectors": ("llr", "suite", "ebn0", "count", "code", "z", "config", *DECODER_FLAGS),
+    "vectors": ("llr", "suite", "ebn0", "count", "config", *_CODE_OPTIONS, *DECODER_FLAGS),
     "llr": ("suite", "ebn0", "count"),
     "suite": ("ebn0", "count"),
     "dut": ("lanes", "per_beat"),
