@@ -208,6 +208,7 @@ def test_a_study_file_equals_its_flags_and_flags_win(tmp_path):
         ("grouping = 'statik'", "Did you mean 'static'?"),
         ("ebn0 = []", "ebn0 needs a value"),
         ("seed = 1.5", "seed: '1.5' is not a valid integer"),
+        ("# nothing", "holds no settings"),
         ("version = 2", "version 2 is not one"),
         ("ebn0 = 1:3", "not valid TOML"),
     ],

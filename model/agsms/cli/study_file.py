@@ -7,7 +7,6 @@ import click
 
 from ..config import PARAMETERS
 from ..errors import InputError, suggestion
-from ..text_input import read_toml
 
 VERSION = 1
 
@@ -23,11 +22,12 @@ def read_study_file(
     """Make the file's settings the command's defaults, and return its sweeps of decoders."""
     if path is None or ctx.resilient_parsing:
         return [{}]
-    top = _normalized(read_toml(path))
-    if (version := top.pop("version", VERSION)) != VERSION:
-        raise InputError(
-            f"{path}: version {version!r} is not one that this agsms reads (it reads {VERSION})."
-        )
+    from ..studies.store import require_version
+    from ..text_input import read_toml
+
+    if not (top := _normalized(read_toml(path))):
+        raise InputError(f"{path}: holds no settings.")
+    require_version(path, top.pop("version", VERSION), VERSION)
     tables = top.pop("decoder", [{}])
     tables = [tables] if isinstance(tables, dict) else tables
     if not isinstance(tables, list) or not tables or not all(isinstance(t, dict) for t in tables):

@@ -116,7 +116,7 @@ def tune(
         f"{code.name}: FER {goal.target_fer:g} at {pick.ebn0} dB, "
         f"a loss of {pick.loss} dB to {pick.baseline.name}."
     )
-    write_config(output, pick.config, note=summary.replace("±", "with a 95 percent margin of"))
+    write_config(output, pick.config, note=summary.replace("±", "+-"))
     if as_json:
         figures = pick.ebn0.to_dict("required_ebn0") | pick.loss.to_dict("loss")
         print_json({"config": pick.config.to_dict(), "target_fer": goal.target_fer, **figures})

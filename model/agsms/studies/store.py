@@ -82,6 +82,14 @@ def _fields_in_use(tally: Tally) -> dict[str, Any]:
     return {name: round(v, 6) if isinstance(v, float) else v for name, v in used.items()}
 
 
+def require_version(path: Path, found: object, known: int) -> None:
+    """Raise `InputError` unless a file's version is the one that this release reads."""
+    if type(found) is not int:
+        raise InputError(f"{path}: version must be a whole number, such as 1, not {found!r}.")
+    if found != known:
+        raise InputError(f"{path}: version {found} is not one that this agsms reads ({known}).")
+
+
 def read_counts(path: Path) -> Counts:
     """Read a study's folder, or its ``study.json``."""
     path = path / COUNTS_FILE if path.is_dir() else path
@@ -93,11 +101,7 @@ def read_counts(path: Path) -> Counts:
         raise InputError(f"{path}: damaged, or not a study: {error}") from error
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"{path}: not a study that agsms wrote.")
-    if data.get("version") != VERSION:
-        raise InputError(
-            f"{path}: version {data.get('version')!r} is not one that this agsms reads "
-            f"(it reads {VERSION})."
-        )
+    require_version(path, data.get("version"), VERSION)
     try:
         return _parse(data)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
