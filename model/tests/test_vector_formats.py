@@ -124,7 +124,7 @@ def test_raw_binary_is_little_endian(vectors):
 
 
 def test_srecord_reads_the_mif_files(tmp_path):
-    """srec_cat takes no data word above 32 bits."""
+    """On a narrow bus, because srec_cat does not keep very wide words whole."""
     require_tool("srec_cat", "srecord")
     code = load_code("ccsds-128")
     stimulus = Stimulus.noisy(code, default_config(code), ebn0=4, frames=2)

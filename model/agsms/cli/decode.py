@@ -55,7 +55,9 @@ def decode(
     if not as_json:
         samples = len(frames) * code.transmitted.size
         rails = f" {saturated} of {samples} samples ({saturated / samples:.2%}) were at the rails."
-        click.echo(f"{converged} of {len(frames)} frames converged.{rails * (arithmetic == 'fixed')}")
+        click.echo(
+            f"{converged} of {len(frames)} frames converged.{rails * (arithmetic == 'fixed')}"
+        )
 
 
 def _records(
@@ -71,7 +73,9 @@ def _records(
         else:
             results = api.decode(code, batch, config, arithmetic=arithmetic, backend=backend)
             records = (result.to_dict() for result in results)
-        for words, record in zip(quantize(batch[:, code.transmitted], config), records, strict=True):
+        for words, record in zip(
+            quantize(batch[:, code.transmitted], config), records, strict=True
+        ):
             saturated = count_saturated(words, config.llr_bits) if arithmetic == "fixed" else 0
             yield record | {"saturated": saturated}
 

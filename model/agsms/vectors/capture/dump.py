@@ -67,9 +67,8 @@ def hex_readings(stream: IO[bytes], name: str, vectors: VectorSet, memory: Memor
 def _words(stream: IO[bytes], name: str) -> Iterator[str]:
     """The digits of each word, without addresses."""
     rows = ((line, _cells(line)) for line in data_lines(stream, name))
-    rows = itertools.dropwhile(lambda row: _is_title(row[1]), rows)  # type: ignore[assignment]
     addressed = None
-    for line, cells in rows:
+    for line, cells in itertools.dropwhile(lambda row: _is_title(row[1]), rows):
         if addressed is None and cells:
             # hexdump and od begin each line with an offset that has no colon.
             addressed = len(cells) > 1 and len(cells[0]) >= 6 and not cells[0].strip("0")
