@@ -41,7 +41,7 @@ def default_config(code: Code, *, arithmetic: Arithmetic = "fixed", **settings: 
     require_known_parameters(settings)
     if paper_name := PAPER_FINGERPRINTS.get(code.fingerprint):
         paper = PAPER_SETTINGS[paper_name]
-        defaults = {
+        defaults: dict[str, Any] = {
             "threshold": paper.threshold(settings.get("grouping", "II"), arithmetic),
             "group_cap": paper.group_cap,
             "max_iter": paper.max_iter,

@@ -103,7 +103,7 @@ def prove(output: Path | None, as_json: bool) -> None:
     from .formal.proofs import PROOFS, run_proof
     from .tools import work_folder
 
-    records = []
+    records: list[dict[str, Any]] = []
     with work_folder(output) as folder:
         for proof in PROOFS:
             note(f"Proving {proof.name}")

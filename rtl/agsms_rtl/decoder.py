@@ -78,9 +78,19 @@ class Decoder(wiring.Component):
         m.submodules.syndrome_unit = syndrome = Syndrome(build, graph, words)
         if build.config.grouping == "I":
             search = MethodOne(graph, words)
-            m.d.comb += [search.decisions.eq(syndrome.decisions), search.signs.eq(write_back.signs)]
+            m.d.comb += [
+                search.decisions.eq(syndrome.decisions),
+                search.signs.eq(write_back.signs),
+                search.hold.eq(selector.walking),
+            ]
         else:
             search = MethodTwo(graph) if build.config.grouping == "II" else Search(graph)
+        if build.config.grouping != "static":
+            m.d.comb += [
+                syndrome.taken.eq(selector.taken),
+                syndrome.claiming.eq(selector.claiming),
+                selector.claimed.eq(syndrome.checks),
+            ]
         m.submodules.search = search
 
         wiring.connect(m, loader.settings, controller.settings)
@@ -98,11 +108,10 @@ class Decoder(wiring.Component):
             controller.clean.eq(syndrome.clean),
             syndrome.update.eq(node_unit.update),
             syndrome.refresh.eq(controller.refresh),
-            search.hold.eq(selector.walking),
             search.start.eq(controller.begin_search),
             search.adaptive.eq(controller.adaptive),
             search.threshold.eq(controller.threshold),
-            search.syndrome.eq(syndrome.syndrome),
+            search.syndrome.eq(syndrome.checks),
             search.pending.eq(selector.pending),
             selector.start.eq(controller.start),
             selector.cap.eq(controller.cap),

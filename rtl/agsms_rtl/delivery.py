@@ -38,7 +38,7 @@ def write_rtl(
 def _instance(build: Build) -> str:
     settings = setting_ports(build.config)
     members = {"clk": In(1), "rst": In(1), **ports(build)}
-    lines = []
+    lines: list[str] = []
     for name, member in members.items():
         net = f"{member.shape}'d{settings[name]}" if name in settings else name
         comma = "," if len(lines) < len(members) - 1 else ""

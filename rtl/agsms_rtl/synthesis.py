@@ -66,7 +66,9 @@ class Synthesis:
         return self.area._asdict() | {
             "fmax_mhz": self.fmax_mhz,
             "critical_path": self.critical_path and self.critical_path._asdict(),
-            "blocks": self.blocks and {name: a._asdict() for name, a in self.blocks.items()},
+            "blocks": {name: a._asdict() for name, a in self.blocks.items()}
+            if self.blocks
+            else None,
             "xilinx": self.xilinx and self.xilinx._asdict(),
         }
 

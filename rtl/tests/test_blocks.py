@@ -157,6 +157,7 @@ def test_search_finds_the_candidates(grouping, code):
             for cycle in range(search_latency(build)):
                 ctx.set(dut.start, cycle == 0)
                 await ctx.tick()
+                ctx.set(dut.syndrome, 0)
             nodes = model.candidates(pending).nodes
             kinds.add(nodes.size > 0)
             assert ctx.get(dut.selected) == (nodes.size > 0)
@@ -180,10 +181,13 @@ def test_selector_forms_the_groups(lanes, cap):
         for step in steps:
             ctx.set(dut.selected, step.kind == "selected")
             ctx.set(dut.candidates, as_mask(step.candidates) or ctx.get(dut.pending))
-            members = []
+            members, claimed = [], 0
             for cycle in itertools.count():
                 ctx.set(dut.start, cycle == 0)
+                taken = np.array(unpack(ctx.get(dut.taken), 1, code.n, signed=False))
+                claimed = (claimed | pack(code.syndrome(taken), 1)) * ctx.get(dut.claiming)
                 await ctx.tick()
+                ctx.set(dut.claimed, claimed)
                 if not ctx.get(dut.busy):
                     break
                 if (out := ctx.get(dut.members)).valid:

@@ -75,7 +75,7 @@ def test_missing_extra_is_named(monkeypatch):
 
 
 def test_tool_failure_gives_its_cause(tmp_path):
-    with pytest.raises(ToolError, match="yosys failed:\nERROR.*absent.v"):
+    with pytest.raises(ToolError, match=r"yosys failed:\nERROR.*absent.v"):
         tools.run_tool("yosys", ["-p", "read_verilog absent.v"], tmp_path)
 
 

@@ -10,7 +10,7 @@ from agsms import Build
 
 from .gearbox import Gearbox, Split, beats
 from .planes import planes_layout, split, transpose
-from .storage import index_shape, ram
+from .storage import index_shape, plane_ram
 from .words import Words
 
 #: The ``cfg_*`` inputs.
@@ -105,7 +105,13 @@ class Loader(wiring.Component):
                 m.d.sync += [beat.eq(beat + 1), padding.eq(padding | llr.p.last)]
 
     def _store(self, m: Module, to_words: Split) -> None:
-        write, read = ram(m, "channel_ram", self.channel.shape(), 2 * self.words.count)
+        write, read = plane_ram(
+            m,
+            "channel_ram",
+            lanes=self.build.lanes,
+            bits=len(self.channel),
+            depth=2 * self.words.count,
+        )
         source = to_words.o
         stored = Signal.like(self.frame)
         word = Signal(self.words.word_shape)

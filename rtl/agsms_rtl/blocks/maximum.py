@@ -23,14 +23,13 @@ def find_leaders(
     scores: Sequence[Sequence[int]],
     *,
     allowed: Value,
-    hold: Value,
     name: str,
 ) -> Leaders:
     """Find the highest score, where a count x in class c scores ``scores[c][x]``. Latency 2.
 
     Bit v of `allowed` admits v + 1 as the best score; if the best is not admitted, all nodes
-    lead. During `hold` the best score stays what it was. Scores rise strictly with the count, so
-    the logic looks at how high each class's counts go and never scores a single node.
+    lead. Scores rise strictly with the count, so the logic looks at how high each class's counts
+    go and never scores a single node.
     """
     reached: list[list[Value]] = [[] for _ in range(len(allowed))]
     for index, (count, score) in enumerate(zip(counts, scores, strict=True)):
@@ -54,12 +53,10 @@ def find_leaders(
             [Mux(beaten[x] & ~beaten[x + 1], x + 1, 0) for x in range(len(score))],
         )
         needed = Signal(range(len(score) + 1), name=f"{name}_needed_{index}")
-        with m.If(~hold):
-            m.d.sync += needed.eq(Mux(found, least, 0))
+        m.d.sync += needed.eq(Mux(found, least, 0))
         leaders.append(reaches(m, count, needed))
     registered = Signal(name=f"{name}_found")
-    with m.If(~hold):
-        m.d.sync += registered.eq(found)
+    m.d.sync += registered.eq(found)
     return Leaders(registered, leaders)
 
 

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from .graph import gather
 from .planes import planes_layout, wire
-from .storage import flow, ram
+from .storage import flow, plane_ram
 from .words import Words
 
 
@@ -50,7 +50,9 @@ class MessageStore(wiring.Component):
 
         hidden = wire(m, ~visible.bit_select(write.edge.word, 1))
         for bank, word_of_row in enumerate(words.word_at):
-            writer, reader = ram(m, f"bank_{bank}", self.message, 2 * words.rows)
+            writer, reader = plane_ram(
+                m, f"bank_{bank}", lanes=words.lanes, bits=len(write.v2c), depth=2 * words.rows
+            )
             copy = gather(visible, word_of_row).bit_select(read.row, 1)
             m.d.comb += [
                 reader.addr.eq(Cat(copy, read.row)),

@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In
 
 from .graph import Graph, gather
 from .maximum import find_leaders, reaches
-from .planes import Planes, choose, count_ones, register, register_planes, tree, wire
+from .planes import Planes, choose, count_ones, register, tree, wire
 from .search import Search
 from .words import Words
 from .write_back import signs_flow
@@ -22,12 +22,13 @@ class MethodOne(Search):
     F needs each check's largest E. Instead of a comparator tree a check, a sweep lowers a level
     from dv_max by one a cycle: an unsatisfied check is won by the nodes that reach it first.
     A needs the sign of every v2c, so `signs` keeps a copy in registers. The sweep outlasts the
-    write-back of the last group, so they are up to date in time.
+    write-back of the last group, so they are up to date in time; during `hold`, while the next
+    group is formed, A ignores them.
     """
 
     def __init__(self, graph: Graph, words: Words) -> None:
         self.words = words
-        super().__init__(graph, decisions=In(graph.code.n), signs=In(signs_flow(words)))
+        super().__init__(graph, hold=In(1), decisions=In(graph.code.n), signs=In(signs_flow(words)))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -35,14 +36,12 @@ class MethodOne(Search):
         any_score = Const(-1, graph.code.max_column_degree).as_unsigned()
         plain = [range(group.degree + 1) for group in graph.classes]
         allowed = wire(m, Mux(self.adaptive, any_score, 0))
-        found, leaders = find_leaders(
-            m, self._checks_won(m), plain, allowed=allowed, hold=self.hold, name="f"
-        )
+        found, leaders = find_leaders(m, self._checks_won(m), plain, allowed=allowed, name="f")
         suspects = register(m, self.pending & graph.by_node(m, leaders), "suspects")
-        opposition = self._only(m, suspects, self._opposition(m), "opposition")
-        _, leaders = find_leaders(
-            m, opposition, self._omega(), allowed=any_score, hold=self.hold, name="a"
+        opposition = self._capture(
+            m, self._opposition(m), nodes=suspects, when=~self.hold, name="opposition"
         )
+        _, leaders = find_leaders(m, opposition, self._omega(), allowed=any_score, name="a")
         m.d.comb += [
             self.selected.eq(found),
             self.candidates.eq(Mux(found, suspects & graph.by_node(m, leaders), self.pending)),
@@ -57,16 +56,19 @@ class MethodOne(Search):
         sweeping = wire(m, level & self._meets_threshold(m))
 
         above = []
+        everyone = Const(-1, graph.code.n)
         counts = graph.count_at_nodes(m, self.syndrome)
+        counts = self._capture(m, counts, nodes=everyone, when=self.start, name="unsatisfied_count")
+        with m.If(self.start):
+            unsatisfied = register(m, self.syndrome, "unsatisfied")
         for index, (count, omega) in enumerate(zip(counts, self._omega(), strict=True)):
             least = [Mux(sweeping[v], bisect.bisect_left(omega, v + 1), 0) for v in range(dv_max)]
             needed = wire(m, tree(operator.or_, least))
-            held = register_planes(m, count, f"unsatisfied_count_{index}")
-            above.append(Mux(sweeping.any(), reaches(m, held, needed), 0))
+            above.append(Mux(sweeping.any(), reaches(m, count, needed), 0))
         at_level = register(m, graph.by_node(m, above), "at_level")
         touching = wire(m, graph.reduce_at_checks(operator.or_, at_level))
         touched = register(m, touching, "touched")
-        won = register(m, self.syndrome & touching & ~touched, "won")
+        won = register(m, unsatisfied & touching & ~touched, "won")
         # A node above the level has had all its checks touched, so it wins none again.
         winners = graph.by_class(m, register(m, at_level & self.pending, "winners"))
 
@@ -84,9 +86,7 @@ class MethodOne(Search):
         """For each node, how many checks would send a sign against its decision."""
         graph, slot_of_edge = self.graph, self.words.slot_of_edge
         signs = self._v2c_signs(m)
-        parity = Signal(graph.code.m, reset_less=True)
-        with m.If(~self.hold):
-            m.d.sync += parity.eq(graph.reduce_at_checks(operator.xor, signs, slot_of_edge))
+        parity = register(m, graph.reduce_at_checks(operator.xor, signs, slot_of_edge), "parity")
         counts = []
         for group, parities, decisions in zip(
             graph.classes, graph.to_nodes(m, parity), graph.by_class(m, self.decisions), strict=True

@@ -15,9 +15,9 @@ class Search(wiring.Component):
     """Static grouping, and the ports that every method has.
 
     `candidates` is what the selector walks: the method's choice when `selected`, else `pending`.
-    `start` marks the first cycle in which `syndrome` and `pending` are both up to date, and the
+    `syndrome` is read in the cycle of `start`, from which `pending` must be up to date too. The
     outputs are right `agsms.cycles.search_latency` cycles later; 2 cycles when not `adaptive`.
-    During `hold` they stand, for every node that is still pending.
+    They then stand until the next `start`, for every node that is still pending.
     """
 
     def __init__(self, graph: Graph, **more_ports: Any) -> None:
@@ -26,7 +26,6 @@ class Search(wiring.Component):
         super().__init__(
             {
                 "start": In(1),
-                "hold": In(1),
                 "adaptive": In(1),
                 "threshold": In(8),
                 "syndrome": In(code.m),
@@ -52,26 +51,32 @@ class Search(wiring.Component):
         values = range(1, self.graph.code.max_column_degree + 1)
         return register(m, Cat(self.threshold <= value for value in values), "meets_threshold")
 
-    def _only(self, m: Module, nodes: Value, counts: list[Planes], name: str) -> list[Planes]:
-        """Register `counts`, as 0 for all but `nodes`."""
-        masks = self.graph.by_class(m, nodes)
-        return [
-            register_planes(m, [plane & mask for plane in count], f"{name}_{index}")
-            for index, (count, mask) in enumerate(zip(counts, masks, strict=True))
-        ]
+    def _capture(
+        self, m: Module, counts: list[Planes], *, nodes: Value, when: Value, name: str
+    ) -> list[Planes]:
+        """Register `counts` in the cycles of `when`, as 0 for all but `nodes`."""
+        kept = []
+        for index, mask in enumerate(self.graph.by_class(m, nodes)):
+            with m.If(when):
+                kept.append(
+                    register_planes(m, [p & mask for p in counts[index]], f"{name}_{index}")
+                )
+        return kept
 
 
 class MethodTwo(Search):
-    """The pending nodes of largest E, if it reaches the threshold. The pipeline runs freely."""
+    """The pending nodes of largest E, if it reaches the threshold."""
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         graph = self.graph
         counts = graph.count_at_nodes(m, self.syndrome)
-        unsatisfied_count = self._only(m, self.pending, counts, "unsatisfied_count")
+        unsatisfied_count = self._capture(
+            m, counts, nodes=self.pending, when=self.start, name="unsatisfied_count"
+        )
         allowed = wire(m, Mux(self.adaptive, self._meets_threshold(m), 0))
         found, leaders = find_leaders(
-            m, unsatisfied_count, self._omega(), allowed=allowed, hold=self.hold, name="e"
+            m, unsatisfied_count, self._omega(), allowed=allowed, name="e"
         )
         unchecked = sum(1 << node for node in range(graph.code.n) if not graph.code.columns[node])
         leading = graph.by_node(m, leaders) | Mux(found, 0, unchecked)

@@ -29,8 +29,8 @@ class Selector(wiring.Component):
     """Walks the block columns that have candidates, in order, and keeps the pending nodes.
 
     The nodes of a column share no check, so all its candidates are taken at once. In a `selected`
-    group they then strike out every candidate that shares a check with them, which takes a round
-    trip of 3 cycles through the graph; columns left without candidates cost nothing.
+    group the checks of the nodes `taken` come back as `claimed` a cycle later, and strike out
+    every candidate that has one: a round trip of 3 cycles. Columns left empty cost nothing.
 
     `job` announces each word of the group, the first 2 cycles after `start`, and `members` gives
     its lanes 5 cycles later. With fewer lanes than Z a job waits for its lanes, so that empty words
@@ -52,6 +52,9 @@ class Selector(wiring.Component):
                 "pending": Out(n),
                 "exhausted": Out(1),
                 "walking": Out(1),
+                "taken": Out(n),
+                "claiming": Out(1),
+                "claimed": In(build.code.m),
                 "busy": Out(1),
                 "job": Out(flow(words.word_shape)),
                 "members": Out(members_flow(words)),
@@ -108,22 +111,15 @@ class Selector(wiring.Component):
                 visited.eq(visited + 1),
             ]
 
-        taken = wire(m, eligible & self._columns_to_nodes(m, current))
-        blocked = 0 if build.config.grouping == "static" else self._blocked(m, taken, selected)
-        m.d.sync += eligible.eq(self.candidates & ~blocked)
+        m.d.sync += eligible.eq(self.candidates & ~self.graph.any_at_nodes(m, self.claimed))
         m.d.comb += [
+            self.taken.eq(eligible & self._columns_to_nodes(m, current)),
+            self.claiming.eq(self.walking & selected),
             column.valid.eq(found & cap.has_room),
             column.payload.eq(_index_of(current)),
             cap.take.eq(column.valid),
-            cap.nodes.eq(1 if size == 1 else tree(operator.or_, split(taken, size))),
+            cap.nodes.eq(1 if size == 1 else tree(operator.or_, split(self.taken, size))),
         ]
-
-    def _blocked(self, m: Module, taken: Value, selected: Value) -> Value:
-        """The nodes that share a check with one `taken` earlier in a selected group."""
-        claimed = Signal(self.build.code.m, reset_less=True)
-        touched = self.graph.reduce_at_checks(operator.or_, taken)
-        m.d.sync += claimed.eq(Mux(self.walking & selected, claimed | touched, 0))
-        return self.graph.any_at_nodes(m, claimed)
 
     def _retire(self, m: Module, column: data.View, mask: Value) -> None:
         """Clear the pending bits of `mask`, which belongs to `column` of the cycle before."""

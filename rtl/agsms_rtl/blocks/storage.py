@@ -1,15 +1,20 @@
 """RAMs, ROMs and delay lines."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from amaranth import Module, Shape, ShapeLike, Signal, Value
 from amaranth.lib import data, memory
+
+from .graph import gather
 
 #: Synthesis would build wide, shallow RAMs from LUTs, which the search needs more.
 _BLOCK_RAM_BITS = 2048
 #: A block RAM's output comes too late in the cycle to address another; LUTs serve up to here.
 _LOGIC_ROM_ENTRIES = 512
+#: Six lanes of the usual 6 bits fill the 36 bits of a block RAM's port.
+_LANES_TOGETHER = 6
 
 
 def index_shape(count: int) -> range:
@@ -29,6 +34,30 @@ def ram(m: Module, name: str, shape: ShapeLike, depth: int, **write: Any) -> tup
     storage = memory.Memory(shape=shape, depth=max(depth, 2), init=[], attrs=attrs)
     m.submodules[name] = storage
     return storage.write_port(**write), storage.read_port()
+
+
+class PlanePort(NamedTuple):
+    """A RAM port whose data is bit planes."""
+
+    addr: Signal
+    en: Signal
+    data: Signal
+
+
+def plane_ram(m: Module, name: str, *, lanes: int, bits: int, depth: int) -> list[PlanePort]:
+    """Like `ram`, for `bits` planes.
+
+    All the bits of a few lanes lie side by side, so that each block RAM serves lanes that are
+    placed together. Whole planes would wire every block RAM to every lane.
+    """
+    write, read = ram(m, name, lanes * bits, depth)
+    order = np.argsort(np.arange(lanes * bits) % lanes // _LANES_TOGETHER, kind="stable")
+    written, recalled = (Signal(lanes * bits, name=f"{name}_{side}") for side in ("in", "out"))
+    m.d.comb += [
+        write.data.eq(gather(written, order)),
+        recalled.eq(gather(read.data, np.argsort(order))),
+    ]
+    return [PlanePort(write.addr, write.en, written), PlanePort(read.addr, read.en, recalled)]
 
 
 def look_up(m: Module, name: str, shape: ShapeLike, table: Sequence[Any], index: Value) -> Any:

@@ -1,4 +1,4 @@
-"""The decisions and their syndrome."""
+"""The decisions, and the one register of a bit a check."""
 
 import operator
 from typing import Any
@@ -11,15 +11,17 @@ from agsms import Build
 
 from .graph import Graph, gather
 from .node_unit import update_flow
-from .planes import choose, wire
+from .planes import choose, spread, wire
 from .words import Words
 
 
 class Syndrome(wiring.Component):
     """An `update` shows in `decisions` after 1 cycle.
 
-    `syndrome` follows them only on `refresh`, a cycle later, and `clean` a cycle after that. So it
-    stands still while a group is formed and updated, and so does the search behind it.
+    In the cycle after `refresh`, `checks` is their syndrome, and from the next `clean` says whether
+    it was 0. Then `checks` starts again from 0 and gathers the checks of all nodes `taken`, for as
+    long as `claiming`. The two uses share the wires of the Tanner graph, which are what fills an
+    FPGA's routing; XOR serves both, since nodes taken together share no check.
     """
 
     def __init__(self, build: Build, graph: Graph, words: Words) -> None:
@@ -28,8 +30,10 @@ class Syndrome(wiring.Component):
             {
                 "update": In(update_flow(build, words)),
                 "refresh": In(1),
+                "claiming": In(1),
+                "taken": In(build.code.n),
                 "decisions": Out(build.code.n),
-                "syndrome": Out(build.code.m),
+                "checks": Out(build.code.m),
                 "clean": Out(1),
             }
         )
@@ -41,12 +45,17 @@ class Syndrome(wiring.Component):
         where = gather(word, words.word_of_node) & gather(update.mask, words.lane_of_node)
         signs = gather(update.posterior[-1], words.lane_of_node)
         decisions = Signal.like(self.decisions, reset_less=True)
-        syndrome = Signal.like(self.syndrome, reset_less=True)
+        m.d.sync += decisions.eq(choose(wire(m, where), signs, decisions))
+
+        checks = Signal.like(self.checks, reset_less=True)
+        nodes = wire(m, decisions & spread(self.refresh, len(decisions)) | self.taken)
+        parity = self.graph.reduce_at_checks(operator.xor, nodes)
+        refreshed = Signal()
         m.d.sync += [
-            decisions.eq(choose(wire(m, where), signs, decisions)),
-            self.clean.eq(~syndrome.any()),
+            checks.eq(Mux(self.refresh | self.claiming, checks ^ parity, 0)),
+            refreshed.eq(self.refresh),
         ]
-        with m.If(self.refresh):
-            m.d.sync += syndrome.eq(self.graph.reduce_at_checks(operator.xor, decisions))
-        m.d.comb += [self.decisions.eq(decisions), self.syndrome.eq(syndrome)]
+        with m.If(refreshed):
+            m.d.sync += self.clean.eq(~checks.any())
+        m.d.comb += [self.decisions.eq(decisions), self.checks.eq(checks)]
         return m

@@ -41,8 +41,9 @@ class Words:
         edges = []
         for edge in np.flatnonzero(lane_of_check[code.edge_check] == 0):
             check, node = code.edge_check[edge], code.edge_node[edge]
-            fields = self.word_of_node[node], row_of_check[check], edge - code.row_start[check]
-            edges.append(BlockEdge(*map(int, fields), int(self.lane_of_node[node])))
+            word, shift = self.word_of_node[node], self.lane_of_node[node]
+            fields = word, row_of_check[check], edge - code.row_start[check], shift
+            edges.append(BlockEdge._make(map(int, fields)))
         unchecked = set(range(self.count)) - {edge.word for edge in edges}
         self.edges = sorted(edges + [BlockEdge(word, 0, ABSENT, 0) for word in unchecked])
         #: ``word_at[bank, row]`` is the word on that edge of the row, or `ABSENT`.

@@ -3,7 +3,7 @@
 import operator
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -25,7 +25,7 @@ from .planes import (
     tree,
     wire,
 )
-from .storage import delayed, flow, ram
+from .storage import delayed, flow, plane_ram
 from .walker import Walker
 from .words import Words
 
@@ -68,14 +68,13 @@ class WriteBack(wiring.Component):
         stages = delayed(m, walker.edge, 5, "edge")
         edges = [stage.payload for stage in stages]
 
-        c2v, update = self._recall(m, edges[0])
-        posterior = split(update.posterior, lanes)
+        c2v, (mask, *posterior) = self._recall(m, edges[0])
         minus_c2v = [~plane for plane in extend(c2v, len(posterior), signed=True)]
         difference = add(m, posterior, minus_c2v, minus_c2v[-1])[:-1]
         new = self._saturate(m, register_planes(m, difference, "difference"))
-        mask = register(m, update.mask, "mask")
+        mask = register(m, mask, "mask")
 
-        keep, old = ram(m, "v2c_ram", lanes * len(new), len(self.words.edges))
+        keep, old = plane_ram(m, "v2c_ram", lanes=lanes, bits=len(new), depth=len(self.words.edges))
         merged = [choose(mask, *pair) for pair in zip(new, split(old.data, lanes), strict=True)]
         v2c = register_planes(m, merged, "v2c")
         rotated = register(m, Cat(rotate(m, v2c, edges[4].shift, left=False)), "rotated")
@@ -90,12 +89,15 @@ class WriteBack(wiring.Component):
         ]
         return m
 
-    def _recall(self, m: Module, edge: data.View) -> tuple[Planes, data.View]:
-        """The c2v that `edge` carried, and its word's update, 2 cycles later."""
-        update = self.update.payload
-        keep_c2v, c2v = ram(m, "c2v_ram", self.c2v.shape(), len(self.words.edges))
-        keep_update, kept = ram(m, "update_ram", update.shape(), self.words.count)
-        recalled = Signal(update.shape(), reset_less=True)
+    def _recall(self, m: Module, edge: data.View) -> tuple[Planes, Planes]:
+        """2 cycles later: the c2v that `edge` carried, and its word's mask and posterior."""
+        lanes, words, update = self.build.lanes, self.words, self.update.payload
+        keep_c2v, c2v = plane_ram(
+            m, "c2v_ram", lanes=lanes, bits=len(self.c2v), depth=len(words.edges)
+        )
+        keep_update, kept = plane_ram(
+            m, "update_ram", lanes=lanes, bits=1 + len(update.posterior), depth=words.count
+        )
         m.d.comb += [
             keep_c2v.en.eq(self.arriving.valid),
             keep_c2v.addr.eq(self.arriving.payload.index),
@@ -103,11 +105,13 @@ class WriteBack(wiring.Component):
             c2v.addr.eq(edge.index),
             keep_update.en.eq(self.update.valid),
             keep_update.addr.eq(update.word),
-            keep_update.data.eq(update),
+            keep_update.data.eq(Cat(update.mask, update.posterior)),
             kept.addr.eq(edge.word),
         ]
-        m.d.sync += recalled.eq(kept.data)
-        return register_planes(m, split(c2v.data, self.build.lanes), "c2v"), recalled
+        return (
+            register_planes(m, split(c2v.data, lanes), "c2v"),
+            register_planes(m, split(kept.data, lanes), "recalled"),
+        )
 
     def _saturate(self, m: Module, value: Planes) -> Planes:
         """From two's complement to a message: saturated magnitude planes, then the sign."""

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from amaranth import Cat, Module, Mux, ResetSignal, Signal, Value
 from amaranth.hdl import Assume
-from amaranth.lib.wiring import In
+from amaranth.lib.wiring import Component, In
 
 from agsms import Build, Code, default_config
 from agsms.config import STOPS
 
 from ..blocks.graph import Graph
 from ..blocks.selector import Selector
+from ..blocks.syndrome import Syndrome
 from ..blocks.unloader import BitsUnloader, SoftUnloader
 from ..blocks.words import Words
 from ..decoder import Decoder, ports
@@ -64,7 +65,9 @@ def decoder_streams() -> Harness:
 def selector_schedule() -> Harness:
     """The selector, which forms every group, under any candidates that are pending and any cap."""
     m, build = Module(), small_build()
-    m.submodules.selector = dut = Selector(build, Graph(build.code), Words(build))
+    graph, words = Graph(build.code), Words(build)
+    m.submodules.selector = dut = Selector(build, graph, words)
+    m.submodules.syndrome_unit = syndrome = Syndrome(build, graph, words)
     start, refill, selected = Signal(), Signal(), Signal()
     wanted, cap = Signal.like(dut.candidates), Signal.like(dut.cap)
     group_cap, group_selected = Signal.like(cap), Signal()
@@ -76,6 +79,9 @@ def selector_schedule() -> Harness:
         dut.candidates.eq(wanted & dut.pending),
         dut.selected.eq(selected),
         dut.cap.eq(cap),
+        dut.claimed.eq(syndrome.checks),
+        syndrome.taken.eq(dut.taken),
+        syndrome.claiming.eq(dut.claiming),
         dut.available.eq(build.columns),
     ]
     with m.If(dut.start):
@@ -135,7 +141,7 @@ def decoder_schedule() -> Harness:
 def unloader_framing() -> Harness:
     """The blocks behind the bits and soft streams, 4 values a beat, under any start and stall."""
     m, build = Module(), dataclasses.replace(small_build(), per_beat=4)
-    unloaders = [BitsUnloader(build), SoftUnloader(build, Words(build))]
+    unloaders: list[Component] = [BitsUnloader(build), SoftUnloader(build, Words(build))]
     m.submodules += unloaders
     start = Signal()
     idle = Cat(dut.columns == build.columns for dut in unloaders).all()
