@@ -61,7 +61,7 @@ class MethodOne(Search):
         counts = self._capture(m, counts, nodes=everyone, when=self.start, name="unsatisfied_count")
         with m.If(self.start):
             unsatisfied = register(m, self.syndrome, "unsatisfied")
-        for index, (count, omega) in enumerate(zip(counts, self._omega(), strict=True)):
+        for count, omega in zip(counts, self._omega(), strict=True):
             least = [Mux(sweeping[v], bisect.bisect_left(omega, v + 1), 0) for v in range(dv_max)]
             needed = wire(m, tree(operator.or_, least))
             above.append(Mux(sweeping.any(), reaches(m, count, needed), 0))
