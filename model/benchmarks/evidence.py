@@ -38,11 +38,11 @@ from agsms.studies.tune import improve, score
 from agsms.studies.walk import walk
 
 _MACKAY_FILES = {"mackay-1008": "504.504.3.504.alist", "mackay-816": "816.1A4.x.alist"}
-#: Where tuning happens: near FER 2e-4 for a good decoder.
-_TUNING_EBN0 = {WIFI: 1.8, "mackay-1008": 2.6, "mackay-816": 3.2}
+#: Where tuning happens: near FER 5e-4 for a good decoder.
+_TUNING_EBN0 = {WIFI: 1.74, "mackay-1008": 2.5, "mackay-816": 3.12}
 #: Static groups so small that they converge as fast as single nodes. Wi-Fi's share no check.
 _SMALL_CAP = {WIFI: 81, "mackay-1008": 32, "mackay-816": 32}
-_TUNING_LIMITS = Limits(40, 250_000)
+_TUNING_LIMITS = Limits(40, 150_000)
 #: Published points are taken if 50 errors should cost less than this many edge updates.
 _AFFORDABLE = 3e9
 
@@ -133,6 +133,7 @@ def steps(evidence: Evidence) -> Iterator[tuple[Callable[..., None], tuple[objec
     yield evidence.word_widths, (1e-4, 60, [DEFAULT_FORMAT])
     yield evidence.complexity, (20_000,)
     yield from ((evidence.paper_curves, (*experiment, 1e-3)) for experiment in experiments)
+    yield evidence.word_widths, (1e-3, 30, WORD_FORMATS)
     yield evidence.published_curves, ()
     for name, grouping in itertools.product(CODES, pair):
         yield evidence.tune, (name, grouping, 6)

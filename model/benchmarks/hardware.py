@@ -25,7 +25,7 @@ PAPER_648 = f"{WIFI_648} --group-cap 216"
 #: The decoders that the page reports on, by the flags that make them.
 DECODERS = {
     "648": PAPER_648,
-    "648-tuned": f"{WIFI_648} --group-cap 324 --offset 1 --static-iterations 6",
+    "648-tuned": f"{WIFI_648} --group-cap 324 --static-iterations 4 --max-iter 50",
     "1944": "--code wifi-1944-r12",
     "648-static": f"{WIFI_648} --group-cap 324 --offset 1 --grouping static",
     "648-method-one": f"{PAPER_648} --grouping I",
@@ -35,16 +35,16 @@ _CHANNEL = "--ebn0 2.5 --seed 1"
 _AREA_ONLY = "--no-route --no-blocks --no-xilinx"
 
 MEASUREMENTS = {
+    "route-648": f"synth {DECODERS['648']} --no-blocks --no-xilinx",
+    "area-648": f"synth {DECODERS['648']} --no-route",
     **{
-        f"route-{name}": f"synth {DECODERS[name]} --no-blocks --no-xilinx"
-        for name in ("648", "648-tuned", "1944", "648-static", "648-lanes-1")
+        f"area-{name}": f"synth {DECODERS[name]} --no-route --no-xilinx"
+        for name in ("648-static", "648-method-one")
     },
-    **{f"area-{n}": f"synth {DECODERS[n]} {_AREA_ONLY}" for n in ("648-lanes-9", "648-lanes-3")},
     **{
-        f"area-{name}": f"synth {DECODERS[name]} --no-route"
-        for name in ("648", "648-static", "648-method-one")
+        f"area-{name}": f"synth {DECODERS[name]} {_AREA_ONLY}"
+        for name in ("648-lanes-9", "648-lanes-3", "648-lanes-1", "1944")
     },
-    "area-1944": f"synth {DECODERS['1944']} --no-route --no-blocks",
     **{
         f"pins-{name}": f"cosim {DECODERS[name]} {_CHANNEL} --frames 256 --back-to-back"
         for name in ("648", "648-tuned", "1944")
