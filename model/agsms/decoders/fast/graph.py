@@ -118,7 +118,7 @@ def build_graph(code: Code, position: Indices) -> Graph:
         occupied=masks(by_word >= 0),
         bundle_start=table(starts(by_word.max(axis=1))),
         column_start=table(starts(np.maximum(degree, 0))),
-        column_check=table(code.edge_check[code.column_edges]),
+        column_check=table(np.pad(code.edge_check[code.column_edges], (0, LANES))),
         row_start=rows[0],
         row_position=rows[1],
         row_degree=table(code.row_degree),

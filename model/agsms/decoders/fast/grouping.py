@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...simd.compiler import inline
+from ...simd.compiler import inline, unrolled
 from ...simd.operations import (
     cast,
     count_lanes,
@@ -19,6 +19,9 @@ from ...simd.vector import LANES
 from .graph import count_checks_won, gather, having
 from .state import METHOD_I
 
+#: The checks of a node that are visited in one go; a shorter list repeats its last.
+_COLUMN_STEP = 4
+
 
 @inline
 def _omega(graph: Any, word: int, counts: Any) -> Any:
@@ -27,32 +30,45 @@ def _omega(graph: Any, word: int, counts: Any) -> Any:
 
 
 @inline
-def _list_unreliable(graph: Any, nodes: Any, lowest: int) -> int:
-    """Make the pending nodes whose E meets the threshold candidates; list and count their words."""
-    count = 0
+def _measure(graph: Any, nodes: Any, word: int) -> Any:
+    unreliability = _omega(graph, word, load(nodes.counters, word * LANES))
+    store(nodes.unreliability, word * LANES, unreliability)
+    return unreliability
+
+
+@inline
+def _list_unreliable(graph: Any, nodes: Any, lowest: int) -> tuple[int, int]:
+    """Make the pending nodes whose E meets the threshold candidates. Return their words, and E*."""
     for word in range(lowest, graph.words):
         at = word * LANES
-        lanes = (load(nodes.counters, at) > load(nodes.tolerated, at)) & nodes.pending[word]
-        nodes.member_word[count], nodes.member_lanes[count] = word, lanes
-        count += lanes != 0
-    return count
+        nodes.unreliable[word] = load(nodes.counters, at) > load(nodes.tolerated, at)
+    count, most = 0, spread(0, nodes.counters)
+    for first in span(lowest, graph.words, LANES):
+        words = (load(nodes.unreliable, first) & load(nodes.pending, first)) > 0
+        while words:
+            word = first + lowest_lane(words)
+            words &= words - 1
+            lanes = nodes.unreliable[word] & nodes.pending[word]
+            nodes.member_word[count], nodes.member_lanes[count] = word, lanes
+            most = where(lanes, maximum(most, _measure(graph, nodes, word)), most)
+            count += 1
+    return count, largest_lane(most)
 
 
 @inline
-def _measure(graph: Any, nodes: Any, word: int) -> None:
-    store(
-        nodes.unreliability, word * LANES, _omega(graph, word, load(nodes.counters, word * LANES))
-    )
-
-
-@inline
-def _keep_largest(nodes: Any, values: Any, words: int, least: int) -> int:
-    """Keep the candidates with the largest of `values`, if that is `least` or more."""
-    most = spread(least, values)
+def _largest(nodes: Any, values: Any, words: int) -> int:
+    """The largest of `values` among the candidates."""
+    most = spread(0, values)
     for entry in span(0, words):
         some = load(values, nodes.member_word[entry] * LANES)
         most = where(nodes.member_lanes[entry], maximum(most, some), most)
-    least, count = largest_lane(most), 0
+    return largest_lane(most)
+
+
+@inline
+def _keep_at_least(nodes: Any, values: Any, words: int, least: int) -> int:
+    """Keep the candidates whose `values` are `least` or more. Return their words."""
+    count = 0
     for entry in span(0, words):
         word = nodes.member_word[entry]
         lanes = (load(values, word * LANES) >= least) & nodes.member_lanes[entry]
@@ -114,25 +130,35 @@ def find_candidates(
     """
     method_one = settings.grouping == METHOD_I
     # Both methods start here, since F is 0 for a node whose E is below the threshold.
-    words = _list_unreliable(graph, nodes, lowest)
+    words, best = _list_unreliable(graph, nodes, lowest)
     values = nodes.metric if method_one else nodes.unreliability
-    if not method_one:
-        for entry in span(0, words):
-            _measure(graph, nodes, nodes.member_word[entry])
-    elif words:
+    if words and method_one:
         for word in span(0, graph.words):
             _measure(graph, nodes, word)
         count_checks_won(layout, graph, nodes, settings.threshold)
+        best = max(_largest(nodes, values, words), 1)
     additions = comparisons = 0
     if counted:
         additions, comparisons = _count_operations(graph, nodes, method_one, words)
-    if words:
-        words = _keep_largest(nodes, values, words, 1)
+    words = _keep_at_least(nodes, values, words, best)
     if words and method_one:
         suspects, edges = _weigh_suspects(graph, layout, rule, messages, nodes, words)
         additions, comparisons = additions + edges - suspects, comparisons + suspects - 1
-        words = _keep_largest(nodes, values, words, 0)
+        words = _keep_at_least(nodes, values, words, _largest(nodes, values, words))
     return words, additions, comparisons
+
+
+def _read_claim(blocked: int, edge: int, last: int, checks: Any, claimed: Any) -> int:
+    return blocked | claimed[checks[min(edge, last)]]
+
+
+def _write_claim(claim: int, edge: int, last: int, checks: Any, claimed: Any) -> int:
+    claimed[checks[min(edge, last)]] = claim
+    return claim
+
+
+_read_claims = unrolled(_COLUMN_STEP, _read_claim)
+_write_claims = unrolled(_COLUMN_STEP, _write_claim)
 
 
 @inline
@@ -141,6 +167,8 @@ def select(graph: Any, nodes: Any, words: int, room: int) -> int:
 
     Return the words of the group.
     """
+    if words == 1 and count_lanes(nodes.member_lanes[0]) == 1:
+        return 1
     for first in range(0, graph.checks, LANES):
         store(nodes.claimed, first, spread(0, nodes.claimed))
     count = 0
@@ -153,11 +181,11 @@ def select(graph: Any, nodes: Any, words: int, room: int) -> int:
             position = word * LANES + lane
             start, end = graph.column_start[position], graph.column_start[position + 1]
             blocked = 0
-            for edge in span(start, end):
-                blocked |= nodes.claimed[graph.column_check[edge]]
+            for edge in span(start, end, _COLUMN_STEP):
+                blocked = _read_claims(blocked, edge, end - 1, graph.column_check, nodes.claimed)
             if not blocked:
-                for edge in span(start, end):
-                    nodes.claimed[graph.column_check[edge]] = 1
+                for edge in span(start, end, _COLUMN_STEP):
+                    _write_claims(1, edge, end - 1, graph.column_check, nodes.claimed)
                 taken |= 1 << lane
                 room -= 1
         nodes.member_word[count], nodes.member_lanes[count] = word, taken

@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 from ...codes.code import Indices
 from ...config import GROUPINGS, STOPS, Config
 from ...simd.vector import LANES
-from .graph import Graph
+from .graph import Graph, Table
 
 METHOD_I = GROUPINGS.index("I")
 STOP_AT_ITERATION, STOP_AT_GROUP = STOPS.index("iteration"), STOPS.index("group")
@@ -47,9 +47,13 @@ class Nodes(NamedTuple):
 
     decisions: Indices
     pending: Indices
-    #: The candidates, and then the group: its words, ascending, and their lanes.
+    #: The candidates, then the group, then those that flip: words, ascending, and their lanes.
     member_word: Indices
     member_lanes: Indices
+    #: The nodes whose E meets the threshold, pending or not.
+    unreliable: Indices
+    #: The checks of the nodes that flip.
+    toggled: Table
     syndrome: NDArray[np.int8]
     #: The checks of the nodes selected so far.
     claimed: NDArray[np.int8]
@@ -125,7 +129,7 @@ def new_messages(graph: Graph, slots: int, absent: float, stored: type) -> Messa
 
 def new_nodes(graph: Graph, spare: int, threshold: int) -> Nodes:
     """Allocate for one thread."""
-    decisions, pending, word, lanes = np.zeros((4, graph.words + 1), np.int64)
+    decisions, pending, word, lanes, unreliable = np.zeros((5, graph.words + LANES), np.int64)
     syndrome, claimed = (_aligned(graph.checks + LANES, np.int8) for _ in range(2))
     step = graph.omega_step
     small = np.int8 if step.dtype == np.int16 else step.dtype
@@ -139,6 +143,8 @@ def new_nodes(graph: Graph, spare: int, threshold: int) -> Nodes:
         pending,
         word,
         lanes,
+        unreliable,
+        np.empty_like(graph.column_check),
         syndrome,
         claimed,
         counters,

@@ -57,15 +57,23 @@ def start_counters(graph: Any, nodes: Any) -> None:
 
 
 @inline
-def flip(graph: Any, nodes: Any, word: int, lanes: int, counting: bool) -> None:
-    """Invert the decisions of `lanes`; the counters follow if `counting`."""
-    nodes.decisions[word] ^= lanes
-    while lanes:
-        position = word * LANES + lowest_lane(lanes)
-        lanes &= lanes - 1
-        for edge in span(graph.column_start[position], graph.column_start[position + 1]):
-            check = graph.column_check[edge]
-            unsatisfied = nodes.syndrome[check] ^ 1
-            nodes.syndrome[check] = unsatisfied
-            if counting:
-                _adjust_counters(graph, nodes, check, 2 * unsatisfied - 1)
+def flip(graph: Any, nodes: Any, words: int, counting: bool) -> None:
+    """Invert the decisions listed in ``nodes.member_*``; the counters follow if `counting`."""
+    # Listing the checks first makes one long loop of many short ones, which mispredict.
+    checks = 0
+    for entry in span(0, words):
+        word, lanes = nodes.member_word[entry], nodes.member_lanes[entry]
+        nodes.decisions[word] ^= lanes
+        while lanes:
+            position = word * LANES + lowest_lane(lanes)
+            lanes &= lanes - 1
+            start, end = graph.column_start[position], graph.column_start[position + 1]
+            for edge in span(start, end, LANES):
+                store(nodes.toggled, checks + edge - start, load(graph.column_check, edge))
+            checks += end - start
+    for entry in span(0, checks):
+        check = nodes.toggled[entry]
+        unsatisfied = nodes.syndrome[check] ^ 1
+        nodes.syndrome[check] = unsatisfied
+        if counting:
+            _adjust_counters(graph, nodes, check, 2 * unsatisfied - 1)

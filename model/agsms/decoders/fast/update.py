@@ -68,7 +68,7 @@ def write_nodes(
 ) -> tuple[int, int]:
     """Update the group. Return how many messages it wrote, and how many of them at a rail."""
     channel, posterior, row = frame
-    read = written = saturated = 0
+    read = written = saturated = flipping = 0
     for entry in span(0, words):
         word, lanes = nodes.member_word[entry], nodes.member_lanes[entry]
         first, end = graph.bundle_start[word], graph.bundle_start[word + 1]
@@ -84,5 +84,8 @@ def write_nodes(
             written += count_lanes(wanted)
             saturated += count_lanes(wanted & (absolute(v2c) >= rule.limit))
         nodes.pending[word] ^= lanes
-        flip(graph, nodes, word, ((total < 0) ^ nodes.decisions[word]) & lanes, counting)
+        flips = ((total < 0) ^ nodes.decisions[word]) & lanes
+        nodes.member_word[flipping], nodes.member_lanes[flipping] = word, flips
+        flipping += flips != 0
+    flip(graph, nodes, flipping, counting)
     return written, saturated
