@@ -5,7 +5,7 @@ from agsms import Build, InputError
 #: ``trace_node`` and ``cfg_group_cap`` are 16 bits wide, and a cap of N must fit.
 MAX_NODES = 65_535
 #: The search wires up every edge, so its logic, and the time to generate it, grow with these.
-MAX_EDGES = 131_072
+MAX_EDGES = 65_536
 MAX_BLOCK_EDGES = 32_768
 #: Every edge of a row has a RAM bank, and every degree up to dv_max a comparator.
 MAX_DEGREE = 128

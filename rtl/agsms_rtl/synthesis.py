@@ -11,11 +11,15 @@ from typing import Any, NamedTuple
 from agsms import Build
 from agsms.output import write_atomic
 
+from .floorplan import ram_sites
 from .tools import find_tool, run_tool, work_folder
 from .verilog import TOP, generate_verilog
 
 DEVICE = "LFE5U-85F, speed 8"
 _DEVICE_FLAGS = ["--85k", "--speed", "8", "--package", "CABGA381", "--out-of-context"]
+
+#: Up to this many LUTs, nextpnr's own choices route and give the better clock.
+_UNAIDED_LUTS = 14_000
 
 # What one cell takes of each resource. A carry cell is two LUTs, and a LUT RAM blocks six.
 _ECP5_CELLS = {
@@ -102,8 +106,9 @@ def synthesize(
             cells = yosys("Mapping to Xilinx 7-series", "synth_xilinx -flatten -noiopad")
             on_xilinx = _area(cells[TOP], _XILINX_CELLS)
         if route:
-            announce(f"Placing and routing {area.luts:,} LUTs (minutes, or an hour for 60,000)")
-            area, fmax, path = read_report(_route(folder, native, seed))
+            announce(f"Placing and routing {area.luts:,} LUTs (a quarter of an hour for 19,000)")
+            aids = _aid_placement(folder, native) if area.luts > _UNAIDED_LUTS else []
+            area, fmax, path = read_report(_route(folder, native, ["--seed", str(seed), *aids]))
     return Synthesis(
         area=area, fmax_mhz=fmax, critical_path=path, blocks=by_block, xilinx=on_xilinx
     )
@@ -146,9 +151,22 @@ def _blocks(modules: dict[str, Counter[str]]) -> dict[str, Area]:
     }
 
 
-def _route(folder: Path, native: bool, seed: int) -> dict[str, Any]:
-    options = ["--json", "ecp5.json", "--freq", "100", "--timing-allow-fail", "--seed", str(seed)]
-    arguments = [*_DEVICE_FLAGS, *options, "--report", "report.json"]
+def _aid_placement(folder: Path, native: bool) -> list[str]:
+    """Fix the netlist's block RAMs, and return the options that pick the electrostatic placer."""
+    netlist = json.loads((folder / "ecp5.json").read_text())
+    cells = netlist["modules"][TOP]["cells"]
+    rams = [name for name, cell in cells.items() if cell["type"] in _ECP5_CELLS["brams"]]
+    for name, site in ram_sites(rams).items():
+        cells[name]["attributes"]["BEL"] = site
+    write_atomic(folder / "ecp5.json", json.dumps(netlist))
+    # Older versions have no such placer.
+    usage = run_tool("nextpnr-ecp5", ["--help"], folder, native=native, accept=(0, 1, 255))
+    return ["--placer", "static"] if "static" in usage else []
+
+
+def _route(folder: Path, native: bool, options: list[str]) -> dict[str, Any]:
+    arguments = [*_DEVICE_FLAGS, "--json", "ecp5.json", "--freq", "100", "--timing-allow-fail"]
+    arguments += [*options, "--report", "report.json"]
     run_tool("nextpnr-ecp5", arguments, folder, native=native)
     return json.loads((folder / "report.json").read_text())
 

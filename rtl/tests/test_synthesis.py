@@ -10,6 +10,7 @@ from agsms import Build, ToolError, default_config, load_code, make_frames, trac
 from agsms.cli.main import main
 from agsms.cycles import predict_cycles
 from agsms_rtl import synthesize, tools
+from agsms_rtl.floorplan import ram_sites
 from agsms_rtl.synthesis import Area, CriticalPath, read_report
 from support import circulant_code
 
@@ -66,6 +67,20 @@ def test_report_is_read():
     }
     expected = CriticalPath("walker.edge", "selector.passed", logic_ns=0.75, routing_ns=2.0)
     assert read_report(report) == (Area(30, 20, 1), 91.3, expected)
+
+
+@pytest.mark.parametrize("banks", [1, 8, 16])
+def test_rams_lie_in_lane_order_on_sites_of_their_own(banks):
+    memories = [[f"bank_{bank}.0.{part}" for part in range(13)] for bank in range(banks)]
+    sites = ram_sites(cell for memory in memories for cell in memory)
+    assert len(set(sites.values())) == 13 * banks
+    for memory in memories:
+        columns = [int(sites[cell].split("/")[0][1:]) for cell in memory]
+        assert columns == sorted(columns)
+
+
+def test_too_many_rams_are_left_to_nextpnr_to_refuse():
+    assert ram_sites(f"ram.{part}" for part in range(209)) == {}
 
 
 def test_missing_extra_is_named(monkeypatch):

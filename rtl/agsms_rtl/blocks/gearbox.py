@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -13,6 +13,11 @@ from .storage import index_shape
 def beats(bits: int) -> stream.Signature:
     """A stream of `bits`-bit beats, with the last of each frame marked."""
     return stream.Signature(data.StructLayout({"data": bits, "last": 1}))
+
+
+def _position(part: Signal, parts: int) -> Value:
+    """The counter `part`; synthesis cannot see that it stays at 0 if there is only one."""
+    return part if parts > 1 else Const(0)
 
 
 class Split(wiring.Component):
@@ -28,8 +33,9 @@ class Split(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         part = Signal(index_shape(self.parts))
-        current = self.i.p.data.word_select(part if self.parts > 1 else 0, self.bits)
-        final = part == Mux(self.i.p.last, self.last_parts - 1, self.parts - 1)
+        position = _position(part, self.parts)
+        current = self.i.p.data.word_select(position, self.bits)
+        final = position == Mux(self.i.p.last, self.last_parts - 1, self.parts - 1)
         m.d.comb += [
             self.o.valid.eq(self.i.valid),
             self.o.p.data.eq(current),
@@ -58,10 +64,11 @@ class Join(wiring.Component):
         m.d.comb += [self.i.ready.eq(~self.o.valid | self.o.ready), self.o.p.data.eq(Cat(slots))]
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
+        # The open slot follows the input, valid or not, which keeps `valid` off its wide enable.
+        for index, slot in enumerate(slots):
+            with m.If(self.i.ready & (_position(part, self.parts) == index)):
+                m.d.sync += slot.eq(self.i.p.data)
         with m.If(self.i.valid & self.i.ready):
-            for index, slot in enumerate(slots):
-                with m.If(part == index):
-                    m.d.sync += slot.eq(self.i.p.data)
             m.d.sync += part.eq(part + 1)
             with m.If(self.i.p.last):
                 m.d.sync += Cat(slots[self.last_parts :]).eq(0)
