@@ -2,23 +2,20 @@
 
     python cocotb_tests/mutation.py
 
-This rewrites docs/results/mutation.json and the tables of docs/coverage.md. It fails if the
+This rewrites docs/results/mutation.json, which model/benchmarks/pages.py shows. It fails if the
 directed suite misses a fault that is not marked harmless. With words as arguments, it runs only the
 faults whose names hold one of them, and writes nothing.
 """
 
 import importlib
 import json
-import re
 import shutil
 import sys
 import tempfile
 import tomllib
 import uuid
-from collections import Counter
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 from unittest import mock
 
 import agsms
@@ -33,7 +30,6 @@ from agsms_cosim.traffic import Numbered
 
 HERE = Path(__file__).parent
 RESULT = HERE.parent / "docs" / "results" / "mutation.json"
-PAGE = HERE.parent / "docs" / "coverage.md"
 RTL = Path(agsms_rtl.__file__).parent
 VERSION = 1
 
@@ -44,27 +40,31 @@ TRAFFIC = Traffic(back_to_back=True, stall=0.3, misuse=True)
 
 # Degrees 2, 3 and 5, so that Omega rounds; rows of unequal length, so that some edges are absent.
 _SHIFTS = [
-    "0 1 - 3 0 - - - 2",
-    "2 - 0 - 1 0 - - -",
+    "0 1 - 5 0 - - - 2",
+    "4 - 0 - 1 0 - - -",
     "1 3 - - - 2 0 - -",
-    "3 - 2 0 - - 1 0 -",
-    "0 2 1 1 - - - 3 0",
+    "3 - 4 0 - - 1 0 -",
+    "0 5 1 1 - - - 3 0",
 ]
 
 
 @cache
 def build_for(grouping: str) -> agsms.Build:
-    """A small core with fewer lanes than Z, gearboxes, a scale and an offset."""
+    """A small core with gearboxes, a scale and an offset.
+
+    Method II has fewer lanes than Z, but enough that a rotation has a direction. Method I has all,
+    and only then does a group wait for the one before to be written.
+    """
     blocks = [
         (row, column, int(cell))
         for row, line in enumerate(_SHIFTS)
         for column, cell in enumerate(line.split())
         if cell != "-"
     ]
-    code = agsms.Code.from_blocks(blocks, rows=5, columns=9, z=4, name="mutation")
+    code = agsms.Code.from_blocks(blocks, rows=5, columns=9, z=6, name="mutation")
     settings = {"threshold": 3, "group_cap": 3, "max_iter": 4, "llr_bits": 5, "scale": 0.875}
     config = agsms.default_config(code, grouping=grouping, offset=1, **settings)
-    return agsms.Build(code, config, lanes=2, per_beat=5, trace=True)
+    return agsms.Build(code, config, lanes=3 if grouping == "II" else 6, per_beat=5, trace=True)
 
 
 @cache
@@ -127,39 +127,6 @@ def _each_view(verilog: Path, grouping: str, stimulus: str) -> dict[str, str | N
     return {"with trace": without or run("with trace"), "without trace": without}
 
 
-def tables(result: dict[str, Any]) -> str:
-    """The result as the documentation shows it."""
-    faults = [fault for fault in result["faults"] if not fault["harmless"]]
-    areas = ", ".join(f"{n} {area}" for area, n in Counter(f["area"] for f in faults).items())
-    sizes = " and ".join(f"{n} frames for Method {g}" for g, n in result["frames"].items())
-    lines = [f"{len(faults)} faults change behaviour: {areas}. Both sets have {sizes}.", ""]
-    lines += [f"| faults caught | {' | '.join(VIEWS)} |", "| --- " * (len(VIEWS) + 1) + "|"]
-    for stimulus in STIMULI:
-        counts = (sum(bool(fault[stimulus][view]) for fault in faults) for view in VIEWS)
-        lines.append(f"| {stimulus} frames | {' | '.join(map(str, counts))} |")
-    lines += [
-        "",
-        "| fault | missed by directed frames | missed by random frames |",
-        "| --- | --- | --- |",
-    ]
-    for fault in faults:
-        missed = [[view for view in VIEWS if not fault[s][view]] for s in STIMULI]
-        if any(missed):
-            cells = ("always" if len(views) == len(VIEWS) else "; ".join(views) for views in missed)
-            lines.append(f"| {fault['name']} | {' | '.join(cells)} |")
-    for fault in result["faults"]:
-        if reason := fault["harmless"]:
-            lines += ["", f'"{fault["name"]}" survives, and changes no behaviour: {reason}']
-    return "\n".join(lines)
-
-
-def page_text(result: dict[str, Any]) -> str:
-    """The page with its generated part filled in."""
-    part = r"(?<=<!-- generated: mutation -->\n).*?(?=<!-- end -->)"
-    page = PAGE.read_text(encoding="utf-8")
-    return re.sub(part, lambda _: f"\n{tables(result)}\n\n", page, flags=re.DOTALL)
-
-
 def main(words: list[str]) -> int:
     chosen = [m for m in mutants() if not words or any(word in m["name"] for word in words)]
     groupings = list(dict.fromkeys(mutant["grouping"] for mutant in chosen))
@@ -178,7 +145,6 @@ def main(words: list[str]) -> int:
     if not words:
         result = {"version": VERSION, "frames": frames, "faults": faults}
         write_atomic(RESULT, json.dumps(result, indent=1) + "\n")
-        write_atomic(PAGE, page_text(result))
     wrong = [f["name"] for f in faults if bool(f["directed"]["with trace"]) == bool(f["harmless"])]
     print(f"{len(faults) - len(wrong)} of {len(faults)} as expected.", *wrong, sep="\n  not: ")
     return 1 if wrong or not faults else 0

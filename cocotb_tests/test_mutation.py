@@ -34,7 +34,6 @@ def test_every_fault_still_applies_and_is_distinct():
     assert len(set(sources)) == len(sources) >= 40
 
 
-def test_the_documented_score_is_the_stored_one():
+def test_the_stored_score_is_of_these_faults():
     result = json.loads(mutation.RESULT.read_text())
     assert [fault["name"] for fault in result["faults"]] == [m["name"] for m in mutation.mutants()]
-    assert mutation.page_text(result) == mutation.PAGE.read_text(encoding="utf-8")

@@ -53,6 +53,9 @@ def directed_suite(
             found = _search(stimuli, wanted, _PATIENCE * min(1 + _CHEAP_EDGES // code.edges, 5))
             _add_climbs(stimuli, wanted, found)
         suite += _cover(found)
+        if number:
+            # Clean inputs hit most bins of the settings, and leave their messages untried.
+            suite.append(stimuli.frame(stimuli.hopeless))
         covered.update(*found.values())
     return suite
 
@@ -75,6 +78,7 @@ def _variations(code: Code, config: Config, vary: Collection[str]) -> Iterator[C
             "group_cap": 1,
             "max_iter": 2,
         },
+        {"group_cap": -(-code.n // 8), "static_iterations": 2, "max_iter": 3},
     ]
     for change in changes:
         yield config.replace(**{name: value for name, value in change.items() if name in vary})

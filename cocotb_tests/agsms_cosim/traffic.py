@@ -69,9 +69,7 @@ def trials(rig: Rig, batch: list[Numbered], traffic: Traffic, slowest: int) -> I
         yield from _bursts(rig, [_plain(rig, item, BACK_TO_BACK) for item in train])
     if traffic.stall:
         sendings = [_with_junk(rig, item, rng) for item in train]
-        pacing = {"stall": traffic.stall, "longest_stall": 2 * slowest}
-        for trial in _bursts(rig, sendings):
-            yield replace(trial, pacing=pacing | {"seed": int(rng.integers(2**32))})
+        yield from _stalled(_bursts(rig, sendings), traffic.stall, 2 * slowest, rng)
     if traffic.misuse:
         for item in batch:
             yield from _misuse(rig, item, traffic, slowest)
@@ -86,6 +84,14 @@ def _bursts(rig: Rig, sendings: list[Sending]) -> Iterator[Trial]:
         yield from (Trial(list(run)) for _, run in runs)
     else:
         yield Trial(sendings)
+
+
+def _stalled(
+    bursts: Iterator[Trial], stall: float, longest: int, rng: np.random.Generator
+) -> Iterator[Trial]:
+    for trial in bursts:
+        pacing = {"stall": stall, "longest_stall": longest, "seed": int(rng.integers(2**32))}
+        yield replace(trial, pacing=pacing)
 
 
 def _plain(rig: Rig, item: Numbered, description: str) -> Sending:
@@ -109,6 +115,8 @@ def _misuse(rig: Rig, item: Numbered, traffic: Traffic, slowest: int) -> Iterato
     misused = misuses[item.number % len(misuses)]
     follower = _plain(rig, item, f"after a packet with {misused.description}")
     yield from _bursts(rig, [misused, follower])
+    if traffic.stall and misused.framing_error:
+        yield from _stalled(_bursts(rig, [misused, follower]), traffic.stall, slowest, rng)
 
     cycle = int(rng.integers(1, slowest + 1))
     interrupted = _plain(rig, item, f"until a reset in cycle {cycle}")
@@ -145,7 +153,9 @@ def _out_of_range(rig: Rig, item: Numbered, rng: np.random.Generator) -> Iterato
     # What a setting out of range acts as is a promise of our core alone.
     if not rig.build:
         return
-    too_large = int(rng.integers(code.n, 1 << interface.widths["cfg_group_cap"]))
+    # A cap that would be 1 if its top bits were lost.
+    used, width = code.n.bit_length(), interface.widths["cfg_group_cap"]
+    too_large = 1 << int(rng.integers(used, width)) | 1 if used < width else (1 << width) - 1
     # Each port, a value that is out of range, and the setting that it must act as.
     choices: list[tuple[str, int, dict[str, Any]]] = [
         ("cfg_threshold", 0, {"threshold": 1}),
@@ -156,5 +166,5 @@ def _out_of_range(rig: Rig, item: Numbered, rng: np.random.Generator) -> Iterato
     ]
     for port, value, acts_as in choices:
         config = frame.config.replace(max_iter=min(frame.config.max_iter, 2)).replace(**acts_as)
-        beats, settings = rig.packet(variant := Frame(frame.llr, config))
+        beats, settings = rig.packet(variant := Frame(wide.llr, config))
         yield Sending(number, variant, Packet(beats, settings | {port: value}), f"{port} = {value}")
