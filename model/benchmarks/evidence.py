@@ -114,10 +114,11 @@ class Evidence:
             else:
                 static = read_config(tuned_file(self.results, name, "static", bits), code)
                 like = static.replace(grouping=grouping, threshold=start.threshold)
-                starts = [like.replace(group_cap=start.group_cap), like, start]
-            write_config(
-                tuned_file(self.results, name, grouping, bits), improve(min(starts, key=rate), rate)
-            )
+                starts = [like.replace(group_cap=start.group_cap), like]
+            # With one LSB for all, a floor from saturation cannot pass for an effect of grouping.
+            held = [] if grouping == "static" else ["frac_bits"]
+            best = improve(min(starts, key=rate), rate, held=held)
+            write_config(tuned_file(self.results, name, grouping, bits), best)
 
     def confirm(self, name: str, grouping: Grouping, bits: int, fer: float) -> None:
         code = self.code(name)
@@ -139,19 +140,19 @@ def steps(evidence: Evidence) -> Iterator[tuple[Callable[..., None], tuple[objec
         yield evidence.tune, (name, grouping, 6)
         yield evidence.confirm, (name, grouping, 6, 1e-4)
     yield evidence.word_widths, (1e-4, 30, WORD_FORMATS)
-    yield from ((evidence.paper_curves, (*experiment, 1e-4, *pair)) for experiment in experiments)
+    yield from ((evidence.paper_curves, (*experiment, 1e-4)) for experiment in experiments)
+    yield evidence.complexity, (100_000,)
+    for name, grouping in itertools.product(CODES, pair):
+        yield evidence.tune, (name, grouping, 4)
+        yield evidence.confirm, (name, grouping, 4, 1e-4)
     for name, grouping in itertools.product(CODES, pair):
         yield evidence.confirm, (name, grouping, 6, 1e-5)
-    yield from ((evidence.paper_curves, (*experiment, 1e-4)) for experiment in experiments)
-    yield from ((evidence.paper_curves, (name, "float-ms", 1e-5, *pair)) for name in CODES[::-1])
+    for name in CODES[::-1]:
+        yield evidence.paper_curves, (name, "float-ms", 1e-5, *pair)
     yield from ((evidence.paper_curves, (name, "float-ms", 1e-5)) for name in CODES[::-1])
-    for fer in (1e-4, 1e-5):
-        for (grouping, bits), name in itertools.product(
-            [("static", 4), ("II", 4), ("I", 6)], CODES
-        ):
-            yield evidence.tune, (name, grouping, bits)
-            yield evidence.confirm, (name, grouping, bits, fer)
-    yield evidence.complexity, (300_000,)
+    for name in CODES:
+        yield evidence.tune, (name, "I", 6)
+        yield evidence.confirm, (name, "I", 6, 1e-4)
 
 
 @click.command(help=__doc__)

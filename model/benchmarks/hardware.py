@@ -3,7 +3,7 @@
     python model/benchmarks/hardware.py [NAME ...]
 
 Runs the measurements that have no result file yet; delete a file to measure it again. All of them
-take about two hours of one core, most of it in place-and-route.
+take about an hour of one core. ``pages.py`` shows them.
 """
 
 import json
@@ -15,9 +15,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from experiments import RESULTS
+
 from agsms.output import write_atomic
 
-RESULTS = Path(__file__).parents[2] / "docs" / "results" / "hardware"
 VERSION = 1
 
 WIFI_648 = "--code wifi-648-r12 --threshold 7 --stop group"
@@ -53,6 +54,7 @@ MEASUREMENTS = {
         f"model-{name}": f"study {flags} {_CHANNEL} --max-frames 200000 --min-errors 0 --jobs 1"
         for name, flags in DECODERS.items()
     },
+    "proofs": "prove",
 }
 
 
@@ -64,6 +66,8 @@ def measure(arguments: str) -> dict[str, Any]:
     if run.returncode:
         sys.exit(f"agsms {arguments} failed:\n{run.stderr}")
     records = [json.loads(line) for line in run.stdout.splitlines()]
+    if arguments == "prove":
+        return {"proofs": records}
     if not arguments.startswith("cosim"):
         return records[0]
     back_to_back = re.search(r"Back to back: ([\d.]+) cycles", run.stderr)
@@ -77,7 +81,7 @@ def measure(arguments: str) -> dict[str, Any]:
 
 def main(names: list[str]) -> None:
     for name in names or MEASUREMENTS:
-        path = RESULTS / f"{name}.json"
+        path = RESULTS / "hardware" / f"{name}.json"
         if not path.exists():
             print(f"{name}: agsms {MEASUREMENTS[name]}", flush=True)
             record = {"version": VERSION, "command": f"agsms {MEASUREMENTS[name]}"}

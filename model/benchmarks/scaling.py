@@ -14,16 +14,15 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from experiments import RESULTS, WIFI
+from pages import write_page
+from tables.software import scaling_table
 
 from agsms import Code, load_code, make_frames
 from agsms.codes.formats.alist import alist_text
 from agsms.output import write_atomic
-
-DOCS = Path(__file__).parents[2] / "docs"
-WIFI = "wifi-1944-r12"
 
 # The peak is read in the process itself: what the kernel reports to a parent includes the parent's.
 _RUN = """
@@ -88,18 +87,6 @@ def _measure(arguments: list[object]) -> dict[str, float]:
     return {"seconds": round(seconds, 1), "megabytes": round(kilobytes / 1000)}
 
 
-def _table(result: dict[str, Any]) -> str:
-    lines = ["| command | size | time | memory | at ten times the size |", "|---|---|---|---|---|"]
-    for task in result["tasks"]:
-        usual, large = task["usual"], task["tenfold"]
-        lines.append(
-            f"| {task['name']} | {task['size']:,} {task['unit']} | {usual['seconds']} s | "
-            f"{usual['megabytes']} MB | {large['seconds'] / usual['seconds']:.1f} × the time, "
-            f"{large['megabytes'] / usual['megabytes']:.1f} × the memory |"
-        )
-    return "\n".join([*lines, "", f"Processor: {result['processor']}.", ""])
-
-
 def main() -> None:
     tasks = []
     with tempfile.TemporaryDirectory() as name:
@@ -110,10 +97,9 @@ def main() -> None:
                 {"name": task, "unit": unit, "size": size, "usual": usual, "tenfold": tenfold}
             )
     result = {"version": 1, "processor": platform.machine(), "tasks": tasks}
-    write_atomic(DOCS / "results/scaling.json", json.dumps(result, indent=1) + "\n")
-    page, marked = DOCS / "limits.md", r"(?s)(?<=<!-- measured -->\n).*(?=<!-- end -->)"
-    write_atomic(page, re.sub(marked, f"\n{_table(result)}\n", page.read_text()))
-    print(_table(result))
+    write_atomic(RESULTS / "scaling.json", json.dumps(result, indent=1) + "\n")
+    write_page("limits.md")
+    print(scaling_table())
 
 
 if __name__ == "__main__":

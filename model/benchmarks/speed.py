@@ -21,7 +21,8 @@ import click
 import numpy as np
 import scipy.sparse
 from experiments import RESULTS, WIFI
-from pages import speed_tables, write_page
+from pages import write_page
+from tables.software import speed_tables
 
 from agsms import Code, Study, default_config, load_code, make_frames, quantize, run_study, sweep
 from agsms import decode as decode_frames

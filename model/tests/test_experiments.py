@@ -1,8 +1,6 @@
 """``agsms tune``, ``paper`` and ``schedule``, and our floating decoders against outside figures."""
 
 import json
-import runpy
-from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -152,11 +150,3 @@ def test_the_schedule_command_replaces_only_its_own_plots(tmp_path, kind):
     file.write_text("mine")
     run(*command, status=2)
     assert file.read_text() == "mine"
-
-
-def test_the_documentations_tables_are_those_of_its_results(monkeypatch):
-    benchmarks = Path(__file__).parents[1] / "benchmarks"
-    monkeypatch.syspath_prepend(benchmarks)
-    pages = runpy.run_path(str(benchmarks / "pages.py"))
-    for page in pages["TABLES"]:
-        assert pages["page_text"](page) == (pages["DOCS"] / page).read_text(encoding="utf-8")

@@ -1,16 +1,9 @@
-"""Rewrite the generated tables and plots of the documentation from docs/results/.
-
-    python model/benchmarks/pages.py
-
-In a page, a generated part lies between ``<!-- generated: NAME -->`` and ``<!-- end -->``.
-"""
+"""Tables and plots of the error rates that ``evidence.py`` measures."""
 
 import csv
 import dataclasses
 import itertools
-import json
-import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 
 from experiments import (
     CODES,
@@ -31,15 +24,12 @@ from agsms.studies.results import StudyResults
 from agsms.studies.statistics import Curve, crossing, floor_onset, loss, rate_interval
 from agsms.studies.store import Counts, read_counts
 
+from . import markdown
+
 _WIDTH_FER = 1e-4
 _GROUPING_FERS = (1e-3, 1e-4, 1e-5)
 #: Plots leave out the top of the curves, where the walk only finds its way.
 _PLOTTED_BELOW = 0.2
-
-
-def _markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
 
 
 def _counts(folder: str) -> Counts:
@@ -50,40 +40,6 @@ def _last_point(curve: Curve) -> str:
     ebn0, tally = max(curve.items())
     floor = ", flattening" if floor_onset(curve) is not None else ""
     return f"{tally.fer:.1e} at {ebn0:g} dB ({tally.frame_errors} errors){floor}"
-
-
-def speed_tables() -> str:
-    result = json.loads((RESULTS / "speed.json").read_text())
-    rows = [
-        (
-            r["code"],
-            r["decoder"],
-            f"{r['frames_per_second']:,}",
-            f"{r['times_ldpc']:.1f}",
-            f"{r['frame_errors']} of {r['frames']}",
-        )
-        for r in result["decoders"]
-    ]
-    ours, numpy = result["front_end"]["compiled_us"], result["front_end"]["numpy_us"]
-    memory = ", ".join(
-        f"{mb} MB for {int(n):,} frames" for n, mb in result["peak_megabytes"].items()
-    )
-    others = [
-        (
-            "Encoding, noise and quantizing",
-            f"{ours:.1f} µs a frame, {ours / numpy:.2f} of NumPy's {numpy:.0f} µs",
-        ),
-        ("A study on two cores", f"{result['two_cores']:.2f} times one core"),
-        ("Peak memory of `agsms study`", memory),
-    ]
-    packages = ", ".join(f"{name} {number}" for name, number in result["packages"].items())
-    return "\n".join(
-        [
-            _markdown(["code", "decoder", "frames/s", "times `ldpc`", "frame errors"], rows),
-            _markdown([f"on `{WIFI}`", "measured"], others),
-            f"Processor: {result['processor']}. Packages: {packages}.\n",
-        ]
-    )
 
 
 def width_table() -> str:
@@ -98,12 +54,12 @@ def width_table() -> str:
             [bits, frac_bits, full_scale, crossing(curve, _WIDTH_FER), *losses, _last_point(curve)]
         )
     header = ["bits", "fractional", "full scale", "Eb/N0 needed", "loss to float twin"]
-    return _markdown([*header, "loss to sum-product", "last point"], rows)
+    return markdown([*header, "loss to sum-product", "last point"], rows)
 
 
 def gain_table() -> str:
     records = [record for name in CODES for record in paper.gains(name, _counts(f"paper/{name}"))]
-    return _markdown(*paper.gain_table(records)[1:])
+    return markdown(*paper.gain_table(records)[1:])
 
 
 def depth_table() -> str:
@@ -114,11 +70,11 @@ def depth_table() -> str:
         rows.append(
             [decoders[WIFI].family, *(_last_point(curves[n][d]) for n, d in decoders.items())]
         )
-    return _markdown(["decoder", *CODES], rows)
+    return markdown(["decoder", *CODES], rows)
 
 
 def complexity_table() -> str:
-    return _markdown(*paper.complexity_table(paper.complexity(_counts("paper/complexity")))[1:])
+    return markdown(*paper.complexity_table(paper.complexity(_counts("paper/complexity")))[1:])
 
 
 def published_table() -> str:
@@ -145,7 +101,7 @@ def published_table() -> str:
         rows.append(
             [f"`{name[0]}`", about, f"{min(fers):.1e}", f"{agreeing} of {len(fers)}", spread]
         )
-    return _markdown(
+    return markdown(
         ["matrix", "decoder", "down to FER", "intervals overlap", "our FER / theirs"], rows
     )
 
@@ -171,7 +127,7 @@ def tuned_table() -> str:
         for name in CODES
         for d, curve, _ in _tuned(name)
     ]
-    return _markdown(["code", "bits", "decoder", *(f"`{n}`" for n in names), "last point"], rows)
+    return markdown(["code", "bits", "decoder", *(f"`{n}`" for n in names), "last point"], rows)
 
 
 def grouping_table() -> str:
@@ -181,36 +137,9 @@ def grouping_table() -> str:
         for d, curve, static in _tuned(name)
         if curve is not static
     ]
-    return _markdown(
+    return markdown(
         ["code", "bits", "decoder", *(f"gain at FER {f:.0e}" for f in _GROUPING_FERS)], rows
     )
-
-
-TABLES: dict[str, dict[str, Callable[[], str]]] = {
-    "speed.md": {"speed": speed_tables},
-    "word-widths.md": {"widths": width_table},
-    "paper.md": {
-        "gains": gain_table,
-        "depth": depth_table,
-        "complexity": complexity_table,
-        "published": published_table,
-    },
-    "adaptive-grouping.md": {"gains": grouping_table, "tuned": tuned_table},
-}
-
-
-def page_text(page: str) -> str:
-    """The page as it should read."""
-
-    def fill(match: re.Match[str]) -> str:
-        return f"{match[1]}\n{TABLES[page][match[2]]()}\n"
-
-    marked = r"(<!-- generated: (\w+) -->\n).*?(?=<!-- end -->)"
-    return re.sub(marked, fill, (DOCS / page).read_text(encoding="utf-8"), flags=re.DOTALL)
-
-
-def write_page(page: str) -> None:
-    write_atomic(DOCS / page, page_text(page))
 
 
 def _plot(file: str, title: str, counts: Counts, decoders: Iterable[StudyDecoder]) -> None:
@@ -229,9 +158,3 @@ def write_plots() -> None:
         decoders = [paper.paper_decoder(name, grouping, rule) for rule, grouping in pairs]
         _plot(f"paper-{name}", name, _counts(f"paper/{name}"), decoders)
         _plot(f"grouping-{name}", name, _counts(f"grouping/{name}"), [d for d, *_ in _tuned(name)])
-
-
-if __name__ == "__main__":
-    for name in TABLES:
-        write_page(name)
-    write_plots()
