@@ -89,8 +89,9 @@ def _move(stimuli: Stimuli, signs: Integers, best: _Attempt) -> Integers:
     words, node = best.words.copy(), int(rng.choice(best.in_the_way))
     for _ in range(rng.integers(1, 4)):
         if rng.random() < 0.7:
-            neighbours = np.array(code.rows[rng.choice(code.columns[node])])
+            neighbours = code.rows[rng.choice(code.columns[node])]
             weights = 1.0 / code.column_degree[neighbours] ** 2
             node = int(rng.choice(neighbours, p=weights / weights.sum()))
-        words[node] = signs[node] * rng.choice([-1, -1, -1, -rng.integers(1, top + 1), 1, top])
+        wrong = -int(rng.integers(1, top + 1))
+        words[node] = signs[node] * rng.choice([-1, -1, -1, wrong, 1, top])
     return words
