@@ -61,7 +61,7 @@ class Synthesis:
     area: Area
     fmax_mhz: float | None
     critical_path: CriticalPath | None
-    #: Each block mapped on its own, so their sum differs a little from `area`.
+    #: Each block mapped on its own, so their sum is larger than `area`.
     blocks: dict[str, Area] | None
     xilinx: Area | None
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -103,7 +103,8 @@ class SoftUnloader(wiring.Component):
             write.data.eq(transpose(update.posterior, lanes)),
             read.addr.eq(word),
             read.en.eq(~sink.valid | sink.ready),
-            sink.p.data.eq(read.data),
+            # The RAM's output is X until its first read, and would show on the idle port.
+            sink.p.data.eq(Mux(sink.valid, read.data, 0)),
         ]
         with m.If(read.en):
             m.d.sync += [sink.valid.eq(reading), sink.p.last.eq(word == count - 1)]
