@@ -37,10 +37,10 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml | $(BIN)/python
 	@echo "Installing agsms into .venv"
-	@$(BIN)/python -m pip install --quiet --no-compile --editable .
+	@$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	@echo "Installing agsms and its '$*' extra into .venv"
-	@$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+	@$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@ .venv/installed

@@ -27,8 +27,8 @@ def parameters(config):
 @pytest.mark.parametrize(
     ("simulator", "settings"),
     [
-        ("icarus", {}),
-        ("verilator", {"grouping": "I", "stop": "group", "offset": 1, "static_iterations": 1}),
+        ("icarus", {"grouping": "I", "stop": "group", "offset": 1, "static_iterations": 1}),
+        ("verilator", {}),
     ],
     ids=str,
 )

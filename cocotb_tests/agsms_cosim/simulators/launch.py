@@ -54,6 +54,8 @@ class CocotbProcess:
         settings = {
             "COCOTB_TOPLEVEL": elaborated.design.top,
             "COCOTB_TEST_MODULES": module,
+            # By default cocotb rewrites every module imported, which takes seconds for NumPy's.
+            "COCOTB_REWRITE_ASSERTION_FILES": f"{module.rpartition('.')[2]}.py",
             "COCOTB_RESULTS_FILE": str(self._results),
         }
         with self._log.open("wb") as log:
