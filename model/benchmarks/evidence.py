@@ -142,9 +142,9 @@ def steps(evidence: Evidence) -> Iterator[tuple[Callable[..., None], tuple[objec
     yield evidence.word_widths, (1e-4, 30, WORD_FORMATS)
     yield from ((evidence.paper_curves, (*experiment, 1e-4)) for experiment in experiments)
     yield evidence.complexity, (100_000,)
-    for name, grouping in itertools.product(CODES, pair):
-        yield evidence.tune, (name, grouping, 4)
-        yield evidence.confirm, (name, grouping, 4, 1e-4)
+    for grouping in pair:
+        yield evidence.tune, (WIFI, grouping, 4)
+        yield evidence.confirm, (WIFI, grouping, 4, 1e-4)
     for name, grouping in itertools.product(CODES, pair):
         yield evidence.confirm, (name, grouping, 6, 1e-5)
     for name in CODES[::-1]:
