@@ -21,7 +21,7 @@ def python_of(page):
     return "\n".join(re.findall(r"```python\n(.*?)```", PAGES[page], flags=re.DOTALL))
 
 
-@pytest.mark.parametrize("page", filter(python_of, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(python_of, PAGES)], ids=lambda page: page.name)
 def test_python_examples_run_in_order_in_an_empty_folder(page, tmp_path):
     if "icarus" in python_of(page):
         require("icarus")
