@@ -18,7 +18,7 @@ from .verilog import TOP, generate_verilog
 DEVICE = "LFE5U-85F, speed 8"
 _DEVICE_FLAGS = ["--85k", "--speed", "8", "--package", "CABGA381", "--out-of-context"]
 
-#: Up to this many LUTs, nextpnr's own choices route and give the better clock.
+#: A guess between two measurements: 7,000 LUTs route unaided, and 19,000 do not.
 _UNAIDED_LUTS = 14_000
 
 # What one cell takes of each resource. A carry cell is two LUTs, and a LUT RAM blocks six.

@@ -55,7 +55,8 @@ class Graph(NamedTuple):
     occupied: Indices
     bundle_start: Table
     #: The checks of each position, and the positions of each check. Rows are padded to a
-    #: multiple of `ROW_STEP` with a position after the last word.
+    #: multiple of `ROW_STEP` with a position after the last word, and the columns end in a spare
+    #: vector, so that one can be loaded at any edge.
     column_start: Table
     column_check: Table
     row_start: Table
