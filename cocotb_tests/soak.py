@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import agsms
-from agsms.cli.flags.build import code_names
+from agsms.cli.build_flags import code_names
 from agsms.config.config import STOPS
 from agsms.files.output import write_atomic
 from agsms_cosim import Frame, Traffic, check

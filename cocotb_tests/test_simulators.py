@@ -14,7 +14,7 @@ import pytest
 
 import agsms_cosim
 from agsms import InputError, ToolError
-from agsms.cache.folders import cache_directory
+from agsms.cache import cache_directory
 from agsms_cosim import Design, Mismatch, Traffic
 from agsms_cosim.dut.design import find_top
 from agsms_cosim.simulators import verilator

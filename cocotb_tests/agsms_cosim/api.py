@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from agsms import Build, Code, Config, InputError, Result, Results, default_config
 from agsms.decoders.api import channel_values
-from agsms.files.replacing import Writer
+from agsms.files.output import Writer
 
 from .checking.difference import Difference, Mismatch
 from .checking.report import Report, Verdict

@@ -20,10 +20,10 @@ from agsms.config.config import Arithmetic, Grouping
 from agsms.config.file import config_text
 from agsms.files.output import write_atomic
 from agsms.studies import paper
-from agsms.studies.engine.decoders import StudyDecoder
-from agsms.studies.engine.runner import Execution, Limits, Runner, open_runner
-from agsms.studies.engine.simulate import Conditions
+from agsms.studies.decoders import StudyDecoder
 from agsms.studies.gain import score
+from agsms.studies.runner import Execution, Limits, Runner, open_runner
+from agsms.studies.simulate import Conditions
 from agsms.studies.tune import improve
 from agsms.studies.walk import walk
 from experiments import (

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from agsms import Config, default_config, load_code
-from agsms.studies.engine.decoders import StudyDecoder
+from agsms.studies.decoders import StudyDecoder
 
 DOCS = Path(__file__).resolve().parents[1]
 RESULTS = DOCS / "results"

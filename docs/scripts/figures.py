@@ -10,8 +10,7 @@ import agsms
 from agsms.errors import import_extra
 from agsms.files.output import write_atomic
 from agsms.hardware.build import setting_ports, status_fields
-from agsms.studies.report.plots import COLOURS, image
-from agsms.studies.report.schedule_plot import schedule_figure
+from agsms.studies.plots import COLOURS, image, schedule_figure
 from agsms_rtl import Decoder
 from experiments import DOCS
 

@@ -16,8 +16,8 @@ import click
 import numpy as np
 
 import agsms
-from agsms.cache.folders import cache_directory
-from agsms.cli.flags.build import core_options
+from agsms.cache import cache_directory
+from agsms.cli.build_flags import core_options
 from agsms.cycles import predict_cycles
 from agsms_rtl import generate_verilog
 

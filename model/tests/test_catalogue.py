@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from agsms import Code, InputError, default_config, load_code
-from agsms.codes.standards.catalogue import FAMILIES, builtin_names, listings
+from agsms.codes.standards import FAMILIES, builtin_names, listings
 from support import LONG_TESTS, reference_data
 
 _LINES = (Path(__file__).parent / "data/fingerprints.txt").read_text().splitlines()[1:]

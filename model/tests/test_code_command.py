@@ -5,7 +5,7 @@ import pytest
 import scipy.io
 
 from agsms import load_code, make_regular_code
-from agsms.codes.encoding import generator
+from agsms.codes import encoder
 from agsms.codes.formats.registry import FORMATS
 from command_line import agsms, records, refusal
 from matrix_samples import BASE, WHOLE, Z, table
@@ -97,7 +97,7 @@ def test_convert_refuses_a_form_that_the_code_does_not_have(tmp_path, monkeypatc
     command = ["code", "convert", "wifi-648-r12", "-o", tmp_path / "h", "--to"]
     assert "no address table" in refusal(*command, "dvb-table")
     assert "not made of circulants" in refusal(*command, "qc", "--generator", "--shorten", 0)
-    monkeypatch.setattr(generator, "MAX_EDGES", 1000)
+    monkeypatch.setattr(encoder, "MAX_EDGES", 1000)
     assert "limit of 1,000" in refusal(*command, "alist", "--generator")
     assert not list(tmp_path.iterdir())
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agsms import Code, InputError, load_code, make_regular_code
-from agsms.codes import girth, regular
+from agsms.codes import graph, regular
 from agsms.codes.pattern import columns_text, parse_columns
 from support import circulant_code
 
@@ -38,7 +38,7 @@ def test_girth(size, z, seed):
 
 def test_girth_of_a_ring_and_in_split_searches(monkeypatch):
     assert Code.from_rows([[i, (i + 1) % 500] for i in range(500)], n=500).girth == 1000
-    monkeypatch.setattr(girth, "_FRONTIER", 50)
+    monkeypatch.setattr(graph, "_FRONTIER", 50)
     assert make_regular_code(96).girth == 6
 
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agsms import Code, InputError, load_code, make_regular_code
-from agsms.codes.encoding import elimination
+from agsms.codes import encoder
 
 
 def last_independent_columns(matrix):
@@ -54,7 +54,7 @@ def test_a_staircase_code_stays_as_sparse_as_its_matrix():
 
 
 def test_too_dense_an_encoder_is_refused(monkeypatch):
-    monkeypatch.setattr(elimination, "MAX_DENSE_BITS", 1000)
+    monkeypatch.setattr(encoder, "MAX_DENSE_BITS", 1000)
     with pytest.raises(InputError, match="limit of 1,000 bits"):
         _ = make_regular_code(1008).encoder
 

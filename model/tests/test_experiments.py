@@ -17,13 +17,13 @@ from agsms import (
     trace,
 )
 from agsms.cli.main import main
-from agsms.studies.analysis.statistics import rate_interval
-from agsms.studies.engine.runner import Execution
-from agsms.studies.engine.simulate import Conditions
-from agsms.studies.engine.store import CodeIdentity, Counts
-from agsms.studies.engine.tally import Tally
 from agsms.studies.paper import basic_complexity_table, gains, paper_code, paper_decoder
-from agsms.studies.report.schedule_plot import schedule_figure
+from agsms.studies.plots import schedule_figure
+from agsms.studies.runner import Execution
+from agsms.studies.simulate import Conditions
+from agsms.studies.statistics import rate_interval
+from agsms.studies.store import CodeIdentity, Counts
+from agsms.studies.tally import Tally
 from agsms.studies.tune import Goal, improve, tune
 from support import reference_data
 

@@ -16,7 +16,7 @@ from agsms import (
     quantize,
     trace,
 )
-from agsms.codes.standards.dvb import address_edges
+from agsms.codes.standards import address_edges
 from agsms.config.config import STOPS, smallest
 from agsms.decoders.fast.decoder import FastDecoder
 from agsms.decoders.fast.shuffled.layouts.circulant import suits

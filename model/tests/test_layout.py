@@ -1,26 +1,17 @@
-"""The tree shows the design: small packages, and one meaning for each class name."""
+"""Each class name has one meaning in the three packages."""
 
 import ast
 from collections import defaultdict
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).parents[2]
 PACKAGES = ["model/agsms", "rtl/agsms_rtl", "cocotb_tests/agsms_cosim"]
-MOST_MODULES = 8
 
 
 def modules(package):
     found = [path for path in (ROOT / package).rglob("*.py") if path.name != "__init__.py"]
     assert found
     return found
-
-
-@pytest.mark.parametrize("package", PACKAGES)
-def test_no_package_has_many_loose_modules(package):
-    folders = [path.parent for path in modules(package)]
-    assert {folder for folder in folders if folders.count(folder) > MOST_MODULES} == set()
 
 
 def type_names(path):

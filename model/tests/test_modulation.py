@@ -11,7 +11,7 @@ from scipy.stats import binomtest, norm
 import agsms
 from agsms import InputError, Study, load_code, make_frames, run_study, sweep
 from agsms.channel.qam import Qam, amplitudes
-from agsms.studies.analysis.statistics import rate_interval
+from agsms.studies.statistics import rate_interval
 from command_line import agsms as run
 
 CODE = load_code("ccsds-128")

@@ -6,11 +6,12 @@ import pytest
 from agsms import InputError
 from agsms.files.output import (
     GENERATED_MARK,
+    RECORD_FILE,
+    Writer,
     atomic_file,
     comment_text,
     write_atomic,
 )
-from agsms.files.replacing import RECORD_FILE, Writer
 
 
 def test_an_interrupted_write_leaves_the_old_file_alone(tmp_path):

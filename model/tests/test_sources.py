@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from agsms.cache.sources import source_digest, source_files
+from agsms.cache import source_digest, source_files
 
 
 @pytest.fixture
@@ -55,7 +55,7 @@ def test_a_module_that_is_gone_is_an_error():
     ("module", "also"),
     [
         ("agsms.decoders.fast.decoder", "agsms.decoders.fast.shuffled.kernel"),
-        ("agsms.studies.engine.latency", "agsms.hardware.cycles"),
+        ("agsms.studies.simulate", "agsms.hardware.cycles"),
         ("agsms_rtl.export.verilog", "agsms_rtl.decoder"),
     ],
 )

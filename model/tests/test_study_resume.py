@@ -13,10 +13,9 @@ import pytest
 
 import agsms
 from agsms import InputError, Study, ToolError, load_code, read_study, run_study, sweep
-from agsms.files.replacing import Writer
-from agsms.studies import study
-from agsms.studies.engine import runner
-from agsms.studies.engine.store import read_counts
+from agsms.files.output import Writer
+from agsms.studies import runner, study
+from agsms.studies.store import read_counts
 
 CODE = load_code("ccsds-128")
 FRAMES = 150_000
@@ -173,7 +172,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_counts(tmp_path, monkeypat
 
 def test_a_study_says_that_it_waits_and_refuses_a_worker_with_other_code(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("agsms.studies.engine.workers._POLL_SECONDS", 0.05)
+    monkeypatch.setattr("agsms.studies.runner._POLL_SECONDS", 0.05)
     other = shutil.copytree(Path(agsms.__file__).parent, tmp_path / "other" / "agsms")
     with (other / "studies" / "engine" / "tally.py").open("a") as source:
         source.write("KEPT_FAILURES = 999\n")

@@ -9,8 +9,8 @@ from click.testing import CliRunner
 
 from agsms import InputError
 from agsms.cli.main import main
-from agsms.files.analyser.streams import Probes
-from agsms.files.analyser.table import open_table
+from agsms.files.analyser_streams import Probes
+from agsms.files.analyser_table import open_table
 from support import reference_data
 
 FOLDER = Path(__file__).parent / "data" / "llr_and_capture_files"

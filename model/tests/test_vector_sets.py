@@ -152,7 +152,7 @@ def test_the_bytes_depend_on_the_seed_and_not_on_the_batches(tmp_path, monkeypat
 
 def test_memory_does_not_grow_with_the_frames(tmp_path, monkeypatch, written):
     monkeypatch.setattr(llr_file, "_BATCH_VALUES", 100 * CODE.n)
-    monkeypatch.setattr("agsms.vectors.layout.memory._BLOCK_BYTES", 4096)
+    monkeypatch.setattr("agsms.vectors.layout._BLOCK_BYTES", 4096)
     peaks = []
     for frames in (300, 3000):
         tracemalloc.start()

@@ -7,10 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from agsms.cli.build_flags import core_options
 from agsms.cli.console import note, print_json, print_table
-from agsms.cli.flags.build import core_options
-from agsms.cli.headings import HeadedCommand
-from agsms.cli.options import Command, force_option, json_option, output_option, warn, with_options
+from agsms.cli.options import (
+    Command,
+    HeadedCommand,
+    force_option,
+    json_option,
+    output_option,
+    warn,
+    with_options,
+)
 
 if TYPE_CHECKING:
     from agsms import Build

@@ -9,7 +9,7 @@ from agsms import Build, Code, default_config, trace
 from agsms.decoders.fast.decoder import FastDecoder
 from agsms.hardware.build import PORT_STOPS
 from agsms.hardware.cycles import predict_cycles, worst_case_cycles
-from agsms.studies.engine.latency import CycleCounter
+from agsms.studies.simulate import CycleCounter
 from pin_bench import PinBench, as_in_an_asic
 from support import LONG_TESTS, circulant_code, ragged_code, require_tool
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
-from agsms.files.replacing import Writer
+from agsms.files.output import Writer
 
 from .report import Verdict
 

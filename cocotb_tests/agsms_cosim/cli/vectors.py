@@ -8,9 +8,8 @@ from typing import Any
 import click
 
 from agsms.cli.console import note, print_json, progress
-from agsms.cli.flags.decoder import rule_option
-from agsms.cli.headings import HeadedCommand
-from agsms.cli.options import AnyCase, force_option, json_option, output_option, warn
+from agsms.cli.decoder_flags import rule_option
+from agsms.cli.options import AnyCase, HeadedCommand, force_option, json_option, output_option, warn
 
 from .vectors_export import export
 
@@ -169,7 +168,7 @@ def bitstream(
 
     DIR is a folder from 'agsms vectors export'. The command needs the 'synth' extra, or --native.
     """
-    from agsms.files.replacing import Writer
+    from agsms.files.output import Writer
     from agsms_rtl import build_bitstream
 
     writer = Writer(force=force, warn=warn, mark=None)

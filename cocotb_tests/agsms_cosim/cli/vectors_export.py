@@ -7,14 +7,20 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from agsms.cli.build_flags import core_flags, core_shape
+from agsms.cli.code_flags import CODE_FLAGS
 from agsms.cli.console import note, print_json, progress
-from agsms.cli.flags.build import core_flags, core_shape
-from agsms.cli.flags.channel import channel_options
-from agsms.cli.flags.code import CODE_FLAGS
-from agsms.cli.flags.decoder import DECODER_FLAGS
-from agsms.cli.flags.llr import llr_options
-from agsms.cli.headings import HeadedCommand
-from agsms.cli.options import AnyCase, force_option, json_option, output_option, warn
+from agsms.cli.decoder_flags import DECODER_FLAGS
+from agsms.cli.llr_flags import llr_options
+from agsms.cli.options import (
+    AnyCase,
+    HeadedCommand,
+    channel_options,
+    force_option,
+    json_option,
+    output_option,
+    warn,
+)
 from agsms.cli.simulation import Count, list_option
 from agsms.errors import InputError, suggestion
 
@@ -134,7 +140,7 @@ def export(output: Path, as_json: bool, **flags: Any) -> None:
     --codes, the frames of the codes alternate.
     """
     from agsms import write_vectors
-    from agsms.vectors.folder import require_replaceable_set
+    from agsms.vectors.write import require_replaceable_set
 
     _refuse_unused(flags)
     require_replaceable_set(output, flags["force"])

@@ -8,7 +8,7 @@ from agsms import Code, Config, default_config
 from agsms.config.config import RUN_TIME_SETTINGS
 from agsms.config.views import effective
 from agsms.decoders.reference import reference_decoder
-from agsms.validation import require_choice
+from agsms.errors import require_choice
 
 from ..frames import Frame, model_trace
 from . import bins

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from agsms import InputError
-from agsms.files.replacing import Writer, is_stream
+from agsms.files.output import Writer, is_stream
 
 from ..checking.difference import Difference
 from ..checking.scoring import ScoringRun

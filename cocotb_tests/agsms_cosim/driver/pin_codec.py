@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from agsms import Code, Config, InputError
+from agsms.errors import require_integer
 from agsms.hardware.beats import BeatLayout
-from agsms.validation import require_integer
 
 from ..bench.messages import (
     BITS,

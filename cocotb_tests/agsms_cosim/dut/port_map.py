@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from agsms.config.config import STOPS
-from agsms.errors import InputError, suggestion
+from agsms.errors import InputError, require_choice, require_integer, suggestion
 from agsms.files.text import read_toml
 from agsms.files.versions import require_version
 from agsms.hardware.beats import LANE_ORDERS, NUMBER_FORMATS
-from agsms.validation import require_choice, require_integer
 
 from .port_names import NUMBER_PORTS, OPTIONAL_PORTS, PORTS
 

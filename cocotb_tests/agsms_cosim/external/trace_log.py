@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from agsms import Code, InputError
-from agsms.errors import suggestion
+from agsms.errors import require_integer, suggestion
 from agsms.files.text import plain, read_text
 from agsms.files.versions import require_version
-from agsms.validation import require_integer
 
 from ..checking.difference import Difference
 from ..checking.report import Verdict

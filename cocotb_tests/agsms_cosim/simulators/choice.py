@@ -5,8 +5,7 @@ import shutil
 import sys
 from typing import Literal, get_args
 
-from agsms.errors import InputError, ToolError
-from agsms.validation import require_choice
+from agsms.errors import InputError, ToolError, require_choice
 
 from .verilator import OLDEST_VERSION, compiler_command, find_verilator
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from agsms.cache.folders import cache_directory
+from agsms.cache import cache_directory
 
 
 def digest(parts: Iterable[str | bytes]) -> str:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from agsms.files.output import write_atomic
-from agsms.studies.analysis.statistics import Estimate, crossing
-from agsms.studies.report.plots import COLOURS, image
+from agsms.studies.plots import COLOURS, image
+from agsms.studies.statistics import Estimate, crossing
 from experiments import CONTESTS, DOCS
 
 from . import markdown, read_result

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..codes.code import Code
-from ..errors import InputError
-from ..validation import require_integer
+from ..errors import InputError, require_integer
 from .link import Link
 
 #: The LLR of a shortened column: finite, and at full scale at every width.

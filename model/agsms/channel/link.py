@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..validation import choose
+from ..errors import choose
 
 #: Each channel, and the bits that one real dimension of its symbols carries.
 BITS_PER_DIMENSION = {"bpsk": 1, "hard": 1, "qam16": 2, "qam64": 3, "qam256": 4}

@@ -9,17 +9,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..config.views import flag
-from ..errors import InputError
-from ..validation import choose
+from ..errors import InputError, choose
 from .console import note, print_table, progress
-from .flags.decoder import RuleFile
+from .decoder_flags import RuleFile
 from .options import Command, with_options
 
 if TYPE_CHECKING:
-    from ..studies.engine.decoders import StudyDecoder
-    from ..studies.engine.runner import Limits
-    from ..studies.engine.tally import Tally
-    from ..studies.report.tables import Table
+    from ..studies.decoders import StudyDecoder
+    from ..studies.runner import Limits
+    from ..studies.tables import Table
+    from ..studies.tally import Tally
 
 _LONGEST_RANGE = 1000
 
@@ -125,7 +124,7 @@ def execution_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def with_execution(*, jobs: int | None, scheduler: str | None, **rest: Any) -> Any:
-        from ..studies.engine.runner import Execution
+        from ..studies.runner import Execution
 
         execution = Execution(jobs=jobs, scheduler=scheduler, watcher=_watch, tell=note)
         return command(execution=execution, **rest)

@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..validation import require_integer
+from ..errors import InputError, require_integer
 from .circulant import expand
-from .encoding.encoder import Encoder
+from .encoder import Encoder
 from .graph import Indices, TannerGraph
 from .limits import MAX_COLUMN_DEGREE, MAX_ROW_DEGREE, require_size, require_within
 
@@ -137,7 +136,7 @@ class Code(TannerGraph):
     @cached_property
     def girth(self) -> int | None:
         """The length of the Tanner graph's shortest cycle; None if it has none."""
-        from .girth import girth
+        from .graph import girth
 
         return girth(self)
 

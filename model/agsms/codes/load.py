@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, suggestion
+from ..errors import InputError, choose, require_integer, suggestion
 from ..files.text import Warn, input_name, open_input
-from ..validation import choose, require_integer
 from .code import Code
-from .formats.containers.matrices import array_content
-from .formats.parsing.reading import Ones, Reading
-from .formats.parsing.rows import table_rows
-from .formats.parsing.source import MatrixSource
+from .formats.matrices import array_content
+from .formats.reading import Ones, Reading
 from .formats.registry import FORMATS, read_ones
+from .formats.rows import table_rows
+from .formats.source import MatrixSource
 from .limits import MAX_NODES
 from .pattern import parse_columns
-from .standards.catalogue import builtin_code, builtin_names, is_builtin
+from .standards import builtin_code, builtin_names, is_builtin
 
 ColumnChoice = str | Iterable[int]
 

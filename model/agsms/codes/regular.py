@@ -2,8 +2,7 @@
 
 import random
 
-from ..errors import InputError
-from ..validation import require_integer
+from ..errors import InputError, require_integer
 from .code import Code
 from .limits import MAX_COLUMN_DEGREE, MAX_NODES, MAX_ROW_DEGREE, require_size
 

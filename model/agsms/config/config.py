@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
-from ..errors import InputError, suggestion
-from ..validation import require_choice, require_integer
+from ..errors import InputError, require_choice, require_integer, suggestion
 from .parameter import Choice, Number, Parameter, Whole, parameter
 from .rule import RuleReference, UserRule
 

@@ -7,8 +7,7 @@ import tomli_w
 
 from ..codes.code import Code
 from ..errors import InputError
-from ..files.output import GENERATED_MARK, comment_text
-from ..files.replacing import Writer
+from ..files.output import GENERATED_MARK, Writer, comment_text
 from ..files.text import read_toml
 from ..files.versions import require_version
 from .config import Arithmetic, Config, require_known_parameters

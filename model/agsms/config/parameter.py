@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
-from ..errors import InputError
-from ..validation import choose, require_integer
+from ..errors import InputError, choose, require_integer
 from .rule import RuleReference
 
 #: How a parameter reaches the RTL: fixed when it is generated, on a ``cfg_*`` port with each

@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from ..codes.code import Code
 from ..config.config import Arithmetic, Config
 from ..config.defaults import default_config
-from ..errors import InputError
+from ..errors import InputError, require_choice, require_integer
 from ..fixed_point import channel_words, quantize, real_values
-from ..validation import require_choice, require_integer
 from .reference import reference_decoder
 from .result import Results, Trace
 

@@ -10,8 +10,7 @@ from dataclasses import dataclass, field, replace
 from ..codes.code import Code
 from ..codes.graph import Indices
 from ..config.config import MAX_FIXED_POINT_ITERATIONS, RUN_TIME_SETTINGS, STOPS, Config
-from ..errors import InputError
-from ..validation import require_choice, require_integer
+from ..errors import InputError, require_choice, require_integer
 from .keywords import RESERVED_WORDS
 
 #: The stop rules that ``cfg_stop`` has a code for, in the order of those codes.

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+from ..errors import choose, require_integer
 from ..files.text import Warn
-from ..validation import choose, require_integer
 
 #: The values that each option of words may take. `formats.FORMATS` has a reader for each format.
 CHOICES = {

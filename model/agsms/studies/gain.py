@@ -3,8 +3,8 @@
 import math
 
 from ..config.config import Config
-from .engine.decoders import StudyDecoder
-from .engine.runner import Limits, Runner
+from .decoders import StudyDecoder
+from .runner import Limits, Runner
 from .walk import decades, walk
 
 #: Frame errors for each gain that is tried.

@@ -9,12 +9,12 @@ from ..codes.regular import make_regular_code
 from ..config.config import Arithmetic, Config, Grouping
 from ..config.defaults import PAPER_FINGERPRINTS, PAPER_SETTINGS
 from ..errors import InputError
-from .analysis.results import Record
-from .analysis.statistics import DECADES, deepest_common_fer, loss
-from .engine.decoders import StudyDecoder
-from .engine.runner import Limits, Runner
-from .engine.store import Counts
-from .report.tables import Table, estimate, field, tabulate
+from .decoders import StudyDecoder
+from .results import Record
+from .runner import Limits, Runner
+from .statistics import DECADES, deepest_common_fer, loss
+from .store import Counts
+from .tables import Table, estimate, field, tabulate
 from .walk import walk
 
 ARITHMETICS: tuple[Arithmetic, ...] = ("float-bp", "float-ms")

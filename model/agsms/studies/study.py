@@ -8,18 +8,17 @@ from pathlib import Path
 
 from ..channel.frames import MAX_FRAMES, MAX_SEED, noise_sigma, require_ebn0
 from ..codes.code import Code
-from ..errors import InputError
-from ..files.replacing import Writer
-from ..validation import require_integer
-from .analysis.failures import save_code, write_failures
-from .analysis.results import DEFAULT_CLOCK_MHZ, Record, StudyResults
-from .engine.decoders import StudyDecoder, with_baselines
-from .engine.runner import Execution, Limits, Runner, open_runner
-from .engine.simulate import Conditions
-from .engine.store import Counts, write_counts
-from .engine.tally import KEPT_FAILURES, Tally
+from ..errors import InputError, require_integer
+from ..files.output import Writer
+from .decoders import StudyDecoder, with_baselines
+from .failures import save_code, write_failures
 from .gain import SEARCH_ERRORS, best_gain
-from .report.page import report_writer, write_report
+from .report import report_writer, write_report
+from .results import DEFAULT_CLOCK_MHZ, Record, StudyResults
+from .runner import Execution, Limits, Runner, open_runner
+from .simulate import Conditions
+from .store import Counts, write_counts
+from .tally import KEPT_FAILURES, Tally
 from .walk import require_fer, walk
 
 DEFAULT_MAX_FRAMES = 1_000_000

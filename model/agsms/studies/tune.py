@@ -10,14 +10,13 @@ from ..channel.frames import MAX_SEED
 from ..codes.code import Code
 from ..config.config import PARAMETERS, Config
 from ..config.defaults import default_config
-from ..errors import InputError
-from ..validation import require_choice, require_integer
-from .analysis.statistics import Estimate, crossing, loss
-from .engine.decoders import StudyDecoder
-from .engine.runner import Execution, Limits, Runner, open_runner
-from .engine.simulate import Conditions
-from .engine.tally import KEPT_FAILURES
+from ..errors import InputError, require_choice, require_integer
+from .decoders import StudyDecoder
 from .gain import score
+from .runner import Execution, Limits, Runner, open_runner
+from .simulate import Conditions
+from .statistics import Estimate, crossing, loss
+from .tally import KEPT_FAILURES
 from .walk import walk
 
 BASELINES = ("float-bp", "float-ms")

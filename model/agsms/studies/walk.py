@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from numbers import Real
 
 from ..errors import InputError
-from .analysis.statistics import Curve, floor_onset
-from .engine.decoders import StudyDecoder
-from .engine.runner import Limits, Runner
+from .decoders import StudyDecoder
+from .runner import Limits, Runner
+from .statistics import Curve, floor_onset
 
 #: Points lie on a grid of this many to the dB.
 _GRID = 50

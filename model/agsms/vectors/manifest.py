@@ -10,14 +10,12 @@ from typing import Any
 from ..codes.code import Code
 from ..config.config import Config
 from ..config.views import stored_version
-from ..errors import InputError
-from ..files.replacing import file_digest
+from ..errors import InputError, require_integer
+from ..files.output import file_digest
 from ..files.text import read_text
 from ..files.versions import require_version
-from ..validation import require_integer
-from .code_list import ListedCode, require_one_core
-from .layout.bus import Bus
-from .vector_set import VectorSet
+from .layout import Bus
+from .vector_set import ListedCode, VectorSet, require_one_core
 
 MANIFEST = "manifest.json"
 FORMAT = "agsms-vectors"

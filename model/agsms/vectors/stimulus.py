@@ -17,16 +17,15 @@ from ..config.config import Config
 from ..config.rule import UserRule
 from ..config.views import with_rule
 from ..decoders.api import channel_values
-from ..errors import InputError
+from ..errors import InputError, require_integer
 from ..fixed_point import quantize
 from ..llr.file import LlrFrames, batch_frames
-from ..validation import require_integer
-from .code_list import CodeList, in_turn, require_one_core
+from .vector_set import CodeList, in_turn, require_one_core
 
 if TYPE_CHECKING:
     from fxpmath import Fxp
 
-    from ..studies.analysis.failures import Failures
+    from ..studies.failures import Failures
 
 #: Channel values in LSBs, one frame per row, and the codewords that were sent if they are known.
 FrameBatch = tuple[NDArray[np.int16], NDArray[np.uint8] | None]

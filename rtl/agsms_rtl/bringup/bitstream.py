@@ -10,9 +10,8 @@ from amaranth.lib import io
 from amaranth.lib.cdc import FFSynchronizer
 
 from agsms import InputError
-from agsms.errors import import_extra
+from agsms.errors import import_extra, require_choice
 from agsms.files.text import read_bytes
-from agsms.validation import require_choice
 from agsms.vectors.manifest import read_manifest
 
 from ..synth.tools import run_tool

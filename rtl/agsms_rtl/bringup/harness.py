@@ -6,8 +6,8 @@ from string import Template
 from agsms import Build, InputError, VectorSet
 from agsms.files.output import GENERATED_MARK
 from agsms.hardware.cycles import worst_case_cycles
-from agsms.vectors.formats.parameters import parameter_name
-from agsms.vectors.layout.memory import Memory
+from agsms.vectors.formats import parameter_name
+from agsms.vectors.layout import Memory
 
 from ..streams.ports import ports
 

@@ -7,8 +7,7 @@ from pathlib import Path
 from amaranth.lib.wiring import In
 
 from agsms import Build, InputError
-from agsms.files.output import GENERATED_MARK
-from agsms.files.replacing import Writer
+from agsms.files.output import GENERATED_MARK, Writer
 
 from ..streams.ports import ports
 from .verilog import generate_verilog, header

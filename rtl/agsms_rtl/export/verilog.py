@@ -7,8 +7,7 @@ from importlib import metadata
 from typing import Any
 
 from agsms import Build
-from agsms.cache.folders import cache_directory
-from agsms.cache.sources import source_digest
+from agsms.cache import cache_directory, source_digest
 from agsms.config.config import BUILT_IN
 from agsms.files.output import GENERATED_MARK, comment_text, write_atomic
 from agsms.hardware.build import DEFAULT_NAME

@@ -11,8 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from agsms import InputError, ToolError
-from agsms.files.output import GENERATED_MARK, write_atomic
-from agsms.files.replacing import file_digest
+from agsms.files.output import GENERATED_MARK, file_digest, write_atomic
 
 _LOG_LINES_SHOWN = 8
 

@@ -6,10 +6,9 @@ from typing import Any
 
 import click
 
-from agsms.cli.flags.build import core_flags
-from agsms.cli.flags.llr import llr_options
-from agsms.cli.headings import HeadedCommand
-from agsms.cli.options import force_option, json_option
+from agsms.cli.build_flags import core_flags
+from agsms.cli.llr_flags import llr_options
+from agsms.cli.options import HeadedCommand, force_option, json_option
 from agsms.cli.simulation import list_option
 
 from .design_flags import design_options

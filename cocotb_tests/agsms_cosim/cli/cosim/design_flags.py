@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from agsms.cli.flags.build import core_shape
+from agsms.cli.build_flags import core_shape
 from agsms.cli.options import warn
 from agsms.errors import InputError
 
@@ -169,7 +169,7 @@ def _design(options: dict[str, Any]) -> "Design":
 
 
 def _draft(path: Path, options: dict[str, Any]) -> None:
-    from agsms.files.replacing import Writer
+    from agsms.files.output import Writer
 
     from ...dut.draft import draft_port_map
     from ...simulators.launch import elaborate

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from agsms import Code, Config, InputError, LlrFile, Stimulus, read_vectors
-from agsms.cache.folders import cache_directory
+from agsms.cache import cache_directory
 from agsms.cli.console import note
 from agsms.config.rule import UserRule
 from agsms.files.output import atomic_file

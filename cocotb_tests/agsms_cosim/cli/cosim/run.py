@@ -14,13 +14,13 @@ import click
 from click.core import ParameterSource
 
 from agsms import AgsmsError, InputError
-from agsms.cache.folders import cache_directory
+from agsms.cache import cache_directory
+from agsms.cli.build_flags import BUILD_FLAGS
+from agsms.cli.code_flags import CODE_FLAGS
 from agsms.cli.console import note
-from agsms.cli.flags.build import BUILD_FLAGS
-from agsms.cli.flags.code import CODE_FLAGS
-from agsms.cli.flags.decoder import DECODER_FLAGS
+from agsms.cli.decoder_flags import DECODER_FLAGS
 from agsms.cli.options import warn
-from agsms.files.replacing import Writer
+from agsms.files.output import Writer
 
 from ...checking.junit import JunitFile
 from ...checking.report import Report

@@ -13,10 +13,10 @@ import numpy as np
 from ...errors import InputError
 from ..graph import Indices, TannerGraph
 from ..limits import MAX_EDGES, require_size, require_within
-from .parsing.reading import NON_BINARY, Ones, Reading, Row, first_repeat
-from .parsing.rows import plain_numbers, whole_numbers
-from .parsing.source import MatrixSource
-from .tables.grids import stated_shape
+from .grids import stated_shape
+from .reading import NON_BINARY, Ones, Reading, Row, first_repeat
+from .rows import plain_numbers, whole_numbers
+from .source import MatrixSource
 
 #: Room for both halves of the largest matrix, with padding.
 _MAX_NUMBERS = 6 * MAX_EDGES

@@ -6,11 +6,9 @@ from typing import NamedTuple
 from ...errors import InputError
 from ...files.text import is_text
 from ..graph import TannerGraph
-from . import alist
-from .containers import matrices, matrix_market, octave, pchk, sdfec
-from .parsing.reading import Ones
-from .parsing.source import MatrixSource
-from .tables import grids, lists, qc, standard_tables
+from . import alist, entries, grids, lists, matrices, pchk, qc, sdfec, standard_tables
+from .reading import Ones
+from .source import MatrixSource
 
 
 class MatrixFormat(NamedTuple):
@@ -44,8 +42,8 @@ FORMATS = {
     "mat": _signed(*_ARRAYS, matrices.matlab_bytes, ".mat"),
     "npy": _signed(*_ARRAYS, matrices.npy_bytes, ".npy"),
     "npz": _signed(*_ARRAYS, matrices.npz_bytes, ".npz"),
-    "mtx": _signed(matrix_market.read_mtx, matrix_market.is_mtx, matrix_market.mtx_text, ".mtx"),
-    "octave": _signed(octave.read_octave, octave.is_octave, None),
+    "mtx": _signed(entries.read_mtx, entries.is_mtx, entries.mtx_text, ".mtx"),
+    "octave": _signed(entries.read_octave, entries.is_octave, None),
     "sdfec": _signed(sdfec.read_sdfec, sdfec.is_sdfec, sdfec.sdfec_text, ".yaml", ".yml"),
     "peg": MatrixFormat(lists.read_peg, lists.is_peg, lists.peg_text),
     "qc": MatrixFormat(qc.read_qc, qc.is_qc, qc.qc_text, (".qc",)),

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ...files.arrays import array_format
-from ...files.images.coe import is_coe
-from ...files.images.mif import is_mif
+from ...files.images import is_coe, is_mif
 from ...files.text import head, is_text
 from ..options import llr_flag
 from ..stored import FileValues, LlrSource

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...files.images.words import MemoryImage
+from ...files.images import MemoryImage
 from ...files.text import Line, head_text, read_bytes, read_text, stream_size, text_lines
 from ..stored import FileValues, LlrSource, Mixture, Stored
 from .packed import unpacked

@@ -6,12 +6,16 @@ import re
 import numpy as np
 
 from ...errors import InputError
-from ...files.analyser.streams import Probes
-from ...files.analyser.table import is_analyser_file, open_table
-from ...files.images.coe import read_coe
-from ...files.images.mif import read_mif
-from ...files.images.readmem import read_readmem, readmem_tokens
-from ...files.images.words import UNKNOWN_DIGITS, MemoryImage
+from ...files.analyser_streams import Probes
+from ...files.analyser_table import is_analyser_file, open_table
+from ...files.images import (
+    UNKNOWN_DIGITS,
+    MemoryImage,
+    read_coe,
+    read_mif,
+    read_readmem,
+    readmem_tokens,
+)
 from ...files.text import head, is_text
 from ..stored import FileValues, LlrSource
 from .packed import make_signed, unpacked

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...files.images.words import MemoryImage
+from ...files.images import MemoryImage
 from ...hardware.beats import BeatLayout, Values
 from ...hardware.build import whole_bytes
 from ..stored import FileValues, LlrSource, Stored

@@ -6,7 +6,7 @@ from typing import IO
 import numpy as np
 
 from ...errors import InputError
-from ...files.images.words import MemoryImage
+from ...files.images import MemoryImage
 from ...files.text import head, stream_size
 from ...hardware.build import whole_bytes
 from ..stored import FileValues, LlrSource, Stored

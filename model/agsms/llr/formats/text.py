@@ -9,8 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...files.cells import counts_columns, number, split_cells
-from ...files.text import Line, data_lines, head, is_text, quoted
+from ...files.text import (
+    Line,
+    counts_columns,
+    data_lines,
+    head,
+    is_text,
+    number,
+    quoted,
+    split_cells,
+)
 from ..stored import FileValues, LlrSource, Stored
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})\D*")

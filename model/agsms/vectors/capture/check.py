@@ -6,16 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
 
-from ...errors import InputError
-from ...files.analyser.streams import ALWAYS, Probes
-from ...files.analyser.table import is_analyser_file, open_table
+from ...errors import InputError, choose, require_integer
+from ...files.analyser_streams import ALWAYS, Probes
+from ...files.analyser_table import is_analyser_file, open_table
 from ...files.arrays import array_format
-from ...files.images.coe import is_coe, read_coe
-from ...files.images.mif import is_mif, read_mif
-from ...files.images.words import MemoryImage
+from ...files.images import MemoryImage, is_coe, is_mif, read_coe, read_mif
 from ...files.text import Warn, head, input_name, is_text, open_input
-from ...validation import choose, require_integer
-from ..layout.memory import Memory
+from ..layout import Memory
 from ..vector_set import VectorSet
 from .comparison import CaptureCheck, StreamComparison
 from .digits import TextCapture

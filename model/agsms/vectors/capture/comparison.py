@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...hardware.beats import Octets, from_bits, to_bits
-from ..layout.memory import unsigned_values, widened
+from ..layout import unsigned_values, widened
 from ..vector_set import VectorSet
 from ..verify import status_difference
 from .causes import Shape, likely_cause

@@ -8,9 +8,9 @@ from typing import IO
 import numpy as np
 
 from ...errors import InputError
-from ...files.images.words import whole_words
+from ...files.images import whole_words
 from ...files.text import Line
-from ..layout.memory import Memory, widened
+from ..layout import Memory, widened
 from ..vector_set import VectorSet
 from .dump import DumpLine, dump_lines
 from .readings import CaptureReading, as_octets, raw_readings

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 from ...errors import InputError
-from ...files.images.words import UNKNOWN_DIGITS, word_digits
+from ...files.images import UNKNOWN_DIGITS, word_digits
 from ...files.text import Line, data_of, text_lines
 
 _SEPARATORS = re.compile(r"[\s,;\"{}\[\]]+")

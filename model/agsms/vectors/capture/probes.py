@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...files.analyser.buses import Probe
-from ...files.analyser.streams import ProbedStream, Probes
+from ...files.analyser_streams import ProbedStream, Probes
+from ...files.analyser_table import Probe
 from ...files.text import Warn
 from ...hardware.beats import to_bits
-from ..layout.memory import Memory
+from ..layout import Memory
 from ..vector_set import VectorSet
 from .readings import CaptureReading, as_octets, raw_readings
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import plural
 from ...hardware.beats import Octets
-from ..layout.memory import Memory
+from ..layout import Memory
 
 
 class CaptureReading(NamedTuple):

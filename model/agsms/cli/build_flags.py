@@ -1,0 +1,141 @@
+"""The flags that shape the hardware."""
+
+import fnmatch
+import functools
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from ..errors import InputError
+from .decoder_flags import decoder_options
+from .options import AnyCase, Command, with_options
+
+#: The flags that shape our core, by their names in `Build`.
+BUILD_FLAGS = ("lanes", "per_beat", "search", "frames_in_flight", "name")
+
+
+def build_options(command: Command) -> Command:
+    """Add the flags that shape the hardware; the command receives ``lanes`` and ``per_beat``."""
+    return with_options(
+        command,
+        click.option(
+            "--lanes",
+            type=click.IntRange(min=1),
+            help="Number of nodes that the RTL updates in parallel; it must divide the circulant "
+            "size Z.  [default: as many as possible]",
+        ),
+        click.option(
+            "--per-beat",
+            type=click.IntRange(min=1),
+            help="Number of LLRs, and of decisions, per stream beat.  [default: one per lane]",
+        ),
+    )
+
+
+def core_options(command: Command) -> Command:
+    """Add `core_flags`, for a command that takes its codes from nowhere else.
+
+    The command receives ``core``: a `Build` for each code, in the order of ``cfg_code``.
+    """
+
+    @functools.wraps(command)
+    def with_core(*, code: Any, config: Any, codes: list[Any], **options: Any) -> Any:
+        from ..hardware.build import Build
+
+        shape = core_shape(options)
+        shape["codes"] = tuple(listed for listed, _ in codes)
+        core = [Build(each, its, **shape) for each, its in codes or [(code, config)]]
+        return command(core=core, **{k: v for k, v in options.items() if k not in BUILD_FLAGS})
+
+    return core_flags(with_core)
+
+
+def core_shape(options: dict[str, Any]) -> dict[str, Any]:
+    """The keyword arguments of `Build` that a command's flags give."""
+    return {name: options[name] for name in BUILD_FLAGS if options[name] is not None}
+
+
+def core_flags(command: Command) -> Command:
+    """Add the CODE and DECODER flags, ``--codes``, and `BUILD_FLAGS`.
+
+    The command receives ``codes``: each listed code and its configuration, with that code's
+    defaults for the settings that were not given. ``code`` and ``config`` are the first of them,
+    or without ``--codes`` the only one.
+    """
+    resolve = decoder_options(lambda *, code, config, **_: (code, config))
+    flags = resolve.__click_params__  # type: ignore[attr-defined]
+
+    @functools.wraps(command)
+    def with_core(*, codes: str | None, **options: Any) -> Any:
+        given = {flag.name: options.pop(flag.name) for flag in flags if flag.expose_value}
+        named = click.get_current_context().get_parameter_source("code") != ParameterSource.DEFAULT
+        if named and codes is not None:
+            raise InputError("give --code or --codes, not both.")
+        listed = [] if codes is None else _each_decoder(resolve, given, code_names(codes))
+        code, config = listed[0] if listed else resolve(**given)
+        return command(code=code, config=config, codes=listed, **options)
+
+    with_flags = with_options(
+        with_core,
+        click.option(
+            "--codes",
+            metavar="A,B,...",
+            help="Build one core for several codes, in place of --code. The cfg_code port "
+            "chooses the code of each frame. Each is a CODE, or a pattern of built-in names "
+            "such as 'wifi-*'.",
+        ),
+        click.option(
+            "--search",
+            type=AnyCase(("flat", "folded")),
+            help="The core's architecture. flat wires up one code's whole graph, for the lowest "
+            "latency; folded keeps the graph in RAM, for the least logic.  "
+            "[default: flat, or folded for --codes and sweep]",
+        ),
+        click.option(
+            "--frames-in-flight",
+            type=click.IntRange(min=1),
+            help="Number of frames that the folded core decodes at once, up to 16.  "
+            "[default: 7, or fewer for a large code]",
+        ),
+        click.option(
+            "--name",
+            help="Name of the top module and its files, and prefix of every other module.  "
+            "[default: agsms_decoder]",
+        ),
+    )
+    with_flags = build_options(with_flags)
+    with_flags.__click_params__ += flags  # type: ignore[attr-defined]
+    return with_flags
+
+
+def code_names(codes: str) -> list[str]:
+    """The entries of ``--codes``, with each pattern replaced by the built-in names that match."""
+    from ..codes.standards import builtin_names
+
+    names = []
+    for entry in map(str.strip, codes.split(",")):
+        if not entry:
+            raise InputError(f"--codes {codes!r} has an empty entry.")
+        if not set(entry) & set("*?[") or Path(entry).exists():
+            names.append(entry)
+        elif matching := fnmatch.filter(builtin_names(), entry.lower()):
+            names += matching
+        else:
+            raise InputError(f"--codes: no built-in code matches {entry!r}. See 'agsms code list'.")
+    return names
+
+
+def _each_decoder(resolve: Any, given: dict[str, Any], names: list[str]) -> list[Any]:
+    """Each code and its configuration. A cap need only suit the longest code, as in the RTL."""
+    uncapped = [resolve(**given | {"code": name, "group_cap": 1}) for name in names]
+    longest = max(range(len(names)), key=lambda index: uncapped[index][0].n)
+    cap = resolve(**given | {"code": names[longest]})[1].group_cap
+    decoders = []
+    for name, (code, config) in zip(names, uncapped, strict=True):
+        try:
+            decoders.append(resolve(**given | {"code": name}))
+        except InputError:
+            decoders.append((code, config.replace(group_cap=min(cap, code.n))))
+    return decoders

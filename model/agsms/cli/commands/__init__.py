@@ -1,1 +1,0 @@
-"""The model's sub-commands, one in each module."""

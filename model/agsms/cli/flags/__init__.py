@@ -1,1 +1,0 @@
-"""The groups of flags that many commands share."""

@@ -1,0 +1,146 @@
+"""``agsms tune``."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..config.config import PARAMETERS
+from ..config.views import flag
+from .code_flags import code_options
+from .console import note, print_json
+from .decoder_flags import DECODER_FLAGS
+from .options import (
+    AnyCase,
+    Command,
+    HeadedCommand,
+    channel_options,
+    errors_in_option,
+    force_option,
+    json_option,
+    output_option,
+    warn,
+    with_options,
+)
+from .simulation import Count, execution_options
+
+if TYPE_CHECKING:
+    from ..codes.code import Code
+    from ..studies.runner import Execution
+
+
+def _held_options(command: Command) -> Command:
+    flags = [
+        click.option(
+            flag(name),
+            type=kind,
+            help=text
+            if not PARAMETERS[name].tuned
+            else text.split("  [")[0] + "  [default: searched]",
+        )
+        for name, (kind, text) in DECODER_FLAGS.items()
+    ]
+    return with_options(command, *flags)
+
+
+@click.command(cls=HeadedCommand)
+@code_options
+@click.option(
+    "--target-fer",
+    type=float,
+    default=1e-3,
+    show_default=True,
+    help="The frame error rate to reach.",
+)
+@click.option(
+    "--loss-budget",
+    type=float,
+    default=0.2,
+    show_default=True,
+    help="How many dB more than the baseline the decoder may need.",
+)
+@click.option(
+    "--baseline",
+    type=AnyCase(["float-bp", "float-ms"]),
+    default="float-bp",
+    show_default=True,
+    help="The decoder that losses are measured from: sum-product or plain min-sum.",
+)
+@channel_options
+@errors_in_option
+@_held_options
+@click.option(
+    "--min-errors",
+    type=Count(),
+    default=50,
+    show_default=True,
+    help="Frame errors per Eb/N0 point in the search; the confirmation takes twice as many.",
+)
+@click.option(
+    "--seed",
+    type=int,
+    default=0,
+    show_default=True,
+    help="Seed of the noise in the search; each confirmation uses the next seed.",
+)
+@output_option("FILE.toml", "The configuration file to write.", default="tuned.toml")
+@click.option(
+    "--counts",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Folder for the error counts. A later run resumes from it.",
+)
+@force_option
+@execution_options
+@json_option
+def tune(
+    *,
+    code: "Code",
+    output: Path,
+    counts: Path | None,
+    execution: "Execution",
+    force: bool,
+    as_json: bool,
+    **rest: Any,
+) -> None:
+    """Find the narrowest word widths, and their settings, within a loss budget.
+
+    It searches widths, LSB, gain, scale, offset, threshold and static iterations. A parameter that
+    you give as a flag is not searched. The result is confirmed on fresh noise, checked for an
+    error floor one decade below the target, and written as a file for --config. The exit
+    status is 1 if nothing meets the budget.
+    """
+    from ..config.file import config_text
+    from ..files.output import Writer
+    from ..studies import tune as search
+
+    held = {name: value for name in DECODER_FLAGS if (value := rest.pop(name)) is not None}
+    goal = search.Goal(**rest)
+    writer = Writer(force, warn)
+    writer.check(output)
+    pick = search.tune(code, goal, held, directory=counts, execution=execution, tell=note)
+    if pick is None:
+        note(f"Nothing found within {goal.loss_budget:g} dB; {output} was not written.")
+        sys.exit(1)
+    summary = (
+        f"{code.name}: FER {goal.target_fer:g} at {pick.ebn0} dB, "
+        f"a loss of {pick.loss} dB to {pick.baseline.name}."
+    )
+    if pick.floor:
+        summary += f" It has an error floor above FER {goal.target_fer / 10:g}."
+    writer.write(output, config_text(pick.config, summary.replace("±", "+-")))
+    if as_json:
+        figures = pick.ebn0.to_dict("required_ebn0") | pick.loss.to_dict("loss")
+        print_json(
+            {
+                "config": pick.config.to_dict(),
+                "target_fer": goal.target_fer,
+                "floor": pick.floor,
+                **figures,
+            }
+        )
+        return
+    click.echo(f"{summary}\n{search.describe(pick.config)}\nWrote {output}")
+    if pick.loss.high is not None and pick.loss.high > goal.loss_budget:
+        note("The interval reaches past the budget; more --min-errors would narrow it.")

@@ -1,1 +1,0 @@
-"""A systematic encoder for any parity-check matrix."""

@@ -1,1 +1,0 @@
-"""Formats that a signature or a keyword proves."""

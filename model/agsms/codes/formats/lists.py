@@ -1,0 +1,235 @@
+"""Matrices as the indices of their ones: row lists, column lists, edge lists and PEG's files."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...errors import InputError
+from ..circulant import expand
+from ..graph import Indices, TannerGraph
+from ..limits import require_size
+from .reading import NON_BINARY, Ones, Reading, Row, first_repeat
+from .rows import is_empty, whole_numbers
+from .source import MatrixSource
+
+#: Fewer lines than this may begin with their own length by chance.
+_FEWEST_COUNTED = 4
+
+
+def index_lists(rows: list[Row], reading: Reading) -> list[list[int]]:
+    """Each row's numbers, without a label such as ``3:``, a leading count, or empty cells."""
+    lists, margin = [], min((row.margins[0] for row in rows), default=0)
+    for row in rows:
+        cells = row.with_blanks()[margin + row.cells[0].endswith(":") :]
+        while cells and is_empty(cells[-1]):
+            cells.pop()
+        if any(map(is_empty, cells)):
+            raise reading.error(row.line, "an index is blank or negative; padding must come last.")
+        lists.append(whole_numbers(Row(row.line, cells), reading) if cells else [])
+    if len(lists) >= _FEWEST_COUNTED and all(
+        line and 0 < line[0] < len(line) and not any(line[line[0] + 1 :]) for line in lists
+    ):
+        return [line[1 : line[0] + 1] for line in lists]
+    return lists
+
+
+def without_zeros_at_end(line: list[int]) -> list[int]:
+    """`line` without its padding."""
+    end = len(line)
+    while end and not line[end - 1]:
+        end -= 1
+    return line[:end]
+
+
+def read_row_lists(source: MatrixSource) -> Ones:
+    """Read a line for each row of H, with its columns."""
+    rows, columns, m, n = _read_lists(source, "column")
+    return Ones(rows, columns, m, max(n, source.reading.length or 0))
+
+
+def read_column_lists(source: MatrixSource) -> Ones:
+    """Read a line for each column of H, with its rows."""
+    columns, rows, n, m = _read_lists(source, "row")
+    return Ones(rows, columns, m, n)
+
+
+def _read_lists(source: MatrixSource, listed: str) -> tuple[Indices, Indices, int, int]:
+    reading, (_, sizes, skipped) = source.reading, source.header
+    rows, lists = source.table[skipped:], index_lists(source.table[skipped:], reading)
+    largest = max((max(line, default=0) for line in lists), default=0)
+    if not (len(sizes) in (2, 3) and sorted(sizes[:2]) in _shapes(len(lists), largest)):
+        rows, lists = source.table, index_lists(source.table, reading)
+    first = _first_index(lists, reading) if reading.first_index is None else reading.first_index
+    if first:
+        lists = list(map(without_zeros_at_end, lists))
+    owners, indices, size = _checked(rows, lists, first, None, listed, reading)
+    _warn_of_unused(indices, size, first, listed, reading)
+    return owners, indices, len(lists), size
+
+
+def _shapes(lines: int, largest: int) -> list[list[int]]:
+    """The sizes that a header could state, whether the lists count from 0 or from 1."""
+    return [sorted([lines, largest]), sorted([lines, largest + 1])]
+
+
+def _first_index(lists: list[list[int]], reading: Reading) -> int:
+    """A 0 is an index, unless it only ever pads the end of a line."""
+    with_zero = [line for line in lists if 0 in line]
+    if any(0 in without_zeros_at_end(line) for line in with_zero):
+        return 0
+    if not with_zero or any(line.count(0) > 1 for line in with_zero):
+        return 1
+    longer = [line[:-1] for line in with_zero if len(line) > 1]
+    if len(with_zero) < len(lists) and len({len(line) for line in lists}) > 1:
+        return 0
+    if any(len(line) > 1 for line in longer) and all(line == sorted(line) for line in longer):
+        return 1
+    raise InputError(
+        f"{reading.name}: a 0 at the end of a line may be an index or padding. Say whether the "
+        "lists count from 0 or from 1 with --first-index."
+    )
+
+
+def _checked(
+    rows: list[Row],
+    lists: list[list[int]],
+    first: int,
+    size: int | None,
+    listed: str,
+    reading: Reading,
+) -> tuple[Indices, Indices, int]:
+    """The line and the index, from 0, of each 1; and `size`, or else the largest index + 1."""
+    owners = np.repeat(np.arange(len(lists)), [len(line) for line in lists])
+    indices = np.array([index for line in lists for index in line], np.int64) - first
+    size = size or int(indices.max(initial=0)) + 1
+    require_size(reading.name, n=size, m=len(lists), edges=indices.size)
+    for i in np.flatnonzero((indices < 0) | (indices >= size))[:1]:
+        cause = f"{listed} {indices[i] + first} is out of the range {first} to {size - 1 + first}."
+        raise reading.error(rows[owners[i]].line, cause)
+    if (twice := first_repeat(owners * size + indices)) is not None:
+        cause = f"{listed} {indices[twice] + first} is listed twice."
+        raise reading.error(rows[owners[twice]].line, cause)
+    return owners, indices, size
+
+
+def _warn_of_unused(indices: Indices, size: int, first: int, what: str, reading: Reading) -> None:
+    if (unused := np.setdiff1d(np.arange(size), indices)).size:
+        reading.warn(
+            f"{reading.name}: counted from {first}, {unused.size} of its {size} {what}s have no "
+            f"ones, the first being {unused[0] + first}. Check --matrix-format and --first-index."
+        )
+
+
+def read_edges(source: MatrixSource) -> Ones:
+    """Read ``row column`` lines. A third number is the entry, or with ``--z`` a block's shift."""
+    reading, rows = source.reading, source.table
+    entries = [whole_numbers(row, reading) for row in rows]
+    stated = entries[0] if _begins_with_sizes(entries) else []
+    rows, entries = rows[bool(stated) :], entries[bool(stated) :]
+    for row, entry in zip(rows, entries, strict=True):
+        if len(entry) != len(entries[0]) or len(entry) not in (2, 3):
+            cause = f"{len(entry)} numbers; each edge is a row, a column and perhaps a value."
+            raise reading.error(row.line, cause)
+    table = np.array([(*entry, 1)[:3] for entry in entries], np.int64)
+    first = int(table[:, :2].min() > 0) if reading.first_index is None else reading.first_index
+    table[:, :2] -= first
+    for i in np.flatnonzero(table[:, :2].min(axis=1) < 0)[:1]:
+        raise reading.error(rows[i].line, f"an index is less than {first}.")
+    m, n = (table[:, :2].max(axis=0) + 1).tolist()
+    z = reading.z if reading.z and not np.isin(table[:, 2], (0, 1)).all() else None
+    require_size(reading.name, n=n * (z or 1), m=m * (z or 1), edges=len(table) * (z or 1))
+    for i in np.flatnonzero(~np.isin(table[:, 2], (0, 1)))[: 0 if z else 1]:
+        cause = f"the entry {table[i, 2]} is not 0 or 1. If it is a shift, give --z; {NON_BINARY}."
+        raise reading.error(rows[i].line, cause)
+    kept = np.flatnonzero(table[:, 2] >= (0 if z else 1))
+    keys = (table[kept, 0] * n + table[kept, 1]) * (z or 1) + table[kept, 2] % (z or 1)
+    if (twice := first_repeat(keys)) is not None:
+        raise reading.error(rows[kept[twice]].line, "this entry is listed twice.")
+    _warn_of_unused(table[kept, 0], m, first, "row", reading)
+    _warn_of_unused(table[kept, 1], n, first, "column", reading)
+    if z:
+        return Ones(*expand(table[kept], z), m * z, n * z, z)
+    return Ones(table[kept, 0], table[kept, 1], m, max(n, reading.length or 0))
+
+
+def _begins_with_sizes(entries: list[list[int]]) -> bool:
+    """Whether the first line is the shape that the others span, and perhaps a third number."""
+    if len(entries) < 3 or min(map(len, entries)) < 2:
+        return False
+    indices = np.array([entry[:2] for entry in entries[1:]])
+    return sorted(entries[0][:2]) == sorted(indices.max(axis=0) + (indices.min() == 0))
+
+
+def _peg_layout(source: MatrixSource) -> tuple[int, int, int, list[Row]] | None:
+    """N, M, the largest row degree and the rows of H, by the header of Hu's PEG program."""
+    sizes, skipped = source.header.sizes, source.header.rows
+    if len(sizes) == 5 and skipped == 5:
+        # N, K, M, then the heights of a generator, which comes first, and a last line after H.
+        n, _, m, generator_rows, width = sizes
+        return n, m, width, source.table[skipped + generator_rows :][:m]
+    if len(sizes) < 3 or any(sizes[3:]) or not 0 < sizes[2] < sizes[0]:
+        return None
+    return sizes[0], sizes[1], sizes[2], source.table[skipped:]
+
+
+def is_peg(source: MatrixSource) -> bool:
+    """Whether the lines are as many and as long as a PEG header says, and reach column N."""
+    if (layout := _peg_layout(source)) is None:
+        return False
+    n, m, width, rows = layout
+    shaped = len(rows) == m and all(len(row.cells) == width for row in rows)
+    return shaped and any(str(n) in row.cells for row in rows)
+
+
+def read_peg(source: MatrixSource) -> Ones:
+    """Read N, M, the largest row degree, then each row's columns from 1, padded with zeros."""
+    reading, line = source.reading, source.header.line
+    if (layout := _peg_layout(source)) is None:
+        raise reading.error(line, "a PEG file begins with N, M and the largest row degree.")
+    n, m, width, rows = layout
+    if len(rows) != m:
+        raise reading.error(line, f"the header states {m} rows, but {len(rows)} follow.")
+    lists = [whole_numbers(row, reading) for row in rows]
+    if {len(line) for line in lists[:-1]} == {width} and len(lists[-1]) < width:
+        raise reading.error(rows[-1].line, f"truncated: the row has fewer than {width} numbers.")
+    lists = list(map(without_zeros_at_end, lists))
+    checks, nodes, _ = _checked(rows, lists, 1, n, "column", reading)
+    return Ones(checks, nodes, m, n)
+
+
+def lines_text(lines: Iterable[Iterable[object]]) -> str:
+    """Numbers joined by spaces, each line ended."""
+    return "".join(" ".join(map(str, line)) + "\n" for line in lines)
+
+
+def _require_no_empty_line(code: TannerGraph) -> None:
+    if not (code.row_degree.all() and code.column_degree.all()):
+        raise InputError(
+            f"{code.name} has a row or a column with no ones, which a list without sizes would "
+            "lose. Use alist."
+        )
+
+
+def row_lists_text(code: TannerGraph) -> str:
+    """Each row's columns, from 0."""
+    _require_no_empty_line(code)
+    return lines_text(code.rows)
+
+
+def column_lists_text(code: TannerGraph) -> str:
+    """Each column's rows, from 0."""
+    _require_no_empty_line(code)
+    return lines_text(code.columns)
+
+
+def edges_text(code: TannerGraph) -> str:
+    """The row and column of each 1, from 0."""
+    _require_no_empty_line(code)
+    return lines_text(zip(code.edge_check.tolist(), code.edge_node.tolist(), strict=True))
+
+
+def peg_text(code: TannerGraph) -> str:
+    """The compressed form of H that the PEG program writes."""
+    width = int(code.row_degree.max())
+    rows = ([column + 1 for column in row] + [0] * (width - len(row)) for row in code.rows)
+    return lines_text([[code.n], [code.m], [width], *rows])

@@ -1,1 +1,0 @@
-"""Formats that are only numbers, in text or in an array."""

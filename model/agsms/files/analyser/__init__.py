@@ -1,1 +1,0 @@
-"""Logic analysers' exports: Vivado ILA (CSV or ``.ila``) and Quartus SignalTap (CSV)."""

@@ -1,1 +1,0 @@
-"""Memory images: ``$readmemh`` and ``$readmemb`` files, Xilinx ``.coe`` and Intel ``.mif``."""

@@ -1,1 +1,0 @@
-"""From saved counts to error rates, losses and failing frames."""

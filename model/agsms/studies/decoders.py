@@ -1,0 +1,151 @@
+"""The decoders that a study compares: their names, sweeps and floating-point references."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..codes.code import Code
+from ..config.config import ARITHMETICS, PARAMETERS, Arithmetic, Config
+from ..config.defaults import default_config
+from ..config.file import read_config
+from ..config.views import effective
+from ..errors import InputError, require_choice
+
+MAX_DECODERS = 1000
+AUTO_GAIN = "auto"
+
+_ORDER_PREFIX = {"natural": "", "local-girth": "L", "informed": "IFS"}
+#: What a sum-product decoder takes over from a min-sum one. The paper tunes the threshold for each.
+_SCHEDULE = [name for name, entry in PARAMETERS.items() if entry.schedule and name != "threshold"]
+
+
+@dataclass(frozen=True, eq=False)
+class StudyDecoder:
+    """A configuration and the arithmetic it runs in. Two are equal if they decode alike."""
+
+    config: Config
+    arithmetic: Arithmetic = "fixed"
+    #: Whether a study is to replace `llr_gain` with the best that it finds.
+    auto_gain: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice("arithmetic", self.arithmetic, ARITHMETICS)
+        object.__setattr__(self, "auto_gain", self.auto_gain and self.arithmetic == "fixed")
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The parameters that have an effect. In floating point `offset` is an LLR, not LSBs."""
+        settings = effective(self.config, self.arithmetic)
+        if self.arithmetic == "float-ms":
+            settings["offset"] /= self.config.lsbs_per_llr
+        if self.auto_gain:
+            settings["llr_gain"] = AUTO_GAIN
+        return {"arithmetic": self.arithmetic, **settings}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, StudyDecoder) and self.settings == other.settings
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.settings.items()))
+
+    @property
+    def family(self) -> str:
+        """The decoder's name in the paper, such as AGSMS-II or GSBP, if it has one there."""
+        rule = "BP" if self.arithmetic == "float-bp" else "MS"
+        grouping = self.config.grouping
+        if grouping == "static":
+            return f"{_ORDER_PREFIX[self.config.order]}GS{rule}"
+        return f"AGS{rule}-{grouping}" if grouping in ("I", "II") else f"{grouping} {rule}"
+
+    @property
+    def name(self) -> str:
+        """What to call it when it stands alone."""
+        return labels([self])[self]
+
+    def twin(self) -> StudyDecoder:
+        """The same decoder with no quantizer, no saturation and no rule of the user's."""
+        return StudyDecoder(self.config.replace(rule=None), "float-ms")
+
+    def sum_product(self, code: Code) -> StudyDecoder:
+        """Sum-product on the same schedule, with the threshold that is the default for it."""
+        schedule = {name: getattr(self.config, name) for name in _SCHEDULE}
+        return StudyDecoder(default_config(code, arithmetic="float-bp", **schedule), "float-bp")
+
+    def sum_product_among(self, decoders: Iterable[StudyDecoder]) -> StudyDecoder | None:
+        """The sum-product decoder of `decoders` whose schedule is most like this one's."""
+
+        def likeness(other: StudyDecoder) -> list[bool]:
+            names = (*_SCHEDULE, "threshold")
+            return [other.settings.get(name) == self.settings.get(name) for name in names]
+
+        return max((d for d in decoders if d.arithmetic == "float-bp"), key=likeness, default=None)
+
+
+def sweep(code: Code, config_file: Path | str | None = None, **settings: Any) -> list[StudyDecoder]:
+    """One decoder for each combination of `settings`, where a setting is a value or a list.
+
+    Settings are the parameters of `Config`, and ``arithmetic``. The rest come from `config_file`,
+    or take their defaults. With ``llr_gain="auto"`` a study chooses each decoder's gain.
+    """
+    lists = {k: v if isinstance(v, list | tuple | range) else [v] for k, v in settings.items()}
+    if empty := [name for name, values in lists.items() if not values]:
+        raise InputError(f"{empty[0]} lists no value.")
+    if (count := math.prod(map(len, lists.values()))) > MAX_DECODERS:
+        raise InputError(f"that is {count} decoders; a study takes up to {MAX_DECODERS}.")
+    decoders = []
+    for values in itertools.product(*lists.values()):
+        chosen: dict[str, Any] = dict(zip(lists, values, strict=True))
+        if auto_gain := chosen.get("llr_gain") == AUTO_GAIN:
+            del chosen["llr_gain"]
+        config = (
+            read_config(config_file, code, **chosen)
+            if config_file
+            else default_config(code, **chosen)
+        )
+        decoders.append(StudyDecoder(config, chosen.get("arithmetic", "fixed"), auto_gain))
+    return list(dict.fromkeys(decoders))
+
+
+def with_baselines(code: Code, decoders: Sequence[StudyDecoder]) -> list[StudyDecoder]:
+    """`decoders`, and after them the floating-point decoders that their losses need."""
+    twins = [d.twin() for d in decoders if d.arithmetic == "fixed"]
+    best = [d.sum_product(code) for d in decoders if d.arithmetic != "float-bp"]
+    return list(dict.fromkeys([*decoders, *twins, *best]))
+
+
+def labels(decoders: Sequence[StudyDecoder]) -> dict[StudyDecoder, str]:
+    """Short names that tell `decoders` apart."""
+    return {decoder: ", ".join(_label_parts(decoder, decoders)) for decoder in decoders}
+
+
+def _label_parts(decoder: StudyDecoder, all_decoders: Sequence[StudyDecoder]) -> list[str]:
+    settings = decoder.settings
+    parts = [f"{decoder.family} {_word_format(settings)}"]
+    if settings.get("scale", 1) != 1:
+        parts.append(f"scale {settings['scale']:g}")
+    if settings.get("offset"):
+        parts.append(f"offset {settings['offset']:.10g}")
+    family = [other.settings for other in all_decoders if other.family == decoder.family]
+    for name, entry in PARAMETERS.items():
+        if not entry.label or name not in settings:
+            continue
+        if (
+            settings[name] != entry.default
+            if entry.later
+            else len({o.get(name) for o in family}) > 1
+        ):
+            parts.append(entry.label.format(settings[name]))
+    return parts
+
+
+def _word_format(settings: Mapping[str, Any]) -> str:
+    if settings["arithmetic"] != "fixed":
+        return "float"
+    widths = dict.fromkeys(str(settings[name]) for name in ("llr_bits", "msg_bits"))
+    return f"{'/'.join(widths)} bits ({settings['frac_bits']} frac)"

@@ -1,1 +1,0 @@
-"""Simulating points, on threads or a cluster, and saving their counts."""

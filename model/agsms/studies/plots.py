@@ -1,0 +1,195 @@
+"""A picture of one frame's schedule: which nodes each group updated, and the syndrome's weight."""
+
+import io
+import itertools
+import re
+from collections.abc import Sequence
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ..codes.code import Code
+from ..decoders.result import Trace
+from ..files.output import GENERATED_MARK
+from .results import Record
+
+# Plots of a study's curves, sized for a column of a paper.
+
+#: Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+_MARKERS = "os^Dv<>PX"
+_LINES = {"fixed": "-", "float-ms": "--", "float-bp": ":"}
+_AXIS_LABELS = {
+    "fer": "Frame error rate",
+    "ber": "Bit error rate",
+    "mean_iterations": "Mean iterations",
+}
+_LOSSES = {
+    "twin_loss": ("floating point", "-", "o"),
+    "sum_product_loss": ("sum-product", ":", "s"),
+}
+QUANTITIES = tuple(_AXIS_LABELS)
+
+
+def curve_figure(points: Sequence[Record], quantity: str, title: str) -> Figure:
+    """One of `QUANTITIES` against Eb/N0, a line for each decoder."""
+    curves = [list(curve) for _, curve in itertools.groupby(points, lambda p: p["decoder"])]
+    columns = 2 if max(len(point["decoder"]) for point in points) < 36 else 1
+    figure = Figure(figsize=(5.6, 4 + 0.19 * -(-len(curves) // columns)), layout="constrained")
+    axes = figure.subplots()
+    for curve, colour, marker in zip(curves, itertools.cycle(COLOURS), itertools.cycle(_MARKERS)):
+        _draw(axes, curve, quantity, colour, marker)
+    if quantity != "mean_iterations" and (quantity == "fer" or any(p["ber"] for p in points)):
+        axes.set_yscale("log")
+    axes.set(xlabel="$E_b/N_0$ (dB)", ylabel=_AXIS_LABELS[quantity])
+    axes.set_title(title, parse_math=False, fontsize=11)
+    axes.grid(which="major", linewidth=0.6, alpha=0.6)
+    axes.grid(which="minor", linewidth=0.3, alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=columns, fontsize=8, frameon=False)
+    return figure
+
+
+def _draw(axes: Axes, curve: list[Record], quantity: str, colour: str, marker: str) -> None:
+    shown = [point for point in curve if point[quantity]]
+    ebn0, values = ([point[name] for point in shown] for name in ("ebn0", quantity))
+    line, label = _LINES[curve[0]["arithmetic"]], curve[0]["decoder"]
+    axes.plot(
+        ebn0, values, line, color=colour, marker=marker, markersize=4, linewidth=1.2, label=label
+    )
+    if quantity != "fer":
+        return
+    low, high = ([point[name] for point in shown] for name in ("fer_low", "fer_high"))
+    axes.vlines(ebn0, low, high, color=colour, linewidth=0.9)
+    for point in curve:
+        if not point["frame_errors"]:  # only an upper bound is known
+            bound = point["fer_high"]
+            axes.errorbar(point["ebn0"], bound, bound / 3, uplims=True, color=colour, marker="_")
+
+
+def loss_figure(decoders: Sequence[Record], title: str) -> Figure | None:
+    """Loss against channel word width, if some fixed-point decoder has a loss to show.
+
+    A line joins the decoders that differ only in their widths and their gain.
+    """
+    lines: dict[str, list[Record]] = {}
+    for record in decoders:
+        if record["twin_loss"] is not None:
+            lines.setdefault(_apart_from_width(record), []).append(record)
+    if not lines:
+        return None
+    figure = Figure(figsize=(5.6, 3.2 + 0.38 * len(lines)), layout="constrained")
+    axes = figure.subplots()
+    for (name, records), colour in zip(lines.items(), itertools.cycle(COLOURS)):
+        for loss, (against, line, marker) in _LOSSES.items():
+            shown = sorted((r for r in records if r[loss] is not None), key=_width)
+            if shown:
+                axes.errorbar(
+                    [_width(r) for r in shown],
+                    [r[loss] for r in shown],
+                    [r[f"{loss}_high"] - r[loss] for r in shown],
+                    linestyle=line,
+                    marker=marker,
+                    markersize=4,
+                    capsize=3,
+                    color=colour,
+                    label=f"{name}, against {against}",
+                )
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.set_xticks(sorted({_width(r) for records in lines.values() for r in records}))
+    axes.margins(x=0.1)
+    axes.set(xlabel="Width of a channel LLR (bits)", ylabel="Loss (dB)")
+    axes.set_title(title, parse_math=False, fontsize=11)
+    axes.grid(linewidth=0.6, alpha=0.6)
+    figure.legend(loc="outside lower center", fontsize=8, frameon=False)
+    return figure
+
+
+def _width(record: Record) -> int:
+    return record["config"]["llr_bits"]
+
+
+def _apart_from_width(record: Record) -> str:
+    config = record["config"]
+    wider = config["msg_bits"] - config["llr_bits"]
+    name = re.sub(r" [\d/]+ bits|, gain [^,]+", "", record["decoder"])
+    return name + (f", messages {wider:+} bits" if wider else "")
+
+
+def image(figure: Figure, kind: str, dpi: int = 300) -> bytes:
+    """Render as ``png`` or ``svg``. The same figure gives the same bytes, with agsms's mark."""
+    metadata = (
+        {"Software": GENERATED_MARK} if kind == "png" else {"Creator": GENERATED_MARK, "Date": None}
+    )
+    stream = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "agsms"}):
+        figure.savefig(stream, format=kind, dpi=dpi, metadata=metadata)
+    return stream.getvalue()
+
+
+_KIND_COLOURS = {"remainder": "#B8B8B8", "selected": COLOURS[0], "layer": COLOURS[5]}
+_FLIP_COLOUR = COLOURS[1]
+_MOST_ITERATION_LABELS = 20
+
+
+def schedule_figure(code: Code, trace: Trace, title: str) -> Figure:
+    """Nodes against groups, above the number of unsatisfied checks."""
+    figure = Figure(figsize=(9, 6), layout="constrained")
+    nodes, weight = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    figure.suptitle(title, parse_math=False, fontsize=11)
+    _draw_members(nodes, code, trace)
+    weights = [step.syndrome_weight for step in trace.steps]
+    weights.append(int(code.syndrome(trace.result.bits).sum()))
+    weight.plot(np.arange(len(weights)) - 0.5, weights, color="black", linewidth=1.2)
+    weight.set(
+        xlabel="Group", ylabel="Unsatisfied checks", xlim=(-0.5, max(len(weights) - 1.5, 0.5))
+    )
+    weight.set_ylim(bottom=0)
+    weight.xaxis.set_major_locator(MaxNLocator(integer=True))
+    weight.grid(axis="y", linewidth=0.4)
+    _mark_iterations(nodes, weight, trace)
+    keys = [
+        Line2D([], [], color=_KIND_COLOURS[kind], linewidth=6, label=f"{kind} group")
+        for kind in sorted({step.kind for step in trace.steps})
+    ]
+    keys.append(
+        Line2D([], [], color=_FLIP_COLOUR, marker=".", linestyle="", label="decision flipped")
+    )
+    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _draw_members(axes: Axes, code: Code, trace: Trace) -> None:
+    axes.set(ylabel="Variable node", ylim=(-0.5, code.n - 0.5))
+    if not trace.steps:
+        return
+    group = np.concatenate([np.full(step.members.size, step.group) for step in trace.steps])
+    node = np.concatenate([step.members for step in trace.steps])
+    kinds = np.array([step.kind for step in trace.steps])[group]
+    thickness = max(260 / code.n, 0.5)
+    for kind, colour in _KIND_COLOURS.items():
+        x, y = group[kinds == kind], node[kinds == kind]
+        axes.hlines(y, x - 0.5, x + 0.5, color=colour, linewidth=thickness, rasterized=True)
+    decisions, flipped = trace.channel < 0, []
+    for step in trace.steps:
+        flipped.append(decisions[step.members] != (step.posterior < 0))
+        decisions[step.members] = step.posterior < 0
+    flips = np.concatenate(flipped)
+    axes.plot(group[flips], node[flips], ".", color=_FLIP_COLOUR, markersize=3, rasterized=True)
+
+
+def _mark_iterations(nodes: Axes, weight: Axes, trace: Trace) -> None:
+    numbers, firsts = np.unique([step.iteration for step in trace.steps], return_index=True)
+    edges = np.append(firsts, len(trace.steps)) - 0.5
+    for axes in (nodes, weight):
+        for edge in edges[1:-1]:
+            axes.axvline(edge, color="black", linewidth=0.4)
+    every = numbers.size // _MOST_ITERATION_LABELS + 1
+    top = nodes.secondary_xaxis("top")
+    top.set_ticks(((edges[:-1] + edges[1:]) / 2)[::every], [str(n) for n in numbers[::every]])
+    top.tick_params(length=0, labelsize=8)
+    top.set_xlabel("Iteration")

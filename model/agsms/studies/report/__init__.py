@@ -1,1 +1,0 @@
-"""A study as tables, plots and an HTML page."""

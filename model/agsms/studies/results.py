@@ -1,0 +1,141 @@
+"""A study's counts as figures: one record for each point, and one for each decoder."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .decoders import StudyDecoder, labels
+from .statistics import (
+    Curve,
+    Estimate,
+    crossing,
+    deepest_common_fer,
+    floor_onset,
+    loss,
+    rate_interval,
+)
+from .store import Counts, read_counts
+from .tally import Tally
+
+Record = dict[str, Any]
+
+DEFAULT_CLOCK_MHZ = 100.0
+
+_LATENCY_FIELDS = ("mean_cycles", "p99_cycles", "worst_cycles", "bits_per_cycle", "throughput_mbps")
+
+
+@dataclass(frozen=True)
+class StudyResults:
+    """What a study found. `points` and `decoders` are the records that ``--json`` prints."""
+
+    counts: Counts
+    #: Where decoders are compared. By default, the lowest power of ten that most curves cross.
+    target_fer: float | None = None
+    #: The clock that turns the RTL's cycles into Mb/s.
+    clock_mhz: float = DEFAULT_CLOCK_MHZ
+
+    @cached_property
+    def labels(self) -> dict[StudyDecoder, str]:
+        """Each decoder's name."""
+        return labels(list(self.counts.curves))
+
+    @cached_property
+    def compared_at(self) -> float | None:
+        """The FER of `decoders`, or None if none was asked for and no curve crosses a decade."""
+        return self.target_fer or deepest_common_fer(list(self.counts.curves.values()), at_least=1)
+
+    @property
+    def points(self) -> list[Record]:
+        """A record for each decoder at each Eb/N0."""
+        curves = self.counts.curves.items()
+        return [self.point(d, ebn0, curve[ebn0]) for d, curve in curves for ebn0 in sorted(curve)]
+
+    def point(self, decoder: StudyDecoder, ebn0: float, tally: Tally) -> Record:
+        """The record of one point."""
+        code, frames = self.counts.code, tally.frames
+        low, high = rate_interval(tally.frame_errors, frames)
+        samples = frames * (code.n - len(code.punctured) - len(code.shortened))
+        fixed = decoder.arithmetic == "fixed"
+        return {
+            "record": "point",
+            "decoder": self.labels[decoder],
+            "ebn0": ebn0,
+            "frames": frames,
+            "frame_errors": tally.frame_errors,
+            "fer": tally.fer,
+            "fer_low": low,
+            "fer_high": high,
+            "bit_errors": tally.bit_errors,
+            "ber": tally.bit_errors / (frames * code.k),
+            "undetected_errors": tally.undetected_errors,
+            "mean_iterations": tally.iterations / frames,
+            "mean_groups": tally.groups / frames,
+            "mean_edge_updates": tally.messages / frames
+            if tally.messages or not tally.groups
+            else None,
+            "llr_saturation": tally.saturated_llrs / samples if fixed else None,
+            "msg_saturation": tally.saturated_messages / max(tally.messages, 1) if fixed else None,
+            **self._latency(tally),
+            "seconds": tally.seconds,
+            "decode_seconds": tally.decode_seconds,
+            "complexity": tally.complexity(),
+            "arithmetic": decoder.arithmetic,
+            "config": decoder.config.to_dict(),
+        }
+
+    def _latency(self, tally: Tally) -> Record:
+        if not tally.cycles:
+            return dict.fromkeys(_LATENCY_FIELDS)
+        mean = tally.cycles / tally.frames
+        rate = self.counts.code.k / mean
+        values = mean, tally.cycles_percentile(99), tally.worst_cycles, rate, rate * self.clock_mhz
+        return dict(zip(_LATENCY_FIELDS, values, strict=True))
+
+    @property
+    def decoders(self) -> list[Record]:
+        """A record for each decoder: the Eb/N0 that it needs, its losses, and any floor."""
+        return [self._summary(decoder, curve) for decoder, curve in self.counts.curves.items()]
+
+    def _summary(self, decoder: StudyDecoder, curve: Curve) -> Record:
+        curves, fer = self.counts.curves, self.compared_at
+
+        def loss_against(baseline: StudyDecoder | None) -> Estimate:
+            if fer and baseline and baseline != decoder and baseline in curves:
+                return loss(curve, curves[baseline], fer)
+            return Estimate()
+
+        needed = crossing(curve, fer) if fer else Estimate()
+        twin = decoder.twin() if decoder.arithmetic == "fixed" else None
+        best = decoder.sum_product_among(curves) if decoder.arithmetic != "float-bp" else None
+        return {
+            "record": "decoder",
+            "decoder": self.labels[decoder],
+            "target_fer": fer,
+            **needed.to_dict("required_ebn0"),
+            **loss_against(twin).to_dict("twin_loss"),
+            **loss_against(best).to_dict("sum_product_loss"),
+            "edge_updates": self._edge_updates(decoder, curve, needed.value),
+            "sum_product": best and self.labels[best],
+            "floor_from_ebn0": floor_onset(curve),
+            "arithmetic": decoder.arithmetic,
+            "config": decoder.config.to_dict(),
+        }
+
+    def _edge_updates(
+        self, decoder: StudyDecoder, curve: Curve, ebn0: float | None
+    ) -> float | None:
+        """The mean edge updates per frame at `ebn0`, between the two points around it."""
+        means = {
+            at: self.point(decoder, at, curve[at])["mean_edge_updates"] for at in sorted(curve)
+        }
+        if ebn0 is None or None in means.values():
+            return None
+        return float(np.interp(ebn0, list(means), list(means.values())))
+
+
+def read_study(directory: Path | str, *, target_fer: float | None = None) -> StudyResults:
+    """Every point saved in a study's folder, finished or not."""
+    return StudyResults(read_counts(Path(directory)), target_fer)

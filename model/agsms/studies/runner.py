@@ -1,0 +1,249 @@
+"""Simulating points, and saving as it goes."""
+
+import json
+import math
+import platform
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..cache import source_digest
+from ..channel.frames import MAX_FRAMES, MAX_SEED, require_ebn0
+from ..codes.code import Code
+from ..decoders.api import thread_count
+from ..errors import AgsmsError, ToolError, import_extra, require_integer
+from .decoders import StudyDecoder
+from .simulate import Conditions, Task, simulate
+from .store import CodeIdentity, Counts, open_folder, write_counts
+from .tally import Tally
+
+# Where tasks run: on threads here, or on a Dask cluster.
+
+_CONNECT_SECONDS = 10
+#: How often a wait for a task looks whether the cluster has any worker.
+_POLL_SECONDS = 2.0
+
+
+class Workers(NamedTuple):
+    """A pool that simulates one code."""
+
+    #: Starts a task, and returns a future with ``cancel()``.
+    submit: Callable[[Task], Any]
+    #: Waits for such a future.
+    collect: Callable[[Any], Tally]
+    #: How many tasks can run at once just now.
+    width: Callable[[], int]
+
+
+def open_workers(
+    code: Code, jobs: int | None, scheduler: str | None, tell: Callable[[str], None]
+) -> AbstractContextManager[Workers]:
+    """Workers at the Dask `scheduler` if there is one, or else `jobs` threads."""
+    return _cluster(code, scheduler, tell) if scheduler else _threads(code, thread_count(jobs))
+
+
+@contextmanager
+def _threads(code: Code, jobs: int) -> Iterator[Workers]:
+    # The kernels release the GIL, and threads cannot outlive a run that is killed.
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        yield Workers(
+            lambda task: pool.submit(simulate, code, task), lambda f: f.result(), lambda: jobs
+        )
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _identity() -> str:
+    """A digest of all the source that a task runs."""
+    return source_digest(simulate.__module__)
+
+
+def _signed_simulation(code: Code, task: Task) -> tuple[str, str, Tally]:
+    """A task's counts, with the identity of the code that made them, and where it ran."""
+    return _identity(), platform.node(), simulate(code, task)
+
+
+def _parse_code(text: str) -> Code:
+    return Code.from_dict(json.loads(text))
+
+
+@contextmanager
+def _cluster(code: Code, address: str, tell: Callable[[str], None]) -> Iterator[Workers]:
+    distributed = import_extra("distributed", extra="dask")
+
+    @contextmanager
+    def explained(what: str) -> Iterator[None]:
+        try:
+            yield
+        except AgsmsError:
+            raise
+        except (Exception, CancelledError) as error:
+            raise ToolError(f"{address}: {what}: {error or type(error).__name__}") from error
+
+    def submit(task: Task) -> Any:
+        with explained("the Dask scheduler is gone"):
+            return client.submit(_signed_simulation, shared_code, task, pure=False)
+
+    def collect(future: Any) -> Tally:
+        with explained("a task failed (every worker needs this version of agsms)"):
+            identity, host, tally = wait_for(future)
+        if identity != _identity():
+            raise ToolError(
+                f"{address}: a worker on {host} runs other agsms code than this computer, so its "
+                "counts could differ. Install the same agsms on every worker, and restart them."
+            )
+        return tally
+
+    def wait_for(future: Any) -> Any:
+        told = False
+        while True:
+            try:
+                return future.result(timeout=_POLL_SECONDS)
+            except TimeoutError:
+                if future.done():
+                    return future.result()
+            idle = not client.nthreads()
+            if idle and not told:
+                tell(f"Waiting for workers: {address} has none. Start one with 'dask worker'.")
+            told = idle
+
+    def width() -> int:
+        with explained("the Dask scheduler is gone"):
+            return max(1, sum(client.nthreads().values()))
+
+    with explained("cannot reach a Dask scheduler"):
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    with client:
+        # A task rather than scattered data, so that Dask makes it again if its worker dies.
+        shared_code = client.submit(_parse_code, json.dumps(code.to_dict()))
+        yield Workers(submit, collect, width)
+
+
+_SAVE_SECONDS = 1.0
+_FIRST_TASK_FRAMES = 32
+#: LLRs in the largest task: a fraction of a second's work.
+_TASK_LLRS = 2**22
+
+
+class Limits(NamedTuple):
+    """A point is finished when it reaches either."""
+
+    min_errors: int
+    max_frames: int
+
+    def check(self) -> None:
+        """Raise `InputError` unless both are counts."""
+        require_integer("min_errors", self.min_errors, 1, MAX_FRAMES)
+        require_integer("max_frames", self.max_frames, 1, MAX_FRAMES)
+
+    def done(self, tally: Tally) -> float:
+        """How much of the point `tally` is: 1 or more once it is finished."""
+        return max(tally.frame_errors / self.min_errors, tally.frames / self.max_frames)
+
+
+#: Called as a point starts; what it yields is called with the tally whenever that grows.
+Watcher = Callable[[StudyDecoder, float, Limits], AbstractContextManager[Callable[[Tally], None]]]
+
+
+def _unwatched(*_: Any) -> AbstractContextManager[Callable[[Tally], None]]:
+    return nullcontext(lambda _: None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Execution:
+    """How to simulate. None of it changes a count."""
+
+    #: Threads; by default one per core.
+    jobs: int | None = None
+    #: The address of a Dask scheduler, to use its workers instead.
+    scheduler: str | None = None
+    watcher: Watcher = _unwatched
+    #: Is told why a run is not advancing.
+    tell: Callable[[str], None] = warnings.warn
+
+
+class Runner:
+    """Simulates points of one code, going on from the counts that it already has."""
+
+    def __init__(
+        self, code: Code, counts: Counts, workers: Workers, watcher: Watcher, directory: Path | None
+    ) -> None:
+        self.code, self.counts = code, counts
+        self._workers, self._watcher, self._directory = workers, watcher, directory
+        self._saved_at = time.monotonic()
+
+    def measure(self, decoder: StudyDecoder, ebn0: float, limits: Limits) -> Tally:
+        """Bring one point up to `limits`."""
+        limits.check()
+        decoder.config.check(self.code, decoder.arithmetic)
+        ebn0 = require_ebn0(ebn0)
+        tally = self.counts.curves.get(decoder, {}).get(ebn0, Tally())
+        if limits.done(tally) >= 1:
+            return tally
+        try:
+            with self._watcher(decoder, ebn0, limits) as show:
+                for tally in self._grow(decoder, ebn0, tally, limits):  # noqa: B020
+                    self.counts.curves.setdefault(decoder, {})[ebn0] = tally
+                    if time.monotonic() - self._saved_at > _SAVE_SECONDS:
+                        self._save()
+                    show(tally)
+        finally:
+            self._save()
+        return tally
+
+    def _grow(
+        self, decoder: StudyDecoder, ebn0: float, tally: Tally, limits: Limits
+    ) -> Iterator[Tally]:
+        """Add tasks in the order of their frames, so that no count depends on who is quicker."""
+        workers, conditions = self._workers, self.counts.conditions
+        # One frame that is not counted, so that compiling stays out of the times.
+        workers.collect(workers.submit(Task(conditions, decoder, ebn0, 0, 1)))
+        running: deque[Any] = deque()
+        start, clock = tally.frames, time.monotonic()
+        try:
+            while limits.done(tally) < 1:
+                ahead = 2 * workers.width()
+                while len(running) < ahead and start < limits.max_frames:
+                    stop = min(_task_end(start, self.code.n), limits.max_frames)
+                    running.append(workers.submit(Task(conditions, decoder, ebn0, start, stop)))
+                    start = stop
+                part = workers.collect(running.popleft())
+                part.seconds, clock = (now := time.monotonic()) - clock, now
+                tally += part
+                yield tally
+        finally:
+            for future in running:
+                future.cancel()
+
+    def _save(self) -> None:
+        if self._directory is not None:
+            write_counts(self._directory, self.counts)
+        self._saved_at = time.monotonic()
+
+
+def _task_end(start: int, n: int) -> int:
+    """Tasks lie on a fixed grid and grow with the point, so it ends at most an eighth late."""
+    wanted = min(max(start // 8, _FIRST_TASK_FRAMES), max(_TASK_LLRS // n, 1))
+    size = 2 ** int(math.log2(wanted))
+    return (start // size + 1) * size
+
+
+@contextmanager
+def open_runner(
+    code: Code, conditions: Conditions, directory: Path | None, execution: Execution
+) -> Iterator[Runner]:
+    """Start the workers, and resume from `directory` if there is one."""
+    require_integer("seed", conditions.seed, 0, MAX_SEED)
+    fresh = Counts(CodeIdentity.of(code), conditions)
+    with (
+        open_workers(code, execution.jobs, execution.scheduler, execution.tell) as workers,
+        nullcontext(fresh) if directory is None else open_folder(directory, fresh) as counts,
+    ):
+        yield Runner(code, counts, workers, execution.watcher, directory)

@@ -1,0 +1,273 @@
+"""A worker's task: send a run of frames through one decoder, and count."""
+
+import functools
+import time
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from ..channel.frames import Channel
+from ..channel.link import Link
+from ..codes.code import Code
+from ..codes.graph import Indices
+from ..config.views import not_built
+from ..decoders.fast.decoder import DecodedBatch, FastDecoder
+from ..decoders.reference import Mask, reference_decoder
+from ..decoders.result import Results
+from ..errors import choose
+from ..fixed_point import count_saturated, quantize
+from ..hardware import cycles, folded_cycles
+from ..hardware.build import Build
+from ..hardware.folded_cycles import FoldedTiming, Groups
+from ..simd.compiler import inline, kernel
+from ..simd.operations import count_lanes, lowest_lane
+from ..simd.vector import LANES
+from .decoders import StudyDecoder
+from .tally import Tally
+
+# The RTL's cycles for each frame of a batch, from the schedules that the fast back end records.
+
+#: The histogram keeps this many leading bits of a cycle count.
+_HISTOGRAM_BITS = 8
+
+_schedule_cycles = register_jitable(cycles.schedule_cycles)
+_sweep_iterations = register_jitable(folded_cycles.sweep_iterations)
+register_jitable(folded_cycles.visit)
+register_jitable(folded_cycles.select)
+
+
+@inline
+def _list(schedules: Any, group: int, places: Any, listed: Any, end: int) -> int:
+    """Append the lane groups of one group to ``listed[:end]``, ascending; return the new end."""
+    lane_group_of, shared_lanes, seen = places
+    start = end
+    for entry in range(schedules.start[group], schedules.start[group + 1]):
+        first, lanes = schedules.first_node[entry], schedules.lanes[entry]
+        while lanes:
+            lane = lowest_lane(lanes)
+            lane_group = lane_group_of[first + lane]
+            lanes &= ~(shared_lanes[first + lane] << lane)
+            if seen[lane_group] != group:
+                seen[lane_group], at = group, end
+                while at > start and listed[at - 1] > lane_group:
+                    listed[at] = listed[at - 1]
+                    at -= 1
+                listed[at] = lane_group
+                end += 1
+    return end
+
+
+@kernel
+def _count_cycles(
+    timing: Any, schedules: Any, groups: Any, places: Any, room: Any, out: Any
+) -> None:
+    starts, listed = room
+    first = 0
+    for frame, count in enumerate(groups):
+        for group in range(count):
+            starts[group + 1] = _list(schedules, first + group, places, listed, starts[group])
+        out[frame] = _schedule_cycles(
+            timing, schedules.iteration[first : first + count], starts, listed
+        )
+        first += count
+
+
+@kernel
+def _count_folded_cycles(
+    timing: Any, schedules: Any, report: Any, places: Any, room: Any, out: Any
+) -> None:
+    starts, listed, first_node, size, loaded, clock = room
+    first = 0
+    for frame, count in enumerate(report.groups):
+        for group in range(count):
+            starts[group + 1] = _list(schedules, first + group, places, listed, starts[group])
+            entry = schedules.start[first + group]
+            first_node[group] = schedules.first_node[entry] + lowest_lane(schedules.lanes[entry])
+            size[group] = 0
+            for lanes in schedules.lanes[entry : schedules.start[first + group + 1]]:
+                size[group] += count_lanes(lanes)
+        iteration, selected = schedules.iteration[first:], schedules.selected[first:]
+        groups = Groups(iteration[:count], selected, first_node, size, starts, listed)
+        clock[0], clock[1] = loaded
+        out[frame] = _sweep_iterations(timing, clock, groups, report.unsatisfied[frame] == 0)
+        first += count
+
+
+class CycleCounter:
+    """The cycle model of one build: any flat core, or a folded one that is static or sweeps."""
+
+    def __init__(self, build: Build) -> None:
+        if build.search == "folded" and build.config.grouping == "II":
+            raise ValueError("a recorded schedule lacks the candidates of Method II")
+        self._timing = (FoldedTiming if build.search == "folded" else cycles.Timing).of(build)
+        self._lane_group_of = build.lane_group_and_lane(np.arange(build.code.n))[0]
+        # The mask of the nodes from each one on that lie in its lane group, to skip them at once.
+        run_end = np.append(np.flatnonzero(np.diff(self._lane_group_of)) + 1, build.code.n)
+        nodes = np.arange(build.code.n)
+        run = run_end[np.searchsorted(run_end, nodes, side="right")] - nodes
+        self._shared_lanes = (1 << np.minimum(run, LANES)) - 1
+
+    def __call__(self, batch: DecodedBatch) -> Indices:
+        """The cycles of each frame of a batch that was run with ``record=True``."""
+        groups, n = batch.report.groups, self._lane_group_of.size
+        places = self._lane_group_of, self._shared_lanes, np.full(n, -1)
+        updates = n * int(batch.report.iterations.max())
+        room = np.zeros(groups.max() + 1, np.int64), np.empty(updates, np.int64)
+        counts = np.empty_like(groups)
+        if isinstance(self._timing, FoldedTiming):
+            loaded = tuple(folded_cycles.load(self._timing).tolist())
+            more = *np.empty((2, groups.max()), np.int64), loaded, np.empty(2, np.int64)
+            schedules, report = batch.schedules, batch.report
+            _count_folded_cycles(self._timing, schedules, report, places, (*room, *more), counts)
+        else:
+            _count_cycles(self._timing, batch.schedules, groups, places, room, counts)
+        return counts
+
+
+def histogram(counts: Indices) -> list[list[int]]:
+    """[upper edge, frames] pairs, in bins less than 1% wide."""
+    width = 1 << np.maximum(np.frexp(counts)[1].astype(np.int64) - _HISTOGRAM_BITS, 0)
+    return np.column_stack(np.unique(-(-counts // width) * width, return_counts=True)).tolist()
+
+
+_LATER = ("channel", "interleaver", "errors_in")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """What all points of a study share, apart from the code."""
+
+    seed: int = 0
+    #: Whether to count the additions and comparisons of grouping.
+    complexity: bool = False
+    #: Whether to predict the RTL's cycles for fixed-point decoders, and for which `Build`.
+    latency: bool = False
+    lanes: int = 0
+    per_beat: int = 0
+    channel: str = "bpsk"
+    interleaver: str = "none"
+    #: The bits in which a wrong decision makes a frame error.
+    errors_in: str = "codeword"
+
+    def __post_init__(self) -> None:
+        errors_in = choose("errors_in", self.errors_in, ("codeword", "information"))
+        for name, value in (vars(self.link) | {"errors_in": errors_in}).items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def link(self) -> Link:
+        """The channel and its interleaver."""
+        return Link(self.channel, self.interleaver)
+
+    @property
+    def later(self) -> dict[str, str]:
+        """The conditions that version 1 of the results lacks, where they are not the default."""
+        return {n: getattr(self, n) for n in _LATER if getattr(self, n) != getattr(Conditions, n)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The conditions as ``study.json`` stores them."""
+        return {
+            name: value for name, value in vars(self).items() if name not in _LATER
+        } | self.later
+
+    def build(self, code: Code, decoder: StudyDecoder) -> Build | None:
+        """The hardware whose latency is wanted for `decoder`, if any."""
+        if not self.latency or decoder.arithmetic != "fixed" or not_built(decoder.config):
+            return None
+        return Build(code, decoder.config, lanes=self.lanes, per_beat=self.per_beat)
+
+
+class Task(NamedTuple):
+    """Frames `start` up to `stop` of one point."""
+
+    conditions: Conditions
+    decoder: StudyDecoder
+    ebn0: float
+    start: int
+    stop: int
+
+
+class _Bench:
+    """Everything that one point needs, made once in each process."""
+
+    def __init__(
+        self, code: Code, conditions: Conditions, decoder: StudyDecoder, ebn0: float
+    ) -> None:
+        self.code, self.conditions, self.decoder = code, conditions, decoder
+        self.channel = Channel(code, ebn0=ebn0, seed=conditions.seed, link=conditions.link)
+        self.fast = FastDecoder(code, decoder.config, decoder.arithmetic)
+        build = conditions.build(code, decoder)
+        self.cycle_counter = build and CycleCounter(build)
+
+    def run(self, start: int, count: int) -> Tally:
+        sent, llr = self.channel.padded_frames(start, count)
+        tally = Tally(frames=count)
+        decode = self._decode_by_rule if self.decoder.config.rule else self._decode
+        bits, converged = decode(llr, tally)
+        if self.decoder.arithmetic == "fixed":
+            tally.saturated_llrs -= count * len(self.code.shortened)
+        else:
+            tally.saturated_llrs = tally.saturated_messages = 0
+        wrong = bits != sent[:, : self.code.n].view(np.bool_)
+        failed = np.flatnonzero(wrong.any(axis=1))
+        wrong_information = wrong[failed][:, self.channel.random_columns]
+        if self.conditions.errors_in == "information":
+            failed = failed[wrong_information.any(axis=1)]
+        tally.frame_errors, tally.failures = failed.size, (start + failed).tolist()
+        tally.undetected_errors = int(np.count_nonzero(converged[failed]))
+        tally.bit_errors = int(np.count_nonzero(wrong_information))
+        return tally
+
+    def _decode(self, llr: np.ndarray, tally: Tally) -> tuple[Mask, Mask]:
+        """Count the work into `tally`; return the decisions, and which frames converged."""
+        began, complexity = time.thread_time(), self.conditions.complexity
+        values, tally.saturated_llrs = self.fast.load(llr)
+        batch = self.fast.run(values, complexity=complexity, record=bool(self.cycle_counter))
+        tally.decode_seconds, report = time.thread_time() - began, batch.report
+        tally.iterations, tally.groups = int(report.iterations.sum()), int(report.groups.sum())
+        tally.saturated_messages = int(report.saturated.sum())
+        tally.messages = int(report.messages.sum())
+        if complexity:
+            reached = np.bincount(report.iterations)[:0:-1].cumsum()[::-1]
+            tally.reached = reached.tolist()
+            tally.additions = report.additions[: reached.size].tolist()
+            tally.comparisons = report.comparisons[: reached.size].tolist()
+        if self.cycle_counter:
+            cycles: Indices = self.cycle_counter(batch)
+            tally.cycles, tally.worst_cycles = int(cycles.sum()), int(cycles.max())
+            tally.cycle_counts = histogram(cycles)
+        return batch.posterior < 0, report.unsatisfied == 0
+
+    def _decode_by_rule(self, llr: np.ndarray, tally: Tally) -> tuple[Mask, Mask]:
+        """`_decode` in the reference back end, which alone runs a user's rule."""
+        began, config, arithmetic = time.thread_time(), self.decoder.config, self.decoder.arithmetic
+        values = llr[:, : self.code.n]
+        if arithmetic == "fixed":
+            values = quantize(values, config)
+        tally.saturated_llrs = count_saturated(values, config.llr_bits, config.saturation)
+        frames = []
+        for row in values:
+            decoder = reference_decoder(self.code, config, row, arithmetic)
+            for step in decoder.steps():
+                tally.messages += step.v2c.size
+                tally.saturated_messages += count_saturated(
+                    step.v2c, config.msg_bits, config.saturation
+                )
+            frames.append(decoder.result())
+        results = Results.stack(frames)
+        tally.iterations, tally.groups = int(results.iterations.sum()), int(results.groups.sum())
+        tally.decode_seconds = time.thread_time() - began
+        return results.bits == 1, results.converged
+
+
+_bench = functools.lru_cache(maxsize=4)(_Bench)
+
+
+def simulate(code: Code, task: Task) -> Tally:
+    """Run `task`. Its counts depend on nothing but its arguments."""
+    bench = _bench(code, task.conditions, task.decoder, task.ebn0)
+    size = bench.fast.batch_size
+    starts = range(task.start, task.stop, size)
+    return sum((bench.run(start, min(size, task.stop - start)) for start in starts), Tally())

@@ -1,1 +1,0 @@
-"""How a set's values lie in its memories."""
