@@ -4,6 +4,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from cosim_support import EVERY_PASS, EXAMPLES, SELFTEST_BENCH, noisy_frames, require
 
 import agsms
 import agsms_cosim
@@ -18,7 +19,6 @@ from agsms_cosim.stimulus.in_flight import slow_among_fast
 from agsms_rtl import export_vectors, generate_verilog
 from command_line import agsms as command
 from command_line import records, refusal
-from cosim_support import EVERY_PASS, EXAMPLES, noisy_frames, require
 from support import circulant_code, long
 
 CODES = [circulant_code(1, z=2), circulant_code(3, z=4, columns=5)]
@@ -152,7 +152,7 @@ def test_an_exported_set_runs_in_cosim_the_bench_and_the_self_test(tmp_path, mon
         sources = sorted(path for path in tmp_path.glob("set/*.v") if path.stem != "agsms_tb")
         parameters = {"CLOCK_HZ": 400, "BAUD": 100, "PAUSE_BITS": 3}
         design = Design(sources, "agsms_selftest", parameters=parameters)
-        bench, environment = EXAMPLES.parent / "selftest_bench.py", {"CYCLES_A_BIT": "4"} | expected
+        bench, environment = SELFTEST_BENCH, {"CYCLES_A_BIT": "4"} | expected
         run_cocotb(design, bench, simulator="icarus", environment=environment)
         return made.stdout
 

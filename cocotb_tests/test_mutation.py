@@ -2,11 +2,11 @@
 
 import json
 
-import pytest
-
 import mutation
 import mutation_folded
+import pytest
 from cosim_support import require
+
 from support import long
 
 QUICK = [
@@ -38,7 +38,7 @@ def test_every_fault_still_applies_and_is_distinct():
 
 def test_the_stored_score_is_of_this_rtl_and_these_faults():
     result = json.loads(mutation.RESULT.read_text())
-    assert result["subject"] == mutation.subject(), "run cocotb_tests/mutation.py again"
+    assert result["subject"] == mutation.subject(), "run cocotb_tests/mutants/mutation.py again"
     assert [fault["name"] for fault in result["faults"]] == [m["name"] for m in mutation.mutants()]
     assert all(mutation.is_caught(fault) != bool(fault["harmless"]) for fault in result["faults"])
 

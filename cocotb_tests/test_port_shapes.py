@@ -5,17 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
-import agsms
-import agsms_cosim
-from agsms import InputError
-from agsms_cosim import Design, Frame, Mismatch, Traffic, read_port_map
-from agsms_cosim.checking.scoring import ScoringRun
-from agsms_cosim.driver.simulation import Simulation
-from agsms_cosim.dut.draft import draft_port_map
-from agsms_cosim.frames import model_trace
-from agsms_cosim.simulators.launch import elaborate
-from agsms_cosim.stimulus.default_run import directed_frames
 from cosim_support import (
     EXAMPLES,
     cosim,
@@ -27,6 +16,17 @@ from cosim_support import (
     tiny_decoder,
     tiny_design,
 )
+
+import agsms
+import agsms_cosim
+from agsms import InputError
+from agsms_cosim import Design, Frame, Mismatch, Traffic, read_port_map
+from agsms_cosim.checking.scoring import ScoringRun
+from agsms_cosim.driver.simulation import Simulation
+from agsms_cosim.dut.draft import draft_port_map
+from agsms_cosim.frames import model_trace
+from agsms_cosim.simulators.launch import elaborate
+from agsms_cosim.stimulus.default_run import directed_frames
 from support import long
 
 DESIGNS = Path(__file__).parent / "designs"

@@ -1,4 +1,4 @@
-"""Tables of what ``cocotb_tests/mutation.py`` and ``cocotb_tests/soak.py`` find."""
+"""Tables of what ``cocotb_tests/mutants/mutation.py`` and ``docs/scripts/soak.py`` find."""
 
 from collections import Counter
 from typing import Any

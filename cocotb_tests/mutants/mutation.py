@@ -1,6 +1,6 @@
-"""The mutation score: put each fault of mutants.toml into a copy of our RTL, and try to catch it.
+"""The mutation score: put each fault of the TOML files into a copy of our RTL, and catch it.
 
-    python cocotb_tests/mutation.py
+    python cocotb_tests/mutants/mutation.py
 
 This brings docs/results/mutation.json up to date, which docs/scripts/pages.py shows. It saves after
 each fault, and simulates a fault again only if its Verilog or its frames have changed; delete the
@@ -22,11 +22,11 @@ from types import ModuleType
 from typing import Any
 from unittest import mock
 
+import mutation_folded
 from amaranth.back import rtlil
 
 import agsms
 import agsms_rtl
-import mutation_folded
 from agsms.config.config import RUN_TIME_SETTINGS
 from agsms.files.output import write_atomic
 from agsms.vectors.stimulus import default_ebn0
@@ -36,7 +36,7 @@ from agsms_cosim.driver.simulation import Simulation
 from agsms_cosim.frames import Numbered
 
 HERE = Path(__file__).parent
-RESULT = HERE.parent / "docs" / "results" / "mutation.json"
+RESULT = HERE.parents[1] / "docs" / "results" / "mutation.json"
 RTL = Path(agsms_rtl.__file__).parent
 VERSION = 2
 
@@ -83,7 +83,7 @@ def frames_for(grouping: str, stimulus: str) -> list[Frame]:
 
 def mutants() -> list[dict[str, str]]:
     faults = []
-    for file, grouping in (("mutants_folded.toml", "folded sweep"), ("mutants.toml", "II")):
+    for file, grouping in (("folded.toml", "folded sweep"), ("flat.toml", "II")):
         areas = tomllib.loads((HERE / file).read_text())
         faults += [{"area": area, "grouping": grouping} | f for area in areas for f in areas[area]]
     return faults

@@ -14,7 +14,9 @@ from agsms_cosim import Design, Frame, Traffic, read_port_map
 from agsms_cosim.simulators.verilator import find_verilator
 from support import require_tool
 
-EXAMPLES = Path(__file__).parent / "examples"
+EXAMPLES = Path(__file__).parents[1] / "examples"
+DESIGNS = Path(__file__).parents[1] / "designs"
+SELFTEST_BENCH = Path(__file__).with_name("selftest_bench.py")
 EVERY_PASS = Traffic(back_to_back=True, stall=0.3, misuse=True)
 
 

@@ -1,6 +1,6 @@
 """The long Verilator run: our core against the model, over several codes, widths and settings.
 
-    python cocotb_tests/soak.py
+    python docs/scripts/soak.py
 
 Each build's totals are added to docs/results/hardware/soak.json as it finishes, and builds that
 are there already are skipped: delete the file to run everything again. A mismatch ends the run.
@@ -22,10 +22,10 @@ from agsms.files.output import write_atomic
 from agsms_cosim import Frame, Traffic, check
 from agsms_cosim.coverage.corner_frames import CornerFrames
 
-RESULT = Path(__file__).parents[1] / "docs" / "results" / "hardware" / "soak.json"
+RESULT = Path(__file__).parents[1] / "results" / "hardware" / "soak.json"
 VERSION = 1
 
-_TINY = Path(__file__).parent / "examples" / "tiny.alist"
+_TINY = Path(__file__).parents[2] / "cocotb_tests" / "examples" / "tiny.alist"
 #: Each with its Z. The last has rows that are longer than the folded core's banks.
 _SMALL_BASE_MATRICES = [
     ([[0, 1, -1, 3, 0, -1], [2, -1, 1, 0, 0, 0], [1, 3, 2, -1, -1, 0]], 4),

@@ -9,7 +9,7 @@ import numpy as np
 import agsms
 from agsms.cycles import predict_cycles
 
-sys.path.append(str(Path(__file__).parents[1] / "rtl" / "tests"))
+sys.path.append(str(Path(__file__).parents[2] / "rtl" / "tests"))
 from pin_bench import PinBench, as_in_an_asic
 
 #: The grouping of each build.
