@@ -10,20 +10,17 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 from ..errors import InputError, require_choice, require_integer, suggestion
 from .parameter import Choice, Number, Parameter, Whole, parameter
 from .rule import RuleReference, UserRule
+from .schedules import SCHEDULES, STOP_RULES, Grouping, Schedule, Stop, StopRule
+from .schedules import STOPS as STOPS
 
 if TYPE_CHECKING:
     from ..codes.code import Code
 
-Grouping = Literal["II", "I", "static", "sweep", "layered"]
-Stop = Literal["iteration", "group", "never", "before-iteration", "on-the-fly"]
 Order = Literal["natural", "local-girth", "informed"]
 Rounding = Literal["nearest", "down", "up"]
 Saturation = Literal["symmetric", "twos-complement"]
 Arithmetic = Literal["fixed", "float-ms", "float-bp"]
 
-GROUPINGS: tuple[Grouping, ...] = get_args(Grouping)
-#: The first three are in the order of their codes on the RTL's ``cfg_stop`` port.
-STOPS: tuple[Stop, ...] = get_args(Stop)
 ARITHMETICS: tuple[Arithmetic, ...] = get_args(Arithmetic)
 
 MAX_FIXED_POINT_ITERATIONS = 255
@@ -42,11 +39,11 @@ def smallest(bits: int, saturation: Saturation) -> int:
 
 
 def _adaptive(config: Config, _: str) -> bool:
-    return config.grouping not in ("static", "layered")
+    return config.schedule.adaptive
 
 
 def _shuffled(config: Config, _: str) -> bool:
-    return config.grouping != "layered"
+    return not config.schedule.layered
 
 
 def _fixed_point(_: Config, arithmetic: str) -> bool:
@@ -66,7 +63,7 @@ class Config:
     """
 
     grouping: Grouping = parameter(
-        Choice(GROUPINGS, later=("sweep", "layered"), not_built=("layered",)),
+        Choice.of(SCHEDULES),
         "The schedule: the paper's adaptive Method II or I, static groups of nodes, our one-pass "
         "variant of Method II (sweep), or row-layered decoding.",
         default="II",
@@ -116,7 +113,7 @@ class Config:
         label="{} iterations",
     )
     stop: Stop = parameter(
-        Choice(STOPS, later=STOPS[3:], not_built=STOPS[3:]),
+        Choice.of(STOP_RULES),
         "When decoding stops early: at a zero syndrome after an iteration, after a group, never, "
         "or before an iteration; or (layered) when no check saw odd parity during an iteration.",
         default="iteration",
@@ -243,12 +240,27 @@ class Config:
     def __post_init__(self) -> None:
         for name, value in checked_parameters(vars(self)).items():
             object.__setattr__(self, name, value)
-        if self.order != "natural" and self.grouping != "static":
+        if self.order != "natural" and not self.schedule.static:
             raise InputError(f"order {self.order} needs grouping static, not {self.grouping}.")
-        if self.minima and self.grouping == "layered":
+        if self.minima and self.schedule.layered:
             raise InputError("minima does not apply to grouping layered, whose minima are exact.")
-        if self.stop == "on-the-fly" and self.grouping != "layered":
+        if self.stop_rule.on_the_fly and not self.schedule.layered:
             raise InputError(f"stop on-the-fly needs grouping layered, not {self.grouping}.")
+
+    @property
+    def schedule(self) -> Schedule:
+        """The traits of `grouping`."""
+        return SCHEDULES[self.grouping]
+
+    @property
+    def stop_rule(self) -> StopRule:
+        """The traits of `stop`."""
+        return STOP_RULES[self.stop]
+
+    @property
+    def iterations_without_search(self) -> int:
+        """How many first iterations use fixed groups: all of them, unless the schedule adapts."""
+        return self.static_iterations if self.schedule.adaptive else self.max_iter
 
     @property
     def lsbs_per_llr(self) -> float:

@@ -1,13 +1,14 @@
 """What is known about one decoder parameter. `Config` lists them."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 from ..errors import InputError, choose, require_integer
 from .rule import RuleReference
+from .schedules import Schedule, StopRule
 
 #: How a parameter reaches the RTL: fixed when it is generated, on a ``cfg_*`` port with each
 #: frame, not at all because it belongs to the quantizer in front, or only at its default.
@@ -22,6 +23,13 @@ class Choice(NamedTuple):
     later: tuple[str, ...] = ()
     #: Those that our RTL does not build.
     not_built: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, table: Mapping[Any, Schedule | StopRule]) -> "Choice":
+        """The names in a table of traits."""
+        later = tuple(name for name, traits in table.items() if traits.since > 1)
+        not_built = tuple(name for name, traits in table.items() if not traits.built)
+        return cls(tuple(table), later, not_built)
 
     def checked(self, name: str, value: object) -> Any:
         return choose(name, value, self.choices)

@@ -6,7 +6,8 @@ from pathlib import Path
 from ..codes.code import Code
 from ..codes.load import load_code
 from ..codes.regular import make_regular_code
-from ..config.config import Arithmetic, Config, Grouping
+from ..config.config import Arithmetic, Config
+from ..config.schedules import Grouping
 from ..config.defaults import PAPER_FINGERPRINTS, PAPER_SETTINGS
 from ..errors import InputError
 from .decoders import StudyDecoder
