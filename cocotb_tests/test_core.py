@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from cosim_support import EVERY_PASS, noisy_frames, require
 
 import agsms
 import agsms_cosim
@@ -16,6 +15,7 @@ from agsms_cosim.coverage import bins
 from agsms_cosim.coverage.corner_frames import CornerFrames
 from agsms_cosim.driver.simulation import Simulation
 from agsms_cosim.frames import Numbered
+from cosim_support import EVERY_PASS, noisy_frames, require
 from support import circulant_code, long, ragged_code, reference_data
 
 BOTH = ["icarus", "verilator"]

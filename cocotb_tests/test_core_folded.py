@@ -4,7 +4,6 @@ import subprocess
 
 import numpy as np
 import pytest
-from cosim_support import EVERY_PASS, EXAMPLES, SELFTEST_BENCH, noisy_frames, require
 
 import agsms
 import agsms_cosim
@@ -19,6 +18,7 @@ from agsms_cosim.stimulus.in_flight import slow_among_fast
 from agsms_rtl import export_vectors, generate_verilog
 from command_line import agsms as command
 from command_line import records, refusal
+from cosim_support import EVERY_PASS, EXAMPLES, SELFTEST_BENCH, noisy_frames, require
 from support import circulant_code, long
 
 CODES = [circulant_code(1, z=2), circulant_code(3, z=4, columns=5)]

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from cosim_support import require
 
 import agsms_cosim
+from cosim_support import require
 from support import case_decoder, known_answers, long
 
 #: One small case of each grouping. The others share their logic, and each needs its own build.

@@ -6,6 +6,10 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+
+import agsms
+import agsms_cosim
+from agsms.hardware.cycles import predict_cycles
 from cosim_support import (
     EXAMPLES,
     cosim,
@@ -18,10 +22,6 @@ from cosim_support import (
     tiny_design,
     write_llrs,
 )
-
-import agsms
-import agsms_cosim
-from agsms.hardware.cycles import predict_cycles
 from support import long
 
 SERIAL = ("message = v2c", "message = next_v2c")

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from cosim_support import noisy_frames, tiny_decoder
-from faulty_designs import quasi_cyclic_code
 
 from agsms import Code, default_config, load_code
 from agsms.config.config import RUN_TIME_SETTINGS
@@ -14,6 +12,8 @@ from agsms_cosim.coverage.corner_frames import CornerFrames
 from agsms_cosim.coverage.extremes import extremes
 from agsms_cosim.coverage.hits import frame_hits
 from agsms_cosim.frames import model_trace
+from cosim_support import noisy_frames, tiny_decoder
+from faulty_designs import quasi_cyclic_code
 from support import long, ragged_code
 
 #: Two triangles of checks: nodes 0 to 2 and 3 to 5 have degree 2, nodes 6 to 11 degree 1.

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cosim_support import EXAMPLES, noisy_frames, require, tiny_decoder, tiny_design
 
 import agsms_cosim
 from agsms_cosim import Frame, Mismatch, Traffic, read_port_map
 from agsms_cosim.driver import bench_process
 from agsms_cosim.frames import model_trace
+from cosim_support import EXAMPLES, noisy_frames, require, tiny_decoder, tiny_design
 
 MISTAKES = {
     "flipped LLR sign": [("if (!word[LLR_BITS-1])", "if (word[LLR_BITS-1])")],

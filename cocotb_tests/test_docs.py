@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+
 from cosim_support import require
 
 ROOT = Path(__file__).parents[1]

@@ -4,8 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-from cosim_support import noisy_frames
-from faulty_designs import SHIFTS, VIEWS, Bug, default_run, quasi_cyclic_code, wrapped
 
 import agsms
 from agsms import Code, default_config
@@ -17,6 +15,8 @@ from agsms_cosim.faults.faulty_decoder import FaultyDecoder
 from agsms_cosim.faults.mistake import Subject
 from agsms_cosim.frames import model_trace
 from agsms_cosim.observation import Observation, Updates
+from cosim_support import noisy_frames
+from faulty_designs import SHIFTS, VIEWS, Bug, default_run, quasi_cyclic_code, wrapped
 from support import long, ragged_code
 
 CODE = quasi_cyclic_code()

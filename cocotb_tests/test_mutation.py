@@ -2,11 +2,11 @@
 
 import json
 
+import pytest
+
 import mutation
 import mutation_folded
-import pytest
 from cosim_support import require
-
 from support import long
 
 QUICK = [

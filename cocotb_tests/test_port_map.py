@@ -4,7 +4,6 @@ import tomllib
 from dataclasses import replace
 
 import pytest
-from cosim_support import EXAMPLES, noisy_frames, require, tiny_decoder, tiny_design
 
 import agsms_cosim
 from agsms import Build, InputError, default_config
@@ -12,6 +11,7 @@ from agsms_cosim import Design, Frame, PortMap, Traffic, read_port_map
 from agsms_cosim.driver.simulation import Simulation
 from agsms_cosim.dut.port_map import VERSION
 from agsms_rtl import generate_verilog
+from cosim_support import EXAMPLES, noisy_frames, require, tiny_decoder, tiny_design
 from support import circulant_code
 
 BOTH = ["icarus", "verilator"]

@@ -5,17 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cosim_support import (
-    EXAMPLES,
-    cosim,
-    edited,
-    layered_decoder,
-    layered_design,
-    noisy_frames,
-    require,
-    tiny_decoder,
-    tiny_design,
-)
 
 import agsms
 import agsms_cosim
@@ -27,6 +16,17 @@ from agsms_cosim.dut.draft import draft_port_map
 from agsms_cosim.frames import model_trace
 from agsms_cosim.simulators.launch import elaborate
 from agsms_cosim.stimulus.default_run import directed_frames
+from cosim_support import (
+    EXAMPLES,
+    cosim,
+    edited,
+    layered_decoder,
+    layered_design,
+    noisy_frames,
+    require,
+    tiny_decoder,
+    tiny_design,
+)
 from support import long
 
 DESIGNS = Path(__file__).parent / "designs"

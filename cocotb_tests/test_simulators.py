@@ -11,6 +11,16 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+
+import agsms_cosim
+from agsms import InputError, ToolError
+from agsms.cache import cache_directory
+from agsms_cosim import Design, Mismatch, Traffic
+from agsms_cosim.dut.design import find_top
+from agsms_cosim.simulators import verilator
+from agsms_cosim.simulators.choice import choose_simulator
+from agsms_cosim.simulators.content_cache import cached_folder
+from agsms_cosim.simulators.launch import elaborate
 from cosim_support import (
     EVERY_PASS,
     EXAMPLES,
@@ -25,16 +35,6 @@ from cosim_support import (
     tiny_design,
     write_llrs,
 )
-
-import agsms_cosim
-from agsms import InputError, ToolError
-from agsms.cache import cache_directory
-from agsms_cosim import Design, Mismatch, Traffic
-from agsms_cosim.dut.design import find_top
-from agsms_cosim.simulators import verilator
-from agsms_cosim.simulators.choice import choose_simulator
-from agsms_cosim.simulators.content_cache import cached_folder
-from agsms_cosim.simulators.launch import elaborate
 from support import long
 
 

@@ -5,6 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+import agsms
+from agsms_cosim import Mismatch, Scoreboard
 from cosim_support import (
     EXAMPLES,
     cosim,
@@ -15,9 +18,6 @@ from cosim_support import (
     tiny_design,
     write_llrs,
 )
-
-import agsms
-from agsms_cosim import Mismatch, Scoreboard
 
 DATA = Path(__file__).parent / "data"
 SAMPLE = (DATA / "trace_log_v1.txt").read_text()

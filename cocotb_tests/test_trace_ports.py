@@ -2,13 +2,12 @@
 
 from types import SimpleNamespace
 
-from cosim_support import layered_decoder, layered_design
-
 from agsms_cosim import PortMap
 from agsms_cosim.bench.messages import Capture, Event, Net
 from agsms_cosim.driver.pin_codec import PinCodec
 from agsms_cosim.dut.design import Port
 from agsms_cosim.dut.port_names import is_input
+from cosim_support import layered_decoder, layered_design
 
 #: Five lanes of 4 bits, with the values 1, 2, 3, 4 and -1.
 LANES = 0xF4321

@@ -22,11 +22,11 @@ from types import ModuleType
 from typing import Any
 from unittest import mock
 
-import mutation_folded
 from amaranth.back import rtlil
 
 import agsms
 import agsms_rtl
+import mutation_folded
 from agsms.config.config import RUN_TIME_SETTINGS
 from agsms.files.output import write_atomic
 from agsms.vectors.stimulus import default_ebn0
