@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 DEMO := build/demo
 DEMO_FRAMES := --code wifi-648-r12 --ebn0 2.0
 
@@ -26,7 +27,7 @@ Next, run "source .venv/bin/activate" and try one of these
 endef
 export DEMO_ENDING
 
-.PHONY: demo test lint docs wheel-check lowest-check simulators icarus clean
+.PHONY: demo test test-long lint docs wheel-check lowest-check simulators icarus clean
 
 # The main job: model -> vectors -> Verilog -> cocotb on Verilator.
 demo: .venv/installed
@@ -36,7 +37,10 @@ demo: .venv/installed
 	@echo "$$DEMO_ENDING"
 
 test: .venv/installed-test simulators
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(PYTEST_ARGS)
+	$(PYTEST) $(PYTEST_ARGS)
+
+test-long: .venv/installed-test simulators
+	AGSMS_LONG_TESTS=1 $(PYTEST) -m 'long or thorough' $(PYTEST_ARGS)
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .

@@ -10,9 +10,10 @@ import pytest
 
 from agsms import Code, Config, load_code
 
+#: Set by ``make test-long``. A test that then tries more cases is marked `thorough`.
 LONG_TESTS = bool(os.environ.get("AGSMS_LONG_TESTS"))
-#: Marks a test that needs a large build or a long simulation.
-long = pytest.mark.skipif(not LONG_TESTS, reason="slow; set AGSMS_LONG_TESTS=1 to run it")
+#: The marks are described in pyproject.toml.
+long, thorough = pytest.mark.long, pytest.mark.thorough
 
 
 def reference_data(relative=""):

@@ -6,7 +6,7 @@ import pytest
 
 from agsms import Code, InputError, default_config, load_code
 from agsms.codes.standards import FAMILIES, builtin_names, listings
-from support import LONG_TESTS, reference_data
+from support import LONG_TESTS, reference_data, thorough
 
 _LINES = (Path(__file__).parent / "data/fingerprints.txt").read_text().splitlines()[1:]
 STANDARD = {name: facts for name, *facts in map(str.split, _LINES)}
@@ -50,6 +50,7 @@ def test_a_misspelt_name_gets_a_suggestion():
         load_code("WIFI_1944_R12")
 
 
+@thorough
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_index_describes_the_expanded_codes(family):
     members = [listing for listing in listings().values() if listing.family == family]

@@ -21,7 +21,7 @@ from agsms.config.config import STOPS, smallest
 from agsms.decoders.fast.decoder import FastDecoder
 from agsms.decoders.fast.shuffled.layouts.circulant import suits
 from agsms.decoders.fast.shuffled.layouts.staircase import staircase_tables
-from support import LONG_TESTS, case_decoder, circulant_code, known_answers, ragged_code
+from support import LONG_TESTS, case_decoder, circulant_code, known_answers, ragged_code, thorough
 
 #: How many times more examples the property tests draw.
 EFFORT = 10 if LONG_TESTS else 1
@@ -120,6 +120,7 @@ def test_known_answer(case):
     assert decode(code, case["llr"], config, quantized=True)[0].to_dict() == case["expect"]
 
 
+@thorough
 @settings(max_examples=300 * EFFORT, derandomize=True, deadline=None, database=None)
 @given(decoders(), seeds)
 def test_fixed_point_equals_the_reference(decoder, seed):
@@ -127,6 +128,7 @@ def test_fixed_point_equals_the_reference(decoder, seed):
     assert_back_ends_agree(code, values_for(code, config, seed), config, quantized=True)
 
 
+@thorough
 @settings(max_examples=200 * EFFORT, derandomize=True, deadline=None, database=None)
 @given(decoders_with_options(), seeds)
 def test_options_equal_the_reference_in_results_counts_and_schedule(decoder, seed):
@@ -167,6 +169,7 @@ def test_layered_frames_that_share_a_vector_do_not_disturb_each_other(stop):
     assert_back_ends_agree(code, llr, config, jobs=1)
 
 
+@thorough
 @settings(max_examples=100 * EFFORT, derandomize=True, deadline=None, database=None)
 @given(decoders() | decoders_with_options(), seeds)
 def test_float_min_sum_equals_the_reference_where_single_precision_is_exact(decoder, seed):

@@ -17,7 +17,7 @@ from agsms import (
     quantize,
     write_vectors,
 )
-from support import LONG_TESTS
+from support import LONG_TESTS, thorough
 
 CODE = load_code("ccsds-128")
 CONFIG = default_config(CODE)
@@ -49,6 +49,7 @@ def read_back(path, code=CODE, **options):
     return LlrFile(path, warn=pytest.fail, **options).words(code, CONFIG)
 
 
+@thorough
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 def test_everything_exported_reads_back_in_every_layout(shape, tmp_path):
     # Noise, so that only the description of the layout can lead to the right values.

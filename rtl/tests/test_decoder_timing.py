@@ -9,7 +9,7 @@ from agsms import Build, Code, default_config, trace
 from agsms.hardware.build import PORT_STOPS
 from agsms.hardware.cycles import predict_cycles, worst_case_cycles
 from simulation import run_decoder
-from support import LONG_TESTS, circulant_code, ragged_code
+from support import LONG_TESTS, circulant_code, ragged_code, thorough
 
 BUILDS = int(os.environ.get("AGSMS_RANDOM_BUILDS", 18 if LONG_TESTS else 12))
 
@@ -42,6 +42,7 @@ def random_build(seed):
     return Build(code, config, lanes=int(lanes), per_beat=int(per_beat), soft=True)
 
 
+@thorough
 @pytest.mark.parametrize("seed", range(BUILDS))
 def test_results_and_cycles_match_the_model(seed):
     build = random_build(seed)

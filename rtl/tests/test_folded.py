@@ -11,7 +11,7 @@ from agsms.hardware.build import PORT_STOPS
 from agsms.hardware.cycles import predict_cycles, worst_case_cycles
 from agsms.studies.simulate import CycleCounter
 from pin_bench import PinBench, as_in_an_asic
-from support import LONG_TESTS, circulant_code, ragged_code, require_tool
+from support import LONG_TESTS, circulant_code, ragged_code, require_tool, thorough
 
 BUILDS = int(os.environ.get("AGSMS_RANDOM_BUILDS", 21 if LONG_TESTS else 3))
 
@@ -73,6 +73,7 @@ def expected(build, llr):
     return trace(build.code, llr, build.config, quantized=True)
 
 
+@thorough
 @pytest.mark.parametrize("seed", range(BUILDS))
 def test_random_core(seed, tmp_path):
     require_tool("iverilog", "iverilog")
