@@ -17,8 +17,8 @@ import click
 from agsms import Code, Config, read_config
 from agsms.cli.console import note
 from agsms.config.config import Arithmetic
-from agsms.config.schedules import Grouping
 from agsms.config.file import config_text
+from agsms.config.schedules import Grouping
 from agsms.files.output import write_atomic
 from agsms.studies import paper
 from agsms.studies.decoders import StudyDecoder

@@ -1,12 +1,68 @@
-"""Errors that are the user's to fix. The command line prints them and exits with status 2."""
+"""Errors that the user can fix, and helpers to word them.
+
+The command line prints such an error without a traceback, and exits with status 2.
+"""
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from types import ModuleType
 
-# Checks of single arguments, whose errors state what is allowed.
+
+class AgsmsError(Exception):
+    """The base class of our errors. Its message can be shown to the user as it is."""
+
+
+class InputError(AgsmsError, ValueError):
+    """A file, argument or setting is wrong. The message names the place and the cause."""
+
+
+class ToolError(AgsmsError, RuntimeError):
+    """An outside program or an optional package is missing, or it failed."""
+
+
+# Naming a setting in a message: as a flag in a command, and as an argument in a Python call.
+
+_in_command = False
+
+
+@contextmanager
+def naming_flags() -> Iterator[None]:
+    """Make `argument` name flags, in all threads, while a command runs."""
+    global _in_command
+    before, _in_command = _in_command, True
+    try:
+        yield
+    finally:
+        _in_command = before
+
+
+def flag(name: str) -> str:
+    """The command-line flag that belongs to the Python argument `name`."""
+    return f"--{name.replace('_', '-')}"
+
+
+def argument(name: str, value: object = None, *, as_flag: str = "") -> str:
+    """A setting as the user would write it, for use in a message.
+
+    ``argument("per_beat", 4)`` is ``per_beat=4`` in a Python call, and ``--per-beat 4`` in a
+    command. The value True stands for a switch. `as_flag` is for a flag that has another name
+    than its argument. Call this when the message is made, and never when a module is imported.
+    """
+    if not _in_command:
+        return name if value is None else f"{name}={value!r}"
+    spelled = as_flag or flag(name)
+    return spelled if value is None or value is True else f"{spelled} {value}"
+
+
+def by_caller(*, python: str, command: str) -> str:
+    """One of two wordings, for advice that `argument` cannot express."""
+    return command if _in_command else python
+
+
+# Checks of single arguments. Their errors state what is allowed.
 
 
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
@@ -30,18 +86,6 @@ def require_integer(name: str, value: object, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
     return int(value)
-
-
-class AgsmsError(Exception):
-    """The base class of our errors. Its message can be shown to the user as it is."""
-
-
-class InputError(AgsmsError, ValueError):
-    """A file, argument or setting is wrong. The message names the place and the cause."""
-
-
-class ToolError(AgsmsError, RuntimeError):
-    """An outside program or an optional package is missing, or it failed."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -24,7 +24,7 @@ def real_values(llr: ArrayLike | Fxp, *, first_frame: int = 0) -> NDArray[np.flo
     """Return LLRs as real numbers, from an array or an `Fxp`. NaN is refused."""
     fxpmath = sys.modules.get("fxpmath")
     if fxpmath is not None and isinstance(llr, fxpmath.Fxp):
-        return np.ldexp(np.asarray(llr.val, dtype=np.float64), -llr.n_frac)
+        llr = _fxp_values(llr)
     try:
         if np.iscomplexobj(llr):
             raise TypeError("they are complex")
@@ -33,6 +33,13 @@ def real_values(llr: ArrayLike | Fxp, *, first_frame: int = 0) -> NDArray[np.flo
         raise InputError(f"LLRs must be an array of real numbers: {error}") from error
     _refuse(np.isnan(values), values, "is not a number (NaN)", first_frame)
     return values
+
+
+def _fxp_values(fixed: Fxp) -> NDArray[Any]:
+    """The numbers that an `Fxp` stands for. Its own ``get_val`` may round them to integers."""
+    stored = np.asarray(fixed.val)
+    exact = stored if np.iscomplexobj(stored) else stored.astype(np.float64)
+    return exact * 2.0**-fixed.n_frac * fixed.scale + fixed.bias
 
 
 def quantize(llr: ArrayLike | Fxp, config: Config) -> NDArray[np.int16]:

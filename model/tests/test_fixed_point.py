@@ -59,3 +59,16 @@ def test_fxp_goes_in_and_comes_out(frac_bits):
 def test_an_fxp_of_another_format_is_requantized():
     fine = Fxp([0.25, 0.75, -100.0], signed=True, n_word=16, n_frac=8)
     assert quantize(fine, default_config(CODE)).tolist() == [0, 2, -31]
+
+
+@pytest.mark.parametrize(
+    "form", [{"scale": 2}, {"bias": 1}, {"scale": -0.25, "bias": -3}, {"signed": False, "bias": -8}]
+)
+def test_an_fxp_is_read_with_its_scale_and_bias(form):
+    fixed = Fxp([4, -6], n_word=8, n_frac=1, **form)
+    assert quantize(fixed, default_config(CODE)).tolist() == [8, -12]
+
+
+def test_a_complex_fxp_is_refused():
+    with pytest.raises(InputError, match="complex"):
+        quantize(Fxp([1 + 2j], n_word=8, n_frac=1), default_config(CODE))

@@ -9,7 +9,7 @@ import click
 from ..config.config import ARITHMETICS, PARAMETERS
 from ..config.parameter import Choice, Parameter, Whole
 from ..config.rule import RuleReference, UserRule
-from ..config.views import flag
+from ..errors import flag
 from .code_flags import code_options
 from .options import AnyCase, Command, with_options
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ..errors import AgsmsError, suggestion
+from ..errors import AgsmsError, naming_flags, suggestion
 
 _ENTRY_POINTS = "agsms.commands"
 _INTERRUPTED = 130
@@ -28,7 +28,8 @@ class _Root(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with naming_flags():
+                return super().invoke(ctx)
         except AgsmsError as error:
             raise _UserError(str(error)) from error
         except KeyboardInterrupt:

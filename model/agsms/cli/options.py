@@ -8,7 +8,7 @@ import click
 
 from ..channel.link import CHANNELS, INTERLEAVERS
 from ..config.config import PARAMETERS
-from ..config.views import flag
+from ..errors import flag
 from .console import note
 
 # Help that lists a long command's options under headings.

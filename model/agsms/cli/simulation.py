@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..config.views import flag
-from ..errors import InputError, choose
+from ..errors import InputError, choose, flag
 from .console import note, print_table, progress
 from .decoder_flags import RuleFile
 from .options import Command, with_options

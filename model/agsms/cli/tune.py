@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..config.config import PARAMETERS
-from ..config.views import flag
+from ..errors import flag
 from .code_flags import code_options
 from .console import note, print_json
 from .decoder_flags import DECODER_FLAGS

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, flag
 from .config import PARAMETERS, Config
 from .rule import UserRule
 
@@ -28,11 +28,6 @@ def with_rule(stored: Config, rule: UserRule | type | None) -> Config:
     if stored.rule is None:
         raise InputError("--rule was given, but these frames were decoded without a rule.")
     return stored.replace(rule=rule)
-
-
-def flag(name: str) -> str:
-    """The command-line flag of a parameter."""
-    return f"--{name.replace('_', '-')}"
 
 
 def effective(config: Config, arithmetic: str = "fixed") -> dict[str, Any]:

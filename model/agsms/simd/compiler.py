@@ -1,7 +1,6 @@
 """Compiling with numba, and keeping the machine code in agsms's cache."""
 
 import functools
-import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -9,7 +8,6 @@ from types import SimpleNamespace
 from typing import Any
 
 import numba
-from filelock import FileLock
 from numba.core import cgutils
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
@@ -17,7 +15,7 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload, register_jitable
 
-from ..cache import cache_directory, source_digest
+from ..cache import growing_folder, source_digest
 from ..errors import InputError
 from .vector import call
 
@@ -138,18 +136,13 @@ def cache_name(function: Function) -> str:
 
 
 def _compile(dispatcher: Any, compile_now: Function, signature: Any) -> Any:
-    # A cache that cannot be used costs time and nothing else.
-    with suppress(InputError, OSError):
-        folder = cache_directory("kernels") / cache_name(dispatcher.py_func)
-        folder.mkdir(exist_ok=True)
-        # Without the lock, two runs that add different signatures can pick the same file name.
-        with FileLock(folder / "lock"):
-            _cache_in(folder, dispatcher)
-            try:
-                return compile_now(signature)
-            except (EOFError, pickle.UnpicklingError):
-                dispatcher._cache.flush()
-                return compile_now(signature)
+    # If the cache cannot be read or written, the kernel is compiled without it.
+    with (
+        suppress(InputError, OSError),
+        growing_folder("kernels", cache_name(dispatcher.py_func)) as folder,
+    ):
+        _cache_in(folder, dispatcher)
+        return compile_now(signature)
     dispatcher._cache = NullCache()
     return compile_now(signature)
 

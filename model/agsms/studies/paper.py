@@ -7,8 +7,8 @@ from ..codes.code import Code
 from ..codes.load import load_code
 from ..codes.regular import make_regular_code
 from ..config.config import Arithmetic, Config
-from ..config.schedules import Grouping
 from ..config.defaults import PAPER_FINGERPRINTS, PAPER_SETTINGS
+from ..config.schedules import Grouping
 from ..errors import InputError
 from .decoders import StudyDecoder
 from .results import Record

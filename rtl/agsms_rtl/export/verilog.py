@@ -7,9 +7,9 @@ from importlib import metadata
 from typing import Any
 
 from agsms import Build
-from agsms.cache import cache_directory, source_digest
+from agsms.cache import cached_text, source_digest
 from agsms.config.config import BUILT_IN
-from agsms.files.output import GENERATED_MARK, comment_text, write_atomic
+from agsms.files.output import GENERATED_MARK, comment_text
 from agsms.hardware.build import DEFAULT_NAME
 
 from ..limits import check_limits
@@ -61,12 +61,13 @@ def _merge_constants(module: str) -> str:
 def generate_verilog(build: Build) -> str:
     """The text of ``NAME.v``. Its body is cached by everything that it depends on."""
     check_limits(build)
-    path = cache_directory("verilog") / f"{_digest(build)}.v"
-    if not path.exists():
+
+    def make() -> str:
         from ..decoder import Decoder
 
-        write_atomic(path, convert(Decoder(build), name=build.name))
-    return header(build) + path.read_text()
+        return convert(Decoder(build), name=build.name)
+
+    return header(build) + cached_text("verilog", f"{_digest(build)}.v", make)
 
 
 def header(build: Build) -> str:
