@@ -39,7 +39,7 @@ def _fxp_values(fixed: Fxp) -> NDArray[Any]:
     """The numbers that an `Fxp` stands for. Its own ``get_val`` may round them to integers."""
     stored = np.asarray(fixed.val)
     exact = stored if np.iscomplexobj(stored) else stored.astype(np.float64)
-    return exact * 2.0**-fixed.n_frac * fixed.scale + fixed.bias
+    return exact * 2.0 ** -(fixed.n_frac or 0) * fixed.scale + fixed.bias
 
 
 def quantize(llr: ArrayLike | Fxp, config: Config) -> NDArray[np.int16]:

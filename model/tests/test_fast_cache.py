@@ -47,9 +47,12 @@ def test_two_runs_at_once_share_one_compilation(tmp_path):
 def test_a_damaged_cache_is_replaced(tmp_path):
     expected = finish(start_digest([], AGSMS_CACHE=str(tmp_path)))
     (code,) = tmp_path.glob("kernels/**/*.nbc")
-    code.write_bytes(code.read_bytes()[:100])
+    # The file stays a valid pickle, so only a checksum can notice the change in its machine code.
+    good = code.read_bytes()
+    at = good.index(b"\x7fELF") + 200 if b"\x7fELF" in good else len(good) // 2
+    code.write_bytes(damaged := good[:at] + bytes(64) + good[at + 64 :])
     assert finish(start_digest([], AGSMS_CACHE=str(tmp_path))) == expected
-    assert code.stat().st_size > 100
+    assert code.read_bytes() != damaged
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):

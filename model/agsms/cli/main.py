@@ -1,13 +1,13 @@
 """The root command. Each package adds its sub-commands through ``agsms.commands`` entry points."""
 
-import errno
 import sys
 from importlib.metadata import entry_points
 from typing import Any
 
 import click
 
-from ..errors import AgsmsError, naming_flags, suggestion
+from ..errors import naming_flags, suggestion
+from .failures import explanation, require_address_space
 
 _ENTRY_POINTS = "agsms.commands"
 _INTERRUPTED = 130
@@ -28,21 +28,19 @@ class _Root(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
+            require_address_space()
             with naming_flags():
                 return super().invoke(ctx)
-        except AgsmsError as error:
-            raise _UserError(str(error)) from error
         except KeyboardInterrupt:
             # click's own status for this is 1, which here means a mismatch.
             click.echo("Interrupted.", err=True)
             sys.exit(_INTERRUPTED)
-        except MemoryError as error:
-            raise _UserError("out of memory.") from error
-        except OSError as error:
-            if error.errno == errno.EPIPE:
+        except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
+            raise
+        except Exception as error:
+            if (message := explanation(error)) is None:
                 raise
-            place = f"{error.filename}: " if error.filename else ""
-            raise _UserError(f"{place}{error.strerror or error}") from error
+            raise _UserError(message) from error
 
 
 @click.group(
