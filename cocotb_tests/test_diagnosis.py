@@ -1,6 +1,7 @@
 """Mistakes written into the example's Verilog: each is found, placed and named."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,15 @@ import agsms_cosim
 from agsms_cosim import Frame, Mismatch, Traffic, read_port_map
 from agsms_cosim.driver import bench_process
 from agsms_cosim.frames import model_trace
-from cosim_support import EXAMPLES, noisy_frames, require, tiny_decoder, tiny_design
+from cosim_support import (
+    EXAMPLES,
+    cosim,
+    json_lines,
+    noisy_frames,
+    require,
+    tiny_decoder,
+    tiny_design,
+)
 
 MISTAKES = {
     "flipped LLR sign": [("if (!word[LLR_BITS-1])", "if (word[LLR_BITS-1])")],
@@ -213,6 +222,26 @@ def test_state_that_outlives_a_frame_is_replayed_with_its_batch(tmp_path):
     assert found.causes[0].startswith("state left from the previous frame")
     assert found.notes == ["the frame is right when it is replayed alone"]
     assert value_in_waves(tmp_path / "w.vcd", "probe_node", found.time_ns) == found.node
+
+
+def traits_arguments(*more):
+    """The arguments for designs/layered_traits.v, whose parameters each turn on one trait."""
+    design = Path(__file__).parent / "designs" / "layered_traits.v"
+    settings = (
+        "--z 7 --grouping layered --stop on-the-fly --max-iter 8 --llr-bits 4 --frac-bits 0 "
+        "--msg-bits 5 --app-bits 6 --scale 0.75 --rounding up --no-waves --json"
+    )
+    files = ["--code", design.with_suffix(".txt"), "--dut", design]
+    return [*files, "--sim", require("icarus"), *settings.split(), *more]
+
+
+def test_a_frame_that_is_wrong_after_power_up_is_not_blamed_on_an_earlier_one():
+    """The design has two bugs: it runs one iteration only, and it hangs on its second frame."""
+    result = cosim(*traits_arguments("-P", "ONE_SHOT=1", "--diagnosis-time", "inf"))
+    found = json_lines(result)[0]["difference"]
+    assert (result.exit_code, found["flags"]) == (1, "--max-iter 1")
+    assert not any("state left" in cause for cause in found["causes"])
+    assert "there may be a second fault" in found["notes"][0]
 
 
 def test_a_setting_that_is_read_late_is_named():

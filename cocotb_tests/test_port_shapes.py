@@ -16,6 +16,7 @@ from agsms_cosim.dut.draft import draft_port_map
 from agsms_cosim.frames import model_trace
 from agsms_cosim.simulators.launch import elaborate
 from agsms_cosim.stimulus.default_run import directed_frames
+from agsms_cosim.time_limit import TimeLimit
 from cosim_support import (
     EXAMPLES,
     cosim,
@@ -184,7 +185,7 @@ def test_every_bin_can_be_hit_without_the_punctured_columns():
     code, config = layered_decoder()
     with Simulation(code, config, shape("bus"), require("icarus")) as simulation:
         coverage = ScoringRun(simulation, Traffic()).report.coverage
-        for frame in directed_frames(simulation.codec, seed=0, effort=0.2):
+        for frame in directed_frames(code, config, simulation.codec, 0, TimeLimit(), effort=0.2):
             coverage.add(frame, model_trace(code, frame))
     assert (coverage.missed, "every LLR most negative" in coverage.bins) == ([], True)
 

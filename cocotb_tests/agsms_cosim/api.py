@@ -1,6 +1,8 @@
 """Running RTL from Python: as a decoder, or against the model."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from agsms.files.output import Writer
 from .checking.difference import Difference, Mismatch
 from .checking.report import Report, Verdict
 from .checking.scoring import ScoringRun
-from .diagnosis.explain import Investigation
+from .diagnosis.explain import Investigation, announce
 from .diagnosis.waves import WaveFile
 from .driver.simulation import Simulation
 from .driver.traffic import Traffic
@@ -21,6 +23,7 @@ from .dut.design import Design
 from .frames import Frame, Numbered
 from .simulators.launch import Simulator
 from .stimulus.default_run import USER_TRAFFIC, DefaultRun
+from .time_limit import DIAGNOSIS_SECONDS, TimeLimit
 
 _RESULT_FIELDS = ("bits", "posterior", "iterations", "groups", "converged")
 
@@ -74,6 +77,8 @@ def check(
     waves: Path | str | None = None,
     on_frame: Callable[[Verdict], None] | None = None,
     force: bool = False,
+    diagnosis_time: float = DIAGNOSIS_SECONDS,
+    search_time: float = math.inf,
 ) -> Report:
     """Compare a design with the model, and raise `Mismatch` with the first difference explained.
 
@@ -84,7 +89,14 @@ def check(
 
     `codes` are those that ``cfg_code`` chooses from, `code` among them; a `Build` has its own.
     A `Frame` then names its code.
+
+    The first difference is logged as a warning as soon as it is known. The search for its cause
+    and the waveform then take at most `diagnosis_time` seconds; 0 switches the search off.
+    `search_time` limits the default run's searches for frames. The logger ``agsms_cosim`` shows
+    the progress of all searches at the level INFO.
     """
+    diagnosis_limit = TimeLimit(diagnosis_time, "diagnosis_time")
+    search_limit = TimeLimit(search_time, "search_time")
     config = _configuration(code, config, design)
     design = design or Build(code, config, soft=True, trace=True, codes=tuple(codes))
     listed = [(c, config.replace(group_cap=min(config.group_cap, c.n))) for c in codes]
@@ -98,14 +110,20 @@ def check(
         hang_cycles=hang_cycles,
     ) as simulation:
         run = ScoringRun(simulation, traffic or (USER_TRAFFIC if frames is None else Traffic()))
-        default = DefaultRun(run, run.traffic.seed)
+        run.on_failure = announce
+        default = DefaultRun(run, run.traffic.seed, search_limit)
         chosen = default.frames() if frames is None else _frames(code, frames, config, quantized)
         numbered = (Numbered(*item) for item in enumerate(chosen))
-        for verdict in Investigation(run, wave_file).verdicts(numbered):
+        investigation = Investigation(run, wave_file)
+        for verdict in investigation.verdicts(numbered):
+            if found := verdict.difference:
+                is_first = found is run.report.difference
+                found = investigation.explain(diagnosis_limit)
+                verdict = replace(verdict, difference=found) if is_first else verdict
             if on_frame:
                 on_frame(verdict)
-            if verdict.difference:
-                raise Mismatch(run.report.difference or verdict.difference)
+            if found:
+                raise Mismatch(found)
         default.conclude()
     if not run.report.frames:
         raise InputError("there are no frames to check.")

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agsms import Code, Config, InputError, Trace
+from agsms import Code, Config, InputError, Step, Trace
 from agsms.decoders.reference import reference_decoder
+from agsms.decoders.reference.paper import ReferenceDecoder
 
 from .observation import Observation
+from .time_limit import check_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,17 @@ class Numbered(NamedTuple):
 
 def model_trace(code: Code, frame: Frame) -> Trace:
     """Every step of the reference decoder. LLRs out of range are clamped, as in hardware."""
-    return reference_decoder(frame.code or code, frame.config, frame.llr).trace()
+    decoder = reference_decoder(frame.code or code, frame.config, frame.llr)
+    steps = list(timed_steps(decoder))
+    return Trace(channel=decoder.channel, steps=steps, result=decoder.result())
+
+
+def timed_steps(decoder: ReferenceDecoder) -> Iterator[Step]:
+    """A decoder's steps, which a time limit can end in mid-frame. A user's rule may be slow."""
+    check_time()
+    for step in decoder.steps():
+        check_time()
+        yield step
 
 
 def frames_in_turn(supplies: Sequence[tuple[Code, Iterable[Frame]]]) -> Iterator[Frame]:

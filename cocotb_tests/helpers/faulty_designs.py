@@ -20,6 +20,7 @@ from agsms_cosim.driver.traffic import Traffic
 from agsms_cosim.frames import Numbered
 from agsms_cosim.observation import Observation, Updates
 from agsms_cosim.stimulus.default_run import DefaultRun
+from agsms_cosim.time_limit import TimeLimit
 
 SHIFTS = [
     [0, 1, 3, -1, 2, 1, 0, -1, -1],
@@ -139,7 +140,10 @@ def default_run(code, settings, bug, view):
     config = default_config(code, **({"max_iter": 6, "llr_bits": 5} | settings))
     run = ScoringRun(FakeSimulation(code, config, bug, view), Traffic(), brief=True)
     default = DefaultRun(run, 0)
-    for _ in Investigation(run).verdicts(Numbered(*item) for item in enumerate(default.frames())):
+    investigation = Investigation(run)
+    for _ in investigation.verdicts(Numbered(*item) for item in enumerate(default.frames())):
         pass
+    if run.report.difference:
+        investigation.explain(TimeLimit())
     default.conclude()
     return run.report

@@ -70,7 +70,18 @@ class Difference:
         return f"{', '.join(parts)}: {self.message}"
 
     def __str__(self) -> str:
-        rows: dict[str, list[Any]] = {
+        return _table(f"First difference: {self.headline}", self._rows())
+
+    def additions_to(self, earlier: "Difference") -> str:
+        """The text of what the diagnosis has found since `earlier` was shown."""
+        if self.headline != earlier.headline:
+            return _table(f"Diagnosis, from a rerun: {self.headline}", self._rows())
+        shown = earlier._rows()
+        rows = {label: values for label, values in self._rows().items() if values != shown[label]}
+        return _table("Diagnosis:", rows)
+
+    def _rows(self) -> dict[str, list[Any]]:
+        return {
             "expected": [self.expected],
             "actual": [self.actual],
             "model's group": [self.inputs and self.inputs.group],
@@ -83,11 +94,6 @@ class Difference:
             "waveform": [self.waveform],
             "replay": [self.replay],
         }
-        lines = [f"First difference: {self.headline}"]
-        for label, values in rows.items():
-            for index, value in enumerate(v for v in values if v is not None):
-                lines.append(f"  {'' if index else label:<15} {value}")
-        return "\n".join(lines)
 
     def _cause_lines(self) -> list[str]:
         if self.causes is None:
@@ -101,6 +107,14 @@ class Difference:
         if self.inputs:
             record["inputs"]["checks"] = [check._asdict() for check in self.inputs.checks]
         return record
+
+
+def _table(heading: str, rows: dict[str, list[Any]]) -> str:
+    lines = [heading]
+    for label, values in rows.items():
+        for index, value in enumerate(v for v in values if v is not None):
+            lines.append(f"  {'' if index else label:<15} {value}")
+    return "\n".join(lines)
 
 
 class Mismatch(AssertionError):

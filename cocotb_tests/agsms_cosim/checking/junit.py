@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 from agsms.files.output import Writer
 
+from .difference import Difference
 from .report import Verdict
 
 #: What tells a report of ours from that of another tool.
@@ -24,11 +25,13 @@ class JunitFile:
     def add(self, verdict: Verdict) -> None:
         """Add a frame."""
         case = self._case(f"frame {verdict.number}")
-        if found := verdict.difference:
-            failure = ElementTree.SubElement(
-                case, "failure", type=found.kind, message=_legal(found.headline)
-            )
-            failure.text = _legal(str(found))
+        if verdict.difference:
+            _describe(ElementTree.SubElement(case, "failure"), verdict.difference)
+
+    def explain(self, number: int, found: Difference) -> None:
+        """Replace the failure of a frame by its diagnosis."""
+        for failure in self._suite.findall(f"testcase[@name='frame {number}']/failure"):
+            _describe(failure, found)
 
     def add_error(self, message: str) -> None:
         """Record that the run could not be completed, so that CI does not see a pass."""
@@ -51,6 +54,11 @@ class JunitFile:
 
     def _case(self, name: str) -> ElementTree.Element:
         return ElementTree.SubElement(self._suite, "testcase", classname=self.name, name=name)
+
+
+def _describe(failure: ElementTree.Element, found: Difference) -> None:
+    failure.attrib.update(type=found.kind, message=_legal(found.headline))
+    failure.text = _legal(str(found))
 
 
 def _legal(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -57,6 +57,8 @@ class ScoringRun:
         #: The frames that the latest verdicts belong to.
         self.batch: list[Numbered] = []
         self.first_failure: Failure | None = None
+        #: Called with the first difference as soon as it is known.
+        self.on_failure: Callable[[Difference], None] | None = None
         #: Our own core's speed is known.
         self.patience = (
             None
@@ -126,9 +128,9 @@ class ScoringRun:
             previous = self._previous
             verdicts[item.number] = self.judge_alone(item)
             self.report.coverage.add(item.frame, self._trace(item.frame))
-            if not verdicts[item.number].match:
+            if found := verdicts[item.number].difference:
                 self._wrong_unstalled = True
-                self._fail(Failure(item, previous))
+                self._fail(Failure(item, previous), found)
             if self._ended:
                 break
         # Once a frame is wrong by itself, a further pass would only be blamed for the same fault.
@@ -139,14 +141,16 @@ class ScoringRun:
                 previous = self._previous
                 for place, found in self.judge_trial(trial):
                     item = Numbered(found.frame, dict(again)[found.frame])
-                    self._fail(Failure(item, previous, trial, place))
+                    self._fail(Failure(item, previous, trial, place), found)
                     if verdicts[found.frame].match:
                         verdicts[found.frame] = replace(verdicts[found.frame], difference=found)
                 if self._ended:
                     break
         return list(verdicts.values())
 
-    def _fail(self, failure: Failure) -> None:
+    def _fail(self, failure: Failure, found: Difference) -> None:
+        if self.on_failure and not self.first_failure:
+            self.on_failure(found)
         self.first_failure = self.first_failure or failure
         self._ended |= self._ends_when_wrong
 

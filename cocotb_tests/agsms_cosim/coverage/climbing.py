@@ -13,7 +13,7 @@ import numpy as np
 
 from agsms.decoders.reference import reference_decoder
 
-from ..frames import Frame
+from ..frames import Frame, timed_steps
 from ..observation import Integers
 from .corner_frames import CornerFrames
 
@@ -69,7 +69,7 @@ def _attempt(corners: CornerFrames, values: Integers, target: int) -> _Attempt:
     decoder = reference_decoder(code, once, values)
     pending = np.ones(code.n, bool)
     best = _Attempt(values, None, 0)
-    for step in itertools.chain([None], decoder.steps()):
+    for step in itertools.chain([None], timed_steps(decoder)):
         if step:
             pending[step.members] = False
         counts = np.bincount(code.edge_node[decoder.syndrome[code.edge_check]], minlength=code.n)

@@ -10,7 +10,8 @@ from agsms.config.views import effective
 from agsms.decoders.reference import reference_decoder
 from agsms.errors import require_choice
 
-from ..frames import Frame, model_trace
+from ..frames import Frame, model_trace, timed_steps
+from ..time_limit import TimeLimit, check_time
 from . import bins
 from .climbing import climb
 from .corner_frames import CornerFrames, Receive
@@ -39,7 +40,7 @@ def directed_suite(
     config.check(code)
     for name in vary:
         require_choice("each of vary", name, tuple(RUN_TIME_SETTINGS))
-    return search_suite(code, config, seed, vary)
+    return search_suite(code, config, seed, vary, TimeLimit())
 
 
 def search_suite(
@@ -47,22 +48,29 @@ def search_suite(
     config: Config,
     seed: int,
     vary: Collection[str],
+    limit: TimeLimit,
     effort: float = 1,
     receive: Receive = None,
 ) -> list[Frame]:
-    """The search itself, which gives up on a bin after the share `effort` of its usual work."""
+    """The search itself, which gives up on a bin after the share `effort` of its usual work.
+
+    If `limit` ends it, the suite holds the frames that were found until then.
+    """
     patience = round(_PATIENCE * effort)
     suite: list[Frame] = []
     covered: set[str] = set()
     for number, varied in enumerate(dict.fromkeys(_variations(code, config, vary))):
-        reachable = bins.reachable_bins(code, varied)
-        wanted = {b for b in reachable if b not in covered or b.startswith(_SETTING_BINS)}
         corners = CornerFrames(code, varied, seed * 16 + number, receive)
-        if number:
-            found = _search(corners, wanted, patience)
-        else:
-            found = _search(corners, wanted, patience * min(1 + _CHEAP_EDGES // code.edges, 5))
-            _add_climbs(corners, wanted, found, round(_CLIMB_GROUPS * effort**2))
+        found: dict[Frame, set[str]] = {}
+        with limit.step("searching for directed frames"):
+            check_time()
+            reachable = bins.reachable_bins(code, varied)
+            wanted = {b for b in reachable if b not in covered or b.startswith(_SETTING_BINS)}
+            if number:
+                _search(corners, wanted, found, patience)
+            else:
+                _search(corners, wanted, found, patience * min(1 + _CHEAP_EDGES // code.edges, 5))
+                _add_climbs(corners, wanted, found, round(_CLIMB_GROUPS * effort**2))
         suite += _cover(found)
         if number:
             # Clean inputs hit most bins of the settings, and leave their messages untried.
@@ -97,16 +105,17 @@ def _variations(code: Code, config: Config, vary: Collection[str]) -> Iterator[C
         yield config.replace(**{name: value for name, value in change.items() if name in vary})
 
 
-def _search(corners: CornerFrames, wanted: set[str], patience: int) -> dict[Frame, set[str]]:
-    """The frames that each hit a bin first, with all of the wanted bins that they hit."""
+def _search(
+    corners: CornerFrames, wanted: set[str], found: dict[Frame, set[str]], patience: int
+) -> None:
+    """Add to `found` each frame that is the first to hit a bin, with all its wanted bins."""
     code = corners.code
-    found: dict[Frame, set[str]] = {}
     missing, groups_left = set(wanted), patience
     frames = iter(corners)
     while missing and groups_left > 0:
         frame = next(frames)
         decoder = reference_decoder(code, frame.config, frame.llr)
-        running = decoder.steps()
+        running = timed_steps(decoder)
         steps = list(itertools.islice(running, _GLANCE))
         open_ended = any(name.startswith(("stop:", "converged")) for name in missing)
         if len(steps) < _GLANCE or open_ended or frame_hits(code, frame, steps, None, missing):
@@ -116,7 +125,6 @@ def _search(corners: CornerFrames, wanted: set[str], patience: int) -> dict[Fram
                 missing -= found[frame]
                 groups_left = patience + len(steps)
         groups_left -= len(steps) + 1
-    return found
 
 
 def _add_climbs(

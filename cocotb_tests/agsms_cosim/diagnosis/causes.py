@@ -72,6 +72,11 @@ class Findings:
         elif evidence and len(self.wrong) < _WRONG_KEPT:
             self.wrong.append(evidence)
 
+    def clear(self) -> None:
+        """Forget all frames."""
+        self.wrong.clear()
+        self.right.clear()
+
 
 class Diagnosis(NamedTuple):
     """Fields of a `Difference`. Several causes are alternatives that the frames leave open."""
@@ -104,11 +109,16 @@ class CauseSearch:
     ) -> None:
         self.decoder, self.subject = decoder, decoder.subject
         self.findings, self.tester = findings, tester
-        wrong_values = [(misfit(decoder, (), evidence), evidence) for evidence in findings.wrong]
-        # Every hypothesis meets this frame first, so it is a short one that tells much.
-        self._first = min(wrong_values, key=_telling_and_short)[1]
         self._misfits: dict[Hypothesis, float] = {}
         self._candidates: list[Frame] | None = None
+        #: The hypotheses that fit every frame so far, while they are being confirmed.
+        self._unconfirmed: list[Hypothesis] = []
+
+    @cached_property
+    def _first(self) -> Evidence:
+        """The frame that every hypothesis is tried on first: a short one with many wrong values."""
+        counted = [(misfit(self.decoder, (), wrong), wrong) for wrong in self.findings.wrong]
+        return min(counted, key=_telling_and_short)[1]
 
     @cached_property
     def samples(self) -> Samples | None:
@@ -125,10 +135,19 @@ class CauseSearch:
                 return self._told(fitting)
         return Diagnosis([], notes=tuple(self._partial_fit()))
 
+    def unfinished(self) -> Diagnosis:
+        """What can be said if `diagnose` ran out of time."""
+        causes = list(dict.fromkeys(map(_cause, self._unconfirmed)))[:_MOST_CAUSES]
+        note = f"there was no time to confirm it, but this mistake fits: {'; or '.join(causes)}"
+        return Diagnosis([], notes=(note,) if causes else ())
+
     def _families(self, node: int | None) -> Iterator[_Family]:
         subject = self.subject
         everyday = catalogue.everyday_mistakes(subject)
-        yield _Family(_singly(everyday), effort=_EVERYDAY_EFFORT)
+        # A lower fixed limit is likelier than a narrow counter, which can act the same.
+        limits = (m for m in settings.other_limits(subject) if m.by_flags)
+        lower = [m for m in limits if m.settings["max_iter"] < subject.config.max_iter]
+        yield _Family(_singly(lower, everyday), effort=_EVERYDAY_EFFORT)
         yield _Family(_singly(settings.other_limits(subject)))
         untested = structure.untested_block_rows(subject), structure.untested_checks(subject)
         yield _Family(_singly(*untested, schedule.wrong_omega_entries(subject)))
@@ -230,6 +249,7 @@ class CauseSearch:
             )
             if refuting is None:
                 fitting.append(hypothesis)
+                self._unconfirmed.append(hypothesis)
             else:
                 # What refutes one hypothesis is likely to refute the next.
                 others.insert(0, others.pop(refuting))
@@ -261,6 +281,7 @@ class CauseSearch:
                 if evidence := self.tester.ask(frame):
                     self.findings.add(evidence)
                     fitting = [h for h in fitting if not misfit(self.decoder, h, evidence)]
+                    self._unconfirmed = list(fitting)
         return fitting
 
     def _completed(self, fitting: list[Hypothesis], choices: list[Mistake]) -> list[Hypothesis]:

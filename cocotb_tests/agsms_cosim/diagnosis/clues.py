@@ -15,6 +15,7 @@ from ..faults.evidence import Evidence, misfit
 from ..faults.faulty_decoder import FaultyDecoder
 from ..faults.mistake import Mistake, Region, Subject
 from ..observation import Integers
+from ..time_limit import check_time
 
 #: A pattern is told only if chance would give it less often than this, in at least so many frames.
 _CHANCE, _FEWEST_FRAMES = 1e-7, 3
@@ -65,6 +66,7 @@ def _frame_samples(code: Code, evidence: Evidence) -> Iterator[tuple[Any, ...]]:
     decoder = reference_decoder(code, evidence.frame.config, evidence.frame.llr)
     spoiled, done, v2c = np.zeros(code.m, bool), 0, decoder.v2c.copy()
     for step in itertools.islice(decoder.steps(), _GROUPS_USED):
+        check_time()
         if (actual := _shown_posteriors(evidence, step, done)) is None or spoiled.all():
             return
         done += step.members.size
@@ -97,6 +99,7 @@ def covering_first(found: Samples | None, parts: Iterable[Region]) -> list[Regio
         return list(parts)
 
     def merit(part: Region) -> float:
+        check_time()
         inside = part.edges[found.edges].any(axis=1)
         return inside[found.wrong].mean() - inside.mean()
 
@@ -127,8 +130,10 @@ def _patterns(subject: Subject, found: Samples) -> Iterator[tuple[str, str, Any]
     others in its degree alone.
     """
     for part in itertools.islice(units(subject), 4_000):
+        check_time()
         yield "", f"involve {part.name}", part.edges[found.edges].any(axis=1)
     for part in lanes(subject):
+        check_time()
         cause = "one bad lane" if subject.code.z > 1 else ""
         yield cause, f"are in {part.name}", part.edges[found.edges].any(axis=1)
     yield "wrong second minimum", "are on an edge that holds its check's minimum", found.uses_second

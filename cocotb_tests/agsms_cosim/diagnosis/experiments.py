@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..checking.difference import Difference
+from ..checking.report import Verdict
 from ..checking.scoring import Failure, ScoringRun
 from ..driver.traffic import BACK_TO_BACK, STALLED, Sending, Trial
 from ..faults.catalogue.leftovers import leftovers
@@ -46,6 +47,8 @@ class Experiments:
         self._run, self._traffic, self.findings = run.aside(frame), run.traffic, findings
         self.simulation, self.codec = self._run.simulation, self._run.simulation.codec
         self._hangs = 0
+        #: Whether the design's results depend on earlier frames, so that it is restarted for each.
+        self._restarts = False
 
     @cached_property
     def decoder(self) -> FaultyDecoder:
@@ -61,9 +64,14 @@ class Experiments:
         """Send one frame, unless too many have hung."""
         if self._hangs >= _MOST_HANGS:
             return None
-        verdict = self._run.judge_alone(Numbered(0, frame))
+        verdict = self._judge(Numbered(0, frame))
         self._hangs += verdict.observation.bits is None
         return as_evidence(frame, verdict)
+
+    def _judge(self, item: Numbered) -> Verdict:
+        if self._restarts:
+            self.simulation.restart()
+        return self._run.judge_alone(item)
 
     def narrow(self, item: Numbered, found: Difference) -> tuple[Numbered, Difference]:
         """Find an iteration limit at which a frame's output is wrong, and one below it right."""
@@ -78,7 +86,7 @@ class Experiments:
             )
             if not self.codec.can_run(shorter.frame.config):
                 break
-            verdict = self._run.judge_alone(shorter)
+            verdict = self._judge(shorter)
             self.findings.add(as_evidence(shorter.frame, verdict))
             if not verdict.difference:
                 right = limit
@@ -93,43 +101,79 @@ class Experiments:
         note = f"found by rerunning: the output is {before}wrong with max_iter {wrong}"
         return shorter, replace(narrowed, iteration=narrowed.iteration or wrong, notes=[note])
 
-    def history_cause(self, failure: Failure, seen: Observation) -> str | None:
-        """A cause if the frame's result depends on what was sent before it."""
-        item, previous = failure.item, failure.previous
-        fresh = seen
+    def with_history(self, failure: Failure, verdict: Verdict) -> Verdict:
+        """The verdict to explain, once it is known whether earlier frames change the result.
+
+        They are the cause only if the frame is right after power-up. Otherwise the result after
+        power-up is the one to explain, and every later experiment starts from power-up too.
+        """
+        item, previous, fresh = failure.item, failure.previous, verdict
+        assert verdict.difference
         if previous:
             self.simulation.restart()
-            verdict = self._run.judge_alone(item)
-            fresh = verdict.observation
-            if verdict.match:
+            fresh = self._run.judge_alone(item)
+            if fresh.match:
                 fact = f"the frame is right after power-up, and wrong after frame {previous.number}"
-                return self._leftover(previous.frame, item.frame, fact)
-        if fresh.bits is None:
-            return None
-        other = self.frames.corners.frame(self.frames.corners.hopeless)
-        if self._run.judge_alone(Numbered(0, other)).observation.bits is None:
-            return None
-        again = self._run.judge_alone(item).observation
-        if _same(fresh, seen) and _same(fresh, again):
-            return None
-        fact = "the same frame gives different results after different frames"
-        return self._leftover(previous.frame if previous else other, item.frame, fact)
+                cause = self._leftover(previous.frame, item.frame, fact)
+                return replace(verdict, difference=replace(verdict.difference, causes=[cause]))
+        if previous and not _same(fresh.observation, verdict.observation):
+            earlier = previous.frame
+        elif fresh.observation.bits is None:
+            return verdict
+        else:
+            earlier = self.frames.corners.frame(self.frames.corners.hopeless)
+            self.simulation.restart()
+            if self._run.judge_alone(Numbered(0, earlier)).observation.bits is None:
+                return verdict
+            if _same(fresh.observation, self._run.judge_alone(item).observation):
+                return verdict
+
+        assert fresh.difference
+        evidence = as_evidence(item.frame, fresh)
+        self.findings.clear()
+        self.findings.add(evidence)
+        state = self._stale_state(earlier, item.frame)
+        self._restarts = True
+        if state and state in self._states_that_fit(None, evidence):
+            found = replace(fresh.difference, causes=[f"state not initialised: {state}"])
+        else:
+            note = (
+                "the frame is wrong after power-up, and ends differently after another frame, "
+                f"so there may be a second fault: {state or 'state that is not cleared'}"
+            )
+            found = replace(fresh.difference, notes=[*fresh.difference.notes, note])
+        return replace(fresh, difference=found)
 
     def _leftover(self, previous: Frame, frame: Frame, fact: str) -> str:
-        """Name the state too, if one kind of it gives the frame's every value."""
-        if any(self.simulation.for_frame(f) is not self.simulation for f in (previous, frame)):
+        """The cause for a frame that is right alone, and wrong after `previous`."""
+        if not self._have_this_code(previous, frame):
             return f"{LEFTOVER}: {fact}; the code changes between them"
+        state = self._stale_state(previous, frame)
+        return f"{LEFTOVER}: " + (f"{state}; {fact}" if state else fact)
+
+    def _have_this_code(self, *frames: Frame) -> bool:
+        return all(self.simulation.for_frame(frame) is self.simulation for frame in frames)
+
+    def _stale_state(self, previous: Frame, frame: Frame) -> str | None:
+        """The one kind of state that gives the frame's every value after `previous`, if any."""
+        if not self._have_this_code(previous, frame):
+            return None
         self.simulation.restart()
         self.ask(previous)
-        evidence, kinds = self.ask(frame), set()
-        if evidence and not evidence.right and evidence.ending != "silent":
-            result = model_trace(self.codec.code, previous).result
-            for mistake in leftovers(self.decoder.subject, previous, result):
-                if self.decoder.can_try((mistake,)) and not misfit(
-                    self.decoder, (mistake,), evidence
-                ):
-                    kinds.add(mistake.cause)
-        return f"{LEFTOVER}: " + (f"{kinds.pop()}; {fact}" if len(kinds) == 1 else fact)
+        states = self._states_that_fit(previous, self.ask(frame))
+        return states.pop() if len(states) == 1 else None
+
+    def _states_that_fit(self, previous: Frame | None, evidence: Evidence | None) -> set[str]:
+        """Without `previous`, the state is taken to be all zeros, as after power-up."""
+        if not evidence or evidence.right or evidence.ending == "silent":
+            return set()
+        previous = previous or replace(evidence.frame, llr=np.zeros_like(evidence.frame.llr))
+        result = model_trace(self.codec.code, previous).result
+        return {
+            mistake.cause
+            for mistake in leftovers(self.decoder.subject, previous, result)
+            if self.decoder.can_try((mistake,)) and not misfit(self.decoder, (mistake,), evidence)
+        }
 
     def traffic_cause(self, failure: Failure, found: Difference) -> tuple[str, str | None] | None:
         """For a frame that failed in a further pass: the cause, and the least traffic it takes."""

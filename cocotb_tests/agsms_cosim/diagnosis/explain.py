@@ -1,7 +1,9 @@
-"""Following a run, and explaining its first difference."""
+"""Following a run, and afterwards explaining its first difference."""
 
 import logging
+import math
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from ..checking.difference import Difference
@@ -10,6 +12,7 @@ from ..checking.scoring import Failure, ScoringRun
 from ..driver.traffic import Traffic
 from ..faults.faulty_decoder import FaultyDecoder
 from ..frames import Numbered
+from ..time_limit import TimeLimit
 from .causes import CauseSearch, Findings, Tester, as_evidence, is_wrong_value
 from .clues import common_ground, outside_the_datapath
 from .experiments import LEFTOVER, Experiments
@@ -19,26 +22,45 @@ _UNKNOWN_VALUE = (
     "look for state that is read before it is written: a register that the reset misses, or a "
     "memory that is not initialised at the start of a frame"
 )
+#: The share of the remaining time that a step may use, so that the later steps still get some.
+_SIMULATION_SHARE, _SEARCH_SHARE, _PATTERN_SHARE = 0.4, 0.7, 0.3
 
 _log = logging.getLogger(__name__)
 
 
+def announce(found: Difference) -> None:
+    """Log a run's first difference. Python prints a warning even if logging is not set up."""
+    values = f" (expected {found.expected}, actual {found.actual})" * (found.expected is not None)
+    _log.warning("FAIL at %s%s", found.headline, values)
+
+
 def with_cause(
-    found: Difference, decoder: FaultyDecoder, findings: Findings, tester: Tester | None = None
+    found: Difference,
+    decoder: FaultyDecoder,
+    findings: Findings,
+    limit: TimeLimit,
+    tester: Tester | None = None,
 ) -> Difference:
     """`found`, with the mistakes that reproduce the findings, or else what these have in common."""
-    search = CauseSearch(decoder, findings, tester)
-    causes, flags, notes = search.diagnose(found.node)
+    search, diagnosis = CauseSearch(decoder, findings, tester), None
+    with limit.step("trying known mistakes", _SEARCH_SHARE):
+        diagnosis = search.diagnose(found.node)
+    causes, flags, notes = diagnosis or search.unfinished()
     if not causes:
-        causes, clues = common_ground(decoder.subject, search.samples)
-        causes = causes or outside_the_datapath(decoder, findings.wrong)
-        notes += tuple(clues)
-    return replace(found, causes=causes, flags=flags, notes=[*found.notes, *notes])
+        with limit.step("looking for a pattern in the wrong values", _PATTERN_SHARE):
+            causes, clues = common_ground(decoder.subject, search.samples)
+            notes += tuple(clues)
+            causes = causes or outside_the_datapath(decoder, findings.wrong)
+    # An empty list says that no known mistake fits, which only a finished search can tell.
+    told = causes if causes or diagnosis else None
+    return replace(found, causes=told, flags=flags, notes=[*found.notes, *notes])
 
 
 class Investigation:
-    """`waves` is the VCD file for the first wrong frame. `replay` gives the command that runs a
-    range of frames, or with None all of them.
+    """Runs frames, and keeps what is needed to explain the first that goes wrong.
+
+    `waves` is the VCD file for that frame. `replay` gives the command that runs a range of
+    frames, or with None all of them.
     """
 
     def __init__(
@@ -50,99 +72,143 @@ class Investigation:
         self.run, self.simulation, self.waves, self.replay = run, run.simulation, waves, replay
         #: What is known of each code's frames.
         self._findings = {view: Findings() for view in run.simulation.each_code}
+        #: The first wrong frame's verdict, and the batch that it was sent in.
+        self._verdict: Verdict | None = None
+        self._batch: list[Numbered] = []
 
     def verdicts(self, frames: Iterable[Numbered]) -> Iterator[Verdict]:
-        """Run the frames and fill in the report. The one that went wrong first comes explained."""
+        """Run the frames and fill in the report."""
         report = self.run.report
         for verdicts in self.run.batches(frames):
             batch, failure = dict(self.run.batch), self.run.first_failure
             for verdict in verdicts if not report.difference else ():
                 frame = batch[verdict.number]
                 self._findings[self.simulation.for_frame(frame)].add(as_evidence(frame, verdict))
-            for place, verdict in enumerate(verdicts):
-                if failure and not report.difference and verdict.number == failure.item.number:
-                    report.difference = self._explain(failure, verdict)
-                    verdicts[place] = replace(verdict, difference=report.difference)
+                if failure and verdict.number == failure.item.number:
+                    self._verdict, self._batch = verdict, self.run.batch
+                    report.difference = verdict.difference
             for verdict in verdicts:
                 report.add(verdict)
                 yield verdict
 
     def record_last_frame(self, waves: WaveFile) -> None:
         """Write a waveform for a run that found nothing wrong."""
-        waves.record(self.run, self.run.batch[-1:], Traffic(), None)
+        with TimeLimit().step("writing the waveform"):
+            waves.record(self.run, self.run.batch[-1:], Traffic(), None)
 
-    def _explain(self, failure: Failure, verdict: Verdict) -> Difference:
-        item, found = failure.item, verdict.difference
-        assert found
-        _log.info("Frame %d is wrong. Searching for the cause.", item.number)
-        findings = self._findings[self.simulation.for_frame(item.frame)]
-        experiments, least_traffic = Experiments(self.run, findings, item.frame), found.traffic
+    def explain(self, limit: TimeLimit) -> Difference:
+        """Add a cause, a waveform and a replay command to the report's first difference.
+
+        A limit of 0 leaves out the search for a cause. The waveform then has no limit.
+        """
+        failure = self.run.first_failure
+        assert failure and self._verdict and self._verdict.difference
+        item, found = failure.item, self._verdict.difference
+        sent_as = found.traffic
         # A simulator that stopped or stood still would do so again, and leave no waveform.
         repeatable = found.time_ns is not None or found.kind not in ("hang", "simulator stopped")
-        if found.kind == "unknown value":
-            found = self._explain_unknown_value(found)
-        elif found.traffic:
-            if repeatable and found.kind != "handshake":
-                cause, least_traffic = experiments.traffic_cause(failure, found) or (
-                    "",
-                    found.traffic,
-                )
-                found = replace(found, causes=[cause] if cause else None)
-            if least_traffic:
-                found = _noting(found, "the frame is right when it is sent alone and unstalled")
-        elif repeatable and (is_wrong_value(found) or found.kind in ("hang", "handshake")):
-            item, found = self._explain_unstalled(experiments, failure, verdict)
+        if limit.seconds:
+            within = f", for at most {limit.seconds:g} s ({limit.name})"
+            _log.info("Searching for the cause%s.", within * (limit.seconds < math.inf))
+            if repeatable:
+                item, found = self._search(failure, found, limit)
+        least_traffic = found.traffic
+        if least_traffic:
+            found = _noting(found, "the frame is right when it is sent alone and unstalled")
         if found.kind == "hang" and not found.causes:
             found = _noting(found, "if the design is only slow, raise --hang-cycles")
-        frames: range | None = range(item.number, item.number + 1)
+        # A frame fails alone only if that has been seen, so otherwise the whole run is replayed.
+        alone = limit.seconds and not limit.unfinished and not _is_leftover(found)
+        frames = range(item.number, item.number + 1) if alone or not failure.previous else None
         if self.waves and repeatable:
-            found, frames = self._reproduce(item, failure, found, self.waves)
-        elif _is_leftover(found):
-            frames = None
-        return replace(found, traffic=least_traffic, replay=self.replay and self.replay(frames))
+            with self._simulating(limit if limit.seconds else TimeLimit(), "writing the waveform"):
+                as_sent = replace(found, traffic=sent_as)
+                found, frames = self._reproduce(item, failure, as_sent, self.waves)
+        self.run.report.difference = replace(
+            _noting(found, *limit.notes),
+            traffic=least_traffic,
+            replay=self.replay and self.replay(frames),
+        )
+        return self.run.report.difference
 
-    def _explain_unknown_value(self, found: Difference) -> Difference:
+    @contextmanager
+    def _simulating(self, limit: TimeLimit, activity: str, share: float = 1) -> Iterator[None]:
+        """A step that uses the simulator, which is left in mid-frame if the time runs out."""
+        before = len(limit.unfinished)
+        with limit.step(activity, share):
+            yield
+        if len(limit.unfinished) > before:
+            self.simulation.restart()
+
+    def _search(
+        self, failure: Failure, found: Difference, limit: TimeLimit
+    ) -> tuple[Numbered, Difference]:
+        """The shortest frame that shows the difference, and the difference with its cause."""
+        item = failure.item
+        findings = self._findings[self.simulation.for_frame(item.frame)]
+        experiments = Experiments(self.run, findings, item.frame)
+        if found.kind == "unknown value":
+            return item, self._explain_unknown_value(found, limit)
+        if not found.traffic and (is_wrong_value(found) or found.kind in ("hang", "handshake")):
+            return self._explain_unstalled(experiments, failure, found, limit)
+        if found.traffic and found.kind != "handshake":
+            with self._simulating(limit, "sending the frame with other traffic", _SEARCH_SHARE):
+                if result := experiments.traffic_cause(failure, found):
+                    found = replace(found, causes=[result[0]], traffic=result[1])
+        return item, found
+
+    def _explain_unknown_value(self, found: Difference, limit: TimeLimit) -> Difference:
         """An X on the trace port ends a frame, so the other outputs are judged without that."""
+        other = None
         if self.simulation.codec.has("trace_valid") and not self.simulation.build:
-            with self.simulation.without_trace() as simulation:
+            with (
+                limit.step("simulating without the trace port", _SEARCH_SHARE),
+                self.simulation.without_trace() as simulation,
+            ):
                 run = ScoringRun(simulation, Traffic(), brief=True)
-                list(Investigation(run).verdicts(self.run.batch))
-            if (other := run.report.difference) and other.causes:
-                note = f"the cause was found with the trace port ignored, from {other.headline}"
-                return _noting(replace(found, causes=other.causes, flags=other.flags), note)
+                inner = Investigation(run)
+                list(inner.verdicts(self._batch))
+                if run.first_failure and run.report.difference:
+                    _, other = inner._search(run.first_failure, run.report.difference, limit)
+        if other and other.causes:
+            note = f"the cause was found with the trace port ignored, from {other.headline}"
+            return _noting(replace(found, causes=other.causes, flags=other.flags), note)
         return _noting(found, _UNKNOWN_VALUE)
 
     def _explain_unstalled(
-        self, experiments: Experiments, failure: Failure, verdict: Verdict
+        self, experiments: Experiments, failure: Failure, found: Difference, limit: TimeLimit
     ) -> tuple[Numbered, Difference]:
-        item, found, codec = failure.item, verdict.difference, self.simulation.codec
-        assert found
-        if cause := experiments.history_cause(failure, verdict.observation):
-            return item, replace(found, causes=[cause])
-        if not as_evidence(item.frame, verdict):
-            return item, found
-        if is_wrong_value(found) and not codec.has("trace_valid"):
-            if codec.has("cfg_max_iter"):
-                item, found = experiments.narrow(item, found)
-            else:
-                advice = (
-                    "an earlier update may be wrong too; a trace port or cfg_max_iter would show it"
-                )
-                found = _noting(found, advice)
-        for frame in experiments.frames.probes():
-            experiments.findings.add(experiments.ask(frame))
-            if found.kind == "hang" and not experiments.findings.right:
-                # A design that hangs on an easy frame is not just iterating for too long.
+        item, codec = failure.item, self.simulation.codec
+        assert self._verdict
+        with self._simulating(limit, "sending further frames", _SIMULATION_SHARE):
+            verdict = experiments.with_history(failure, self._verdict)
+            found = verdict.difference or found
+            if found.causes or not as_evidence(item.frame, verdict):
                 return item, found
-        tester = Tester(experiments.ask, experiments.frames.candidates())
-        return item, with_cause(found, experiments.decoder, experiments.findings, tester)
+            if is_wrong_value(found) and not codec.has("trace_valid"):
+                if codec.has("cfg_max_iter"):
+                    item, found = experiments.narrow(item, found)
+                else:
+                    advice = "a trace port or cfg_max_iter would show it"
+                    found = _noting(found, f"an earlier update may be wrong too; {advice}")
+            for frame in experiments.frames.probes():
+                experiments.findings.add(experiments.ask(frame))
+                if found.kind == "hang" and not experiments.findings.right:
+                    # A design that hangs on an easy frame is not just iterating for too long.
+                    return item, found
+        if experiments.findings.wrong:
+            tester = Tester(experiments.ask, experiments.frames.candidates())
+            found = with_cause(found, experiments.decoder, experiments.findings, limit, tester)
+            if limit.unfinished:
+                self.simulation.restart()
+        return item, found
 
     def _reproduce(
         self, item: Numbered, failure: Failure, found: Difference, waves: WaveFile
     ) -> tuple[Difference, range | None]:
         """Record the frame alone or, if it then passes, with the frames that were sent with it."""
         traffic = self.run.traffic if found.traffic else Traffic()
-        attempts = [([item], traffic, found.kind), (self.run.batch, self.run.traffic, ANY_KIND)]
+        attempts = [([item], traffic, found.kind), (self._batch, self.run.traffic, ANY_KIND)]
         if failure.previous and failure.previous.number == item.number - 1 and not found.traffic:
             attempts.insert(1, ([failure.previous, item], traffic, found.kind))
         for items, traffic, kind in attempts:
@@ -163,5 +229,5 @@ def _is_leftover(difference: Difference) -> bool:
     return any(cause.startswith(LEFTOVER) for cause in difference.causes or ())
 
 
-def _noting(difference: Difference, note: str) -> Difference:
-    return replace(difference, notes=[*difference.notes, note])
+def _noting(difference: Difference, *notes: str) -> Difference:
+    return replace(difference, notes=[*difference.notes, *notes])

@@ -9,6 +9,7 @@ from agsms.errors import ToolError
 from ..bench.messages import CONNECTION_VARIABLE, Burst, Capture, Fault, Reply, Wiring
 from ..simulators.common import Elaborated, excerpt
 from ..simulators.launch import CocotbProcess
+from ..time_limit import check_time, seconds_left
 
 #: Real time without a sign of life, after which simulation time is taken to have stopped.
 STANDSTILL_SECONDS = 60
@@ -48,7 +49,7 @@ class BenchProcess(CocotbProcess):
         """Wait for the burst's outcome. After a fault the simulator has ended."""
         limit = STANDSTILL_SECONDS if self._started else _STARTUP_SECONDS
         try:
-            while self._connection.poll(limit):
+            while self._hears_within(limit):
                 reply: Reply | None = self._connection.recv()
                 self._started, limit = True, STANDSTILL_SECONDS
                 if reply:
@@ -64,6 +65,12 @@ class BenchProcess(CocotbProcess):
             "look for a combinational loop, or a loop that never ends"
         )
         return self._without_captures(Fault("hang", message))
+
+    def _hears_within(self, seconds: float) -> bool:
+        left = seconds_left()
+        heard = self._connection.poll(seconds if left is None else min(seconds, left))
+        check_time()
+        return heard
 
     def finish(self) -> None:
         """End the simulation in good order, and check that cocotb agrees that all was well."""

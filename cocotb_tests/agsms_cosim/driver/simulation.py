@@ -98,10 +98,9 @@ class Simulation:
 
     def __exit__(self, kind: type[BaseException] | None, *details: Any) -> None:
         with self._cleanup:
-            if self._bench:
-                self._cleanup.callback(self._bench.close)
-                if kind is None:
-                    self._bench.finish()
+            if kind is None:
+                self.finish()
+            self.restart()
 
     @property
     def each_code(self) -> list["Simulation"]:
@@ -179,6 +178,14 @@ class Simulation:
         if reply.fault:
             self.restart()
         return reply
+
+    def finish(self) -> None:
+        """End the simulator in good order, and raise `ToolError` if it reports a failure."""
+        try:
+            if self._holder._bench:
+                self._holder._bench.finish()
+        finally:
+            self.restart()
 
     def restart(self) -> None:
         """End the simulator, so that the next burst finds the design as it is at power-up."""

@@ -14,11 +14,12 @@ from ..checking.difference import Difference, Mismatch
 from ..checking.report import Report, Verdict
 from ..coverage.hits import Coverage
 from ..diagnosis.causes import Findings, as_evidence, is_wrong_value
-from ..diagnosis.explain import with_cause
+from ..diagnosis.explain import announce, with_cause
 from ..faults.faulty_decoder import FaultyDecoder
 from ..faults.mistake import Subject
 from ..frames import Frame, model_trace
 from ..observation import Observation, UpdateRow, Updates, bit_nodes
+from ..time_limit import DIAGNOSIS_SECONDS, TimeLimit
 
 
 class Judge:
@@ -41,22 +42,34 @@ class Judge:
         found = found or fault
         verdict = Verdict(number, observation, found and replace(found, frame=number))
         self._findings.add(as_evidence(frame, verdict))
-        if found and is_wrong_value(found) and not self.report.difference:
-            decoder = FaultyDecoder(Subject(self.code, frame.config))
-            found = with_cause(replace(found, frame=number), decoder, self._findings)
-            verdict = replace(verdict, difference=found)
+        if verdict.difference and not self.report.difference:
+            announce(verdict.difference)
         self.report.add(verdict)
         return verdict
+
+    def explain(self, limit: TimeLimit) -> Difference:
+        """Add a cause to the report's first difference, unless the limit is 0."""
+        found = self.report.difference
+        assert found
+        if limit.seconds and is_wrong_value(found):
+            decoder = FaultyDecoder(Subject(self.code, self._findings.wrong[0].frame.config))
+            found = with_cause(found, decoder, self._findings, limit)
+            self.report.difference = found = replace(found, notes=[*found.notes, *limit.notes])
+        return found
 
 
 class Scoreboard:
     """Checks frames in the order that they were sent. It does not touch the simulator.
 
     Call `expect` for each frame that goes in, `update` for each update if the design shows them,
-    `finish` when the frame is out, and `close` at the end of the test.
+    `finish` when the frame is out, and `close` at the end of the test. The search for the cause
+    of the first difference takes at most `diagnosis_time` seconds; 0 switches it off.
     """
 
-    def __init__(self, code: Code, config: Config | None = None) -> None:
+    def __init__(
+        self, code: Code, config: Config | None = None, *, diagnosis_time: float = DIAGNOSIS_SECONDS
+    ) -> None:
+        self._limit = TimeLimit(diagnosis_time, "diagnosis_time")
         self.code, self.config = code, config or default_config(code)
         self._judge = Judge(code)
         #: Totals and coverage of the frames so far.
@@ -115,7 +128,8 @@ class Scoreboard:
         )
         self._updates = []
         if found := self._judge.verdict(number, frame, observation).difference:
-            raise Mismatch(found)
+            is_first = found is self.report.difference
+            raise Mismatch(self._judge.explain(self._limit) if is_first else found)
 
     def close(self) -> None:
         """Raise `Mismatch` if a frame never came out, or if none was checked at all."""

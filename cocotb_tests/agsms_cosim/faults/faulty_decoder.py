@@ -1,20 +1,26 @@
 """What a design with given mistakes makes of a frame."""
 
+import logging
+import sys
+from collections import deque
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agsms import Code, Config, InputError
+from agsms import Code, Config, InputError, default_config
 from agsms.config.config import PARAMETERS
 from agsms.decoders.orders import node_order
 from agsms.decoders.reference import reference_decoder
 from agsms.decoders.user_rule import rule_for
+from agsms.simd.compiler import needs_compiling
 
 from ..checking.comparison import compare_updates
-from ..frames import Frame
+from ..frames import Frame, model_trace, timed_steps
 from ..observation import Integers, Updates
+from ..simulators.common import run_program
+from ..time_limit import check_time, seconds_left
 from .mistake import Hypothesis, Subject
 from .model import parts as p
 
@@ -30,6 +36,8 @@ _EMPTY = np.empty(0, np.int64)
 SECOND = 100_000_000
 #: The work of setting up one run, and of one group in the reference back end.
 _RUN_WORK, _REFERENCE_GROUP_WORK = 15_000, 30_000
+
+_log = logging.getLogger(__name__)
 
 
 class Prediction(NamedTuple):
@@ -55,9 +63,10 @@ class FaultyDecoder:
         self._tables = lru_cache(maxsize=4)(self._tabulate)
         self._routing = lru_cache(maxsize=8)(self._route)
         self._configs = lru_cache(maxsize=256)(_changed)
-        self._compiled = True
-        if subject.config.rule:
-            self._compiled = self._tables_hold_the_rule()
+
+    @cached_property
+    def _compiled(self) -> bool:
+        return not self.subject.config.rule or self._tables_hold_the_rule()
 
     def can_try(self, hypothesis: Hypothesis) -> bool:
         """Whether `predict` takes it."""
@@ -71,6 +80,7 @@ class FaultyDecoder:
         most_iterations: int | None = None,
     ) -> Prediction:
         """Decode a frame, but give up where it parts from `follow` or passes `most_iterations`."""
+        check_time()
         settings = tuple(item for mistake in hypothesis for item in mistake.settings.items())
         config = self._configs(frame.config, settings) if settings else frame.config
         if config is None:
@@ -80,6 +90,16 @@ class FaultyDecoder:
             llr = np.array(mistake.llr(llr), np.int64) if mistake.llr else llr
         if not self._compiled:
             return self._by_reference(config, llr, follow)
+        return self._by_kernel(hypothesis, config, llr, follow, most_iterations)
+
+    def _by_kernel(
+        self,
+        hypothesis: Hypothesis,
+        config: Config,
+        llr: Integers,
+        follow: Updates | None = None,
+        most_iterations: int | None = None,
+    ) -> Prediction:
         try:
             machine = self._machine(hypothesis, config, most_iterations)
         except InputError:  # the rule does not suit these settings
@@ -112,17 +132,18 @@ class FaultyDecoder:
         follow: Updates | None,
         keeps_v2c: bool = False,
     ) -> bool:
-        from .model.kernel import decode
-
-        whole = decode(machine, memory, llr, int(keeps_v2c), _watched(follow))
+        whole = _kernel()(machine, memory, llr, int(keeps_v2c), _watched(follow))
         self.work += _RUN_WORK + int(memory.counters[p.WORK])
         return whole
 
     def _by_reference(self, config: Config, llr: Integers, follow: Updates | None) -> Prediction:
         try:
             decoder = reference_decoder(self.code, config, llr)
-            parted = follow is not None and compare_updates(decoder.steps(), follow)
-            result = decoder.result() if follow is not None else decoder.run()
+            steps = timed_steps(decoder)
+            parted = follow is not None and compare_updates(steps, follow)
+            if follow is None:
+                deque(steps, maxlen=0)
+            result = decoder.result()
         except InputError:  # the rule does not suit these settings or LLRs
             return Prediction(None)
         self.work += _REFERENCE_GROUP_WORK * (decoder.groups + 1)
@@ -137,8 +158,8 @@ class FaultyDecoder:
         noise = np.random.default_rng(0).integers(-config.llr_max, config.llr_max + 1, self.code.n)
         try:
             for llr in (noise, noise // 4, np.abs(noise) - config.llr_max // 8):
-                outputs = self.predict((), Frame(llr, config)).outputs
-                expected = reference_decoder(self.code, config, llr).run().posterior
+                outputs = self._by_kernel((), config, llr).outputs
+                expected = model_trace(self.code, Frame(llr, config)).result.posterior
                 if outputs is None or not np.array_equal(outputs["posterior"], expected):
                     return False
         except InputError:  # a step that takes only the values which decoding gives it
@@ -243,6 +264,24 @@ class FaultyDecoder:
             values[signal] = steps[signal](inputs) if signal in steps else inputs
         self.work += _RUN_WORK + p.SIGNALS * inputs.size // 2
         return inputs, values
+
+
+@cache
+def _kernel() -> Callable[..., bool]:
+    """The compiled decoder. Under a time limit another process compiles it, which can be ended."""
+    from .model.kernel import decode
+
+    if seconds_left() is not None and needs_compiling(decode):
+        _log.info("Compiling the fault model. The result is cached for later runs.")
+        run_program([sys.executable, "-Pc", f"import {__name__} as m; m.compile_kernel()"])
+    return decode
+
+
+def compile_kernel() -> None:
+    """Put the compiled decoder in the cache, by running it once."""
+    code = Code.from_rows([[0, 1]], n=2)
+    config = default_config(code)
+    FaultyDecoder(Subject(code, config)).predict((), Frame(np.ones(2, np.int64), config))
 
 
 class _Arithmetic:

@@ -1,15 +1,19 @@
 """What the simulators have in common."""
 
+import os
 import re
 import shutil
+import signal
 import subprocess
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
 from agsms.errors import InputError, ToolError
 
 from ..dut.design import Design, Port
+from ..time_limit import OutOfTime, check_time, seconds_left
 
 _ERRORS_SHOWN = 3
 
@@ -41,7 +45,8 @@ def run_program(
     command: Sequence[str | Path], *, cwd: Path | None = None, env: Mapping[str, str] | None = None
 ) -> subprocess.CompletedProcess[str]:
     """Run a program to its end, with both of its output streams in ``stdout``."""
-    return subprocess.run(
+    check_time()
+    with subprocess.Popen(
         command,
         cwd=cwd,
         env=env,
@@ -49,7 +54,26 @@ def run_program(
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         errors="replace",
-    )
+    ) as process:
+        try:
+            output, _ = process.communicate(timeout=seconds_left())
+        except subprocess.TimeoutExpired:
+            raise OutOfTime from None
+        finally:
+            if process.poll() is None:
+                _kill_with_children(process.pid)
+    return subprocess.CompletedProcess(command, process.returncode, output)
+
+
+def _kill_with_children(pid: int) -> None:
+    """A compiler does its work in child processes. Only Linux lists them."""
+    children = []
+    with suppress(OSError):
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    with suppress(OSError):
+        os.kill(pid, signal.SIGKILL)
+    for child in children:
+        _kill_with_children(int(child))
 
 
 def excerpt(log: str, pattern: str) -> str:

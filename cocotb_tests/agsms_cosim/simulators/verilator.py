@@ -12,6 +12,7 @@ import shlex
 import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -96,8 +97,9 @@ class Verilator:
         )
         libraries = [*_RUNTIME, *(["verilated_vcd_c"] if self._waves else [])]
         with ThreadPoolExecutor(_jobs()) as pool:
-            own = [pool.submit(self._compile, *unit) for unit in self._units()]
-            shared = [pool.submit(_runtime_object, name) for name in libraries]
+            # The context carries the time limit into the threads.
+            own = [pool.submit(copy_context().run, self._compile, u, o) for u, o in self._units()]
+            shared = [pool.submit(copy_context().run, _runtime_object, name) for name in libraries]
             try:
                 objects = [job.result() for job in (*own, *shared)]
             finally:

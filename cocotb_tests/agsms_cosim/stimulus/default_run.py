@@ -15,6 +15,7 @@ from ..driver.traffic import Traffic
 from ..faults.audit import Audit
 from ..faults.faulty_decoder import FaultyDecoder
 from ..frames import Frame, Numbered, frames_in_turn
+from ..time_limit import TimeLimit
 from .hard_frames import HardFrames, subject_of
 
 #: The further passes of a default run.
@@ -34,11 +35,28 @@ def noisy_frames(
             yield Frame(llr, config, sent=None if sent is None else sent[index])
 
 
-def directed_frames(codec: PinCodec, seed: int, effort: float = 1) -> list[Frame]:
+def directed_frames(
+    code: Code,
+    config: Config,
+    codec: PinCodec | None,
+    seed: int,
+    limit: TimeLimit,
+    effort: float = 1,
+) -> list[Frame]:
     """The directed suite, with the other run-time settings that a design's ports allow."""
-    vary = [name for name in RUN_TIME_SETTINGS if codec.has(f"cfg_{name}")]
-    suite = search_suite(codec.code, codec.config, seed, vary, effort, codec.as_received)
-    return [frame for frame in suite if codec.can_run(frame.config)]
+    _log.info("Searching for the directed suite of %s.", code.name)
+    if codec:
+        vary = [name for name in RUN_TIME_SETTINGS if codec.has(f"cfg_{name}")]
+        suite = search_suite(codec.code, codec.config, seed, vary, limit, effort, codec.as_received)
+    else:
+        suite = search_suite(code, config, seed, (), limit, effort)
+    _warn_if_cut_short(limit)
+    return [frame for frame in suite if not codec or codec.can_run(frame.config)]
+
+
+def _warn_if_cut_short(limit: TimeLimit) -> None:
+    for note in limit.notes:
+        _log.warning("Note: %s. Another run may send other frames.", note)
 
 
 class DefaultRun:
@@ -46,8 +64,8 @@ class DefaultRun:
     that show the known mistakes which those would not, and the longest frame.
     """
 
-    def __init__(self, run: ScoringRun, seed: int) -> None:
-        self.run, self.seed = run, seed
+    def __init__(self, run: ScoringRun, seed: int, limit: TimeLimit | None = None) -> None:
+        self.run, self.seed, self._limit = run, seed, limit or TimeLimit()
         self._audits: list[Audit] = []
 
     def frames(self) -> Iterator[Frame]:
@@ -60,23 +78,35 @@ class DefaultRun:
         ebn0 = [default_ebn0(codec.code)]
         noisy = [*map(codec.as_received, noisy_frames(codec.code, codec.config, ebn0, BATCH, seed))]
         yield from noisy
-        _log.info("Searching for the directed suite.")
-        yield from (directed := directed_frames(codec, seed, _DIRECTED_EFFORT))
+        directed = directed_frames(
+            codec.code, codec.config, codec, seed, self._limit, _DIRECTED_EFFORT
+        )
+        yield from directed
 
         decoder = FaultyDecoder(subject_of(codec))
         hard = HardFrames(codec, decoder, seed)
-        yield from (failing := list(hard.failing()))
-        yield from (settings := [replace(frame, once=True) for frame in hard.setting_bits()])
+        with TimeLimit().step("making frames that do not decode"):
+            failing = list(hard.failing())
+        yield from failing
+        with TimeLimit().step("making frames for the run-time settings"):
+            settings = [replace(frame, once=True) for frame in hard.setting_bits()]
+            long = [replace(f, once=True) for f in hard.long() if self._countable(decoder, f)]
+        yield from settings
 
         _log.info("Searching for frames on which known mistakes would show.")
-        long = [replace(f, once=True) for f in hard.long() if self._countable(decoder, f)]
-        audit = Audit(decoder, self.run.sample(Numbered(0, replace(noisy[0], code=codec.code))))
-        # The frames that show most come first, so that few mistakes are left for the others.
-        for frame in (*settings[:4], *failing[::-1], *directed, *settings[4:], *noisy, *long):
-            audit.add(frame)
-        yield from [replace(frame, once=True) for frame in audit.telling_frames(hard.candidates())]
+        sample = self.run.sample(Numbered(0, replace(noisy[0], code=codec.code)))
+        exposing = []
+        with self._limit.step("searching for frames that expose known mistakes"):
+            audit = Audit(decoder, sample)
+            # The frames that show most come first, so that few mistakes are left for the others.
+            for frame in (*settings[:4], *failing[::-1], *directed, *settings[4:], *noisy, *long):
+                audit.add(frame)
+            for frame in audit.telling_frames(hard.candidates()):
+                exposing.append(replace(frame, once=True))
+            self._audits.append(audit)
+        _warn_if_cut_short(self._limit)
+        yield from exposing
         yield from long
-        self._audits.append(audit)
 
     def _countable(self, decoder: FaultyDecoder, frame: Frame) -> bool:
         """A status port for groups need not have been made for the longest frame possible."""
@@ -88,7 +118,7 @@ class DefaultRun:
 
     def conclude(self) -> None:
         """Tell the report what the run could not have shown, if all its frames were sent."""
-        if self._audits and not self.run.report.difference:
+        if self._audits and not (self.run.report.difference or self._limit.unfinished):
             self.run.report.untold = _untold(self._audits)
 
 
@@ -109,12 +139,20 @@ class AuditedFrames:
                 self._kept.append(item)
             yield item
 
-    def conclude(self) -> None:
-        """Tell the report what the run could not have shown."""
+    def conclude(self, limit: TimeLimit) -> None:
+        """Tell the report what the run could not have shown, unless the limit is 0."""
         codec = self.run.simulation.codec
         if self.run.report.difference or codec.has("trace_valid") or codec.soft or not self._kept:
             return
+        if not limit.seconds:
+            return
         _log.info("Working out which known mistakes these frames would not have shown.")
+        with limit.step("working out which known mistakes these frames would miss"):
+            self.run.report.untold = _untold(self._audits())
+        for note in limit.notes:
+            _log.warning("Note: %s.", note)
+
+    def _audits(self) -> list[Audit]:
         audits, simulation = [], self.run.simulation
         for view in simulation.each_code:
             if kept := [item for item in self._kept if simulation.for_frame(item.frame) is view]:
@@ -123,7 +161,7 @@ class AuditedFrames:
                 for item in kept:
                     audit.add(view.codec.as_received(item.frame))
                 audit.try_out(HardFrames(view.codec, decoder, self.seed).candidates())
-        self.run.report.untold = _untold(audits)
+        return audits
 
 
 def _untold(audits: list[Audit]) -> list[str]:

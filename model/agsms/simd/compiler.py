@@ -135,6 +135,17 @@ def cache_name(function: Function) -> str:
     return f"{function.__name__}-{source_digest(function.__module__)[:16]}"
 
 
+def needs_compiling(dispatcher: Any) -> bool:
+    """Whether a kernel has no machine code yet, and the cache could keep it for this process."""
+    with (
+        suppress(InputError, OSError),
+        growing_folder("kernels", cache_name(dispatcher.py_func)) as folder,
+    ):
+        _cache_in(folder, dispatcher)
+        return not (dispatcher.overloads or dispatcher._cache._cache_file._load_index())
+    return False
+
+
 def _compile(dispatcher: Any, compile_now: Function, signature: Any) -> Any:
     # If the cache cannot be read or written, the kernel is compiled without it.
     with (

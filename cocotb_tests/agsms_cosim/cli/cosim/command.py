@@ -1,5 +1,6 @@
 """``agsms cosim``: its options. The work is in `run`, which is imported when it is needed."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from agsms.cli.llr_flags import llr_options
 from agsms.cli.options import HeadedCommand, force_option, json_option
 from agsms.cli.simulation import list_option
 
+from ...time_limit import DIAGNOSIS_SECONDS
 from .design_flags import design_options
 
 _FILE = click.Path(path_type=Path)
@@ -112,6 +114,29 @@ def _frame_range(ctx: click.Context, param: click.Parameter, text: str | None) -
     is_flag=True,
     help="Write no waveform, even for a wrong frame. With Verilator this saves a second build.",
 )
+@click.option(
+    "--diagnosis-time",
+    type=click.FloatRange(min=0),
+    default=DIAGNOSIS_SECONDS,
+    show_default=True,
+    metavar="SECONDS",
+    help="Limit on all work after the verdict: the search for a cause and the waveform, or "
+    "after a pass the list of mistakes that the frames would miss. inf is no limit.",
+)
+@click.option(
+    "--no-diagnosis",
+    is_flag=True,
+    help="Stop after the verdict, as with --diagnosis-time 0. A waveform is then written only if "
+    "--waves names a file.",
+)
+@click.option(
+    "--search-time",
+    type=click.FloatRange(min=0),
+    default=math.inf,
+    metavar="SECONDS",
+    help="Limit on the searches for directed frames and for frames that expose known mistakes. "
+    "If it is reached, the frames depend on the computer's speed.  [default: no limit]",
+)
 @click.option("--coverage", is_flag=True, help="List the coverage bins that no frame reached.")
 @click.option(
     "--junit",
@@ -126,8 +151,8 @@ def cosim(ctx: click.Context, /, **options: Any) -> None:
     """Simulate the generated decoder, or yours, and compare it with the model bit for bit.
 
     Each frame is first sent alone, with no stalls. The table and --json show the results of that
-    pass. The first difference is reported with the model's inputs, a likely cause, a waveform and
-    a command that repeats it.
+    pass. The first difference is reported at once, with the model's inputs. A likely cause, a
+    waveform and a command that repeats it follow.
 
     With --dut and no option that chooses frames, the command runs its full test: 8 noisy frames,
     the directed suite, frames that do not decode, frames that use every bit of every cfg_ port,

@@ -9,18 +9,17 @@ from typing import Any
 
 from agsms import Code, Config, InputError, LlrFile, Stimulus, read_vectors
 from agsms.cache import cache_directory
-from agsms.cli.console import note
 from agsms.config.rule import UserRule
 from agsms.files.output import atomic_file
 from agsms.vectors.stimulus import default_ebn0
 
-from ...coverage.directed import directed_suite
 from ...driver.simulation import Simulation
 from ...frames import Frame, Numbered, frames_in_turn
 from ...observation import Observation
 from ...simulators.content_cache import digest
 from ...stimulus.default_run import directed_frames, noisy_frames
 from ...stimulus.in_flight import slow_among_fast
+from ...time_limit import TimeLimit
 
 _DEFAULT_COUNT = 8
 
@@ -100,7 +99,7 @@ def _frames_of(
     if options["llr"]:
         return _llr_file(code, config, options["llr"], stack)
     if options["suite"]:
-        return _directed(code, config, seed)
+        return _directed(code, config, seed, options["search_time"])
     return _noisy(code, config, options["ebn0"] or [default_ebn0(code)], options["count"], seed)
 
 
@@ -115,11 +114,9 @@ def _noisy(
     )
 
 
-def _directed(code: Code, config: Config, seed: int) -> FrameSource:
+def _directed(code: Code, config: Config, seed: int, limit: TimeLimit) -> FrameSource:
     def supply(simulation: Simulation | None) -> tuple[int, list[Frame]]:
-        note(f"Searching for the directed suite of {code.name}.")
-        codec = simulation and simulation.codec
-        suite = directed_frames(codec, seed) if codec else directed_suite(code, config, seed=seed)
+        suite = directed_frames(code, config, simulation.codec if simulation else None, seed, limit)
         return len(suite), suite
 
     return FrameSource(code, config, f"directed suite, seed {seed}", supply)

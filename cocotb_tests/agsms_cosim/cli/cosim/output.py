@@ -1,9 +1,11 @@
 """What ``agsms cosim`` prints."""
 
 import itertools
+import json
+import tempfile
 import textwrap
 from collections.abc import Iterable
-from typing import Any
+from typing import IO, Any
 
 import click
 
@@ -12,6 +14,7 @@ from agsms.cli.console import note, print_json, print_table, progress
 from agsms.config.views import effective, flag
 from agsms.errors import plural
 
+from ...checking.difference import Difference
 from ...checking.junit import JunitFile
 from ...checking.report import Report, Verdict
 from ...driver.traffic import Traffic
@@ -20,6 +23,7 @@ from .frames import FrameSource
 
 #: The table shows so many frames, and then at most so many more that are wrong.
 _ROWS = 16
+_HELD_IN_MEMORY = 1 << 24
 _UNTOLD_SHOWN, _WIDTH = 8, 100
 _INDENTED: dict[str, Any] = {"initial_indent": "  ", "subsequent_indent": "    "}
 _OUTPUTS = {
@@ -43,6 +47,10 @@ class Output:
         self.source, self.as_json, self.junit = source, as_json, junit
         self._rows: list[list[object]] = []
         self._total = 0
+        self._say = note if as_json else click.echo
+        #: The JSON lines from the first wrong frame on. They wait for the diagnosis, in order.
+        self._held: IO[str] | None = None
+        self._explained: dict[int, Difference] = {}
         #: The outputs that the design has shown, in the order of `_OUTPUTS`.
         self._compared: dict[str, None] = {}
 
@@ -52,7 +60,7 @@ class Output:
         with progress("Frames", total) as advance:
             for done, verdict in enumerate(verdicts, 1):
                 if self.as_json:
-                    print_json(verdict.to_dict())
+                    self._print_or_hold(verdict)
                 elif len(self._rows) < (_ROWS if verdict.match else 2 * _ROWS):
                     self._rows.append(_row(verdict))
                 self._compared |= dict.fromkeys(_outputs(verdict.observation))
@@ -60,11 +68,43 @@ class Output:
                     self.junit.add(verdict)
                 advance(done)
 
+    def _print_or_hold(self, verdict: Verdict) -> None:
+        if not (self._held or verdict.match):
+            self._held = tempfile.SpooledTemporaryFile(_HELD_IN_MEMORY, "w+")  # noqa: SIM115
+        if self._held:
+            self._held.write(json.dumps(verdict.to_dict()) + "\n")
+        else:
+            print_json(verdict.to_dict())
+
+    def diagnosis(self, first: Difference, explained: Difference) -> None:
+        """Show what the search has added to the first difference."""
+        self._explained[first.frame] = explained
+        if self.junit:
+            self.junit.explain(first.frame, explained)
+        if explained != first:
+            self._say(explained.additions_to(first))
+
+    def untold(self, report: Report, *, traced: bool) -> None:
+        """After a pass, list the known mistakes that would have passed too."""
+        if report.untold:
+            self._say(_untold(report.untold, traced=traced))
+
+    def close(self) -> None:
+        """Print the JSON lines that were held back, even if the diagnosis was interrupted."""
+        if not self._held:
+            return
+        with self._held:
+            self._held.seek(0)
+            for record in map(json.loads, self._held):
+                if explained := self._explained.get(record["frame"]):
+                    record["difference"] = explained.to_dict()
+                print_json(record)
+
     def summary(
         self, report: Report, subject: str, *, traced: bool, traffic: Traffic | None = None
     ) -> None:
         """The table, the totals, and the first difference."""
-        say = note if self.as_json else click.echo
+        say = self._say
         say(f"{subject}, {self.origin}\n{_decoders(self.source)}\n")
         if not self.as_json:
             print_table(
@@ -96,8 +136,6 @@ class Output:
             else "every output matched the model"
         )
         say(f"PASS: {_count(report.frames, 'frame')}{mean}; {compared}.")
-        if report.untold:
-            say(_untold(report.untold, traced=traced))
 
     def _coverage(self, report: Report) -> str:
         coverage = report.coverage

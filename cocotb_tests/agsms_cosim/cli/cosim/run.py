@@ -25,13 +25,14 @@ from agsms.files.output import Writer
 from ...checking.junit import JunitFile
 from ...checking.report import Report
 from ...checking.scoring import ScoringRun
-from ...diagnosis.explain import Investigation
+from ...diagnosis.explain import Investigation, announce
 from ...diagnosis.waves import WaveFile
 from ...driver.traffic import Traffic
 from ...external.scoreboard import Judge
 from ...external.trace_log import TraceLog
 from ...simulators.content_cache import digest
 from ...stimulus.default_run import USER_TRAFFIC, AuditedFrames, DefaultRun
+from ...time_limit import TimeLimit
 from .design_flags import NEED_DUT, NEED_SIMULATION, open_simulation
 from .frames import FrameSource, frame_source, names_frames, some_of
 from .output import Output
@@ -47,12 +48,16 @@ _EXCLUDES = {
     "dut": BUILD_FLAGS,
     "trace_log": (*_SIMULATION_OPTIONS, *BUILD_FLAGS),
     "waves": ("no_waves",),
+    "diagnosis_time": ("no_diagnosis",),
 }
 
 
 def run_command(ctx: click.Context, **options: Any) -> bool:
     """Return whether every frame matched."""
     _check_combination(ctx, options)
+    seconds = 0 if options["no_diagnosis"] else options["diagnosis_time"]
+    limit = TimeLimit(seconds, "--diagnosis-time")
+    options["search_time"] = TimeLimit(options["search_time"], "--search-time")
     writer = Writer(force=options["force"], warn=warn)
     junit = options["junit"] and JunitFile(
         options["junit"], options["top"] or "agsms cosim", writer
@@ -61,10 +66,11 @@ def run_command(ctx: click.Context, **options: Any) -> bool:
         source = frame_source(options, stack)
         lists_bins = options["coverage"]
         output = Output(source, as_json=options["as_json"], junit=junit, lists_bins=lists_bins)
+        stack.callback(output.close)
         if options["trace_log"]:
-            report = _compare_log(options["trace_log"], options["only"], source, output)
+            report = _compare_log(options["trace_log"], options["only"], source, output, limit)
         else:
-            report = _simulate(ctx, options, source, output, writer)
+            report = _simulate(ctx, options, source, output, writer, limit)
     return report.difference is None
 
 
@@ -86,7 +92,9 @@ def _check_combination(ctx: click.Context, options: dict[str, Any]) -> None:
             ctx.fail(f"{flags[name]} needs --dut.")
 
 
-def _compare_log(path: Path, only: range | None, source: FrameSource, output: Output) -> Report:
+def _compare_log(
+    path: Path, only: range | None, source: FrameSource, output: Output, limit: TimeLimit
+) -> Report:
     if len(source.codes) > 1:
         raise InputError("a trace log is of one code, so --trace-log cannot take several.")
     log, judge = TraceLog(path, source.code), Judge(source.code)
@@ -97,11 +105,18 @@ def _compare_log(path: Path, only: range | None, source: FrameSource, output: Ou
         )
     output.frames(log.verdicts(judge, frames), total)
     output.summary(judge.report, str(path), traced=log.has_updates)
+    if found := judge.report.difference:
+        output.diagnosis(found, judge.explain(limit))
     return judge.report
 
 
 def _simulate(
-    ctx: click.Context, options: dict[str, Any], source: FrameSource, output: Output, writer: Writer
+    ctx: click.Context,
+    options: dict[str, Any],
+    source: FrameSource,
+    output: Output,
+    writer: Writer,
+    limit: TimeLimit,
 ) -> Report:
     seed, only, stall = options["seed"], options["only"], options["stall"]
     is_default = bool(options["dut"]) and not names_frames(options)
@@ -112,7 +127,8 @@ def _simulate(
         resets=is_default,
         seed=seed,
     )
-    waves = None if options["no_waves"] else _wave_file(ctx, options["waves"], writer)
+    wants_waves = options["waves"] or (limit.seconds and not options["no_waves"])
+    waves = _wave_file(ctx, options["waves"], writer) if wants_waves else None
     with open_simulation(
         options, source.code, source.config, source.per_beat, source.codes
     ) as simulation:
@@ -120,20 +136,32 @@ def _simulate(
             # Only then do its frames meet in the core.
             traffic = replace(traffic, back_to_back=True)
         run = ScoringRun(simulation, traffic, brief=is_default)
+        run.on_failure = announce
         investigation = Investigation(run, waves, partial(_replay_command, ctx, source))
-        default, named = DefaultRun(run, seed), AuditedFrames(run, seed)
+        default, named = DefaultRun(run, seed, options["search_time"]), AuditedFrames(run, seed)
         if is_default:
             output.origin = f"default frames, seed {seed}"
             total, frames = only and len(only), some_of(default.frames(), only)
         else:
             total, frames = source.frames(simulation, only)
         output.frames(investigation.verdicts(named.watching(frames)), total or None)
-        (default if is_default and not only else named).conclude()
-        if waves and options["waves"] and not run.report.difference:
+        # Ending the simulator here shows a failure of the bench before any verdict.
+        simulation.finish()
+        codec = simulation.codec
+        traced, title = codec.has("trace_valid"), simulation.design.top
+        traffic = replace(traffic, resets=(traffic.resets or traffic.misuse) and codec.has("rst"))
+        title += f" on {simulation.simulator_name}"
+        output.summary(run.report, title, traced=traced, traffic=traffic)
+        if found := run.report.difference:
+            output.diagnosis(found, investigation.explain(limit))
+            return run.report
+        if is_default and not only:
+            default.conclude()
+        else:
+            named.conclude(limit)
+        output.untold(run.report, traced=traced)
+        if waves and options["waves"]:
             investigation.record_last_frame(waves)
-    codec, subject = simulation.codec, f"{simulation.design.top} on {simulation.simulator_name}"
-    traffic = replace(traffic, resets=(traffic.resets or traffic.misuse) and codec.has("rst"))
-    output.summary(run.report, subject, traced=codec.has("trace_valid"), traffic=traffic)
     return run.report
 
 
