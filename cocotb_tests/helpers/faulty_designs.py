@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 from agsms import Code, default_config
 from agsms.config.config import RUN_TIME_SETTINGS
-from agsms.decoders.arithmetic import FixedMinSum
+from agsms.decoders.arithmetic import Rule
 from agsms.decoders.reference import decoder_class
 from agsms.decoders.user_rule import rule_for
 from agsms.hardware.beats import BeatLayout
@@ -114,7 +114,7 @@ class FakeSimulation:
         config = config.replace(
             **(bug.settings(config) if callable(bug.settings) else bug.settings)
         )
-        rule = _overriding(FixedMinSum, bug.rule)(config) if bug.rule else rule_for("fixed", config)
+        rule = _overriding(Rule, bug.rule)(config) if bug.rule else rule_for("fixed", config)
         code = bug.code(self.code) if bug.code else self.code
         decoder = _overriding(decoder_class(config), bug.decoder)(code, config, rule, llr)
         if bug.carry and self.last:

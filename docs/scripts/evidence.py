@@ -21,12 +21,11 @@ from agsms.config.file import config_text
 from agsms.config.schedules import Grouping
 from agsms.files.output import write_atomic
 from agsms.studies import paper
+from agsms.studies.counts import Conditions
 from agsms.studies.decoders import StudyDecoder
-from agsms.studies.gain import score
 from agsms.studies.runner import Execution, Limits, Runner, open_runner
-from agsms.studies.simulate import Conditions
+from agsms.studies.search import score, walk
 from agsms.studies.tune import improve
-from agsms.studies.walk import walk
 from experiments import (
     CODES,
     CONFIRMATION_SEED,

@@ -15,8 +15,8 @@ from agsms import Code, load_code
 from agsms.cli.console import note
 from agsms.codes.standards import builtin_names
 from agsms.files.output import write_atomic
+from agsms.studies.counts import Conditions
 from agsms.studies.runner import Execution, Limits, open_runner
-from agsms.studies.simulate import Conditions
 from experiments import RESULTS, published_decoder
 
 #: Each file of published points, and the bits in which its frame errors are counted.

@@ -17,11 +17,10 @@ from agsms import Config, default_config, load_code, read_config
 from agsms.cli.console import note
 from agsms.config.file import config_text
 from agsms.files.output import write_atomic
+from agsms.studies.counts import Conditions
 from agsms.studies.decoders import StudyDecoder
-from agsms.studies.gain import score
 from agsms.studies.runner import Execution, Limits, Runner, open_runner
-from agsms.studies.simulate import Conditions
-from agsms.studies.walk import walk
+from agsms.studies.search import score, walk
 from experiments import (
     CONFIRMATION_SEED,
     CONTESTS,

@@ -2,7 +2,13 @@ import dataclasses
 from pathlib import Path
 
 import numpy as np
+import inspect
+from typing import get_args
+
 import pytest
+
+from agsms.config.config import PARAMETERS
+from agsms.config.schedules import SCHEDULES, STOP_RULES, Grouping, Stop
 
 from agsms import Config, InputError, default_config, load_code, read_config, write_config
 from support import ragged_code, reference_data
@@ -118,3 +124,13 @@ def test_a_note_stays_a_comment(tmp_path):
     config = default_config(CODE)
     write_config(path := tmp_path / "c.toml", config, note="x\noffset = 3\r\x00\u2028[t]")
     assert read_config(path, CODE) == config
+
+
+def test_the_table_of_traits_has_every_name_once():
+    assert (tuple(SCHEDULES), tuple(STOP_RULES)) == (get_args(Grouping), get_args(Stop))
+    for table in (SCHEDULES, STOP_RULES):
+        assert sorted(traits.number for traits in table.values()) == list(range(len(table)))
+
+
+def test_an_editor_sees_every_parameter_of_default_config():
+    assert list(inspect.signature(default_config).parameters)[2:-1] == list(PARAMETERS)

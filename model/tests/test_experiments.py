@@ -17,13 +17,11 @@ from agsms import (
     trace,
 )
 from agsms.cli.main import main
+from agsms.studies.counts import CodeIdentity, Conditions, Counts, Tally
 from agsms.studies.paper import basic_complexity_table, gains, paper_code, paper_decoder
 from agsms.studies.plots import schedule_figure
 from agsms.studies.runner import Execution
-from agsms.studies.simulate import Conditions
 from agsms.studies.statistics import rate_interval
-from agsms.studies.store import CodeIdentity, Counts
-from agsms.studies.tally import Tally
 from agsms.studies.tune import Goal, improve, tune
 from support import reference_data
 

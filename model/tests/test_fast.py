@@ -17,14 +17,18 @@ from agsms import (
     trace,
 )
 from agsms.codes.standards import address_edges
-from agsms.config.config import STOPS, smallest
+from agsms.config.config import smallest
+from agsms.config.schedules import GROUPINGS, SCHEDULES, STOP_RULES, STOPS
 from agsms.decoders.fast.decoder import FastDecoder
-from agsms.decoders.fast.shuffled.layouts.circulant import suits
-from agsms.decoders.fast.shuffled.layouts.staircase import staircase_tables
+from agsms.decoders.fast.layout_circulant import staircase_tables, suits
 from support import LONG_TESTS, case_decoder, circulant_code, known_answers, ragged_code, thorough
 
 #: How many times more examples the property tests draw.
 EFFORT = 10 if LONG_TESTS else 1
+
+#: The schedules and stop rules of the paper's decoder.
+PAPER_GROUPINGS = [name for name, schedule in SCHEDULES.items() if schedule.since == 1]
+PAPER_STOPS = [name for name, stop in STOP_RULES.items() if stop.since == 1]
 
 seeds = st.integers(0, 2**32)
 
@@ -64,12 +68,12 @@ CODES = st.one_of(
 def decoders(draw):
     code = draw(CODES)
     config = Config(
-        grouping=draw(st.sampled_from(["II", "I", "static"])),
+        grouping=draw(st.sampled_from(PAPER_GROUPINGS)),
         threshold=draw(st.integers(1, code.max_column_degree + 1) | st.just(255)),
         group_cap=draw(st.integers(1, code.n) | st.integers(1, 5) | st.just(code.n)),
         static_iterations=draw(st.integers(0, 2)),
         max_iter=draw(st.integers(1, 4)),
-        stop=draw(st.sampled_from(["iteration", "group", "never"])),
+        stop=draw(st.sampled_from(PAPER_STOPS)),
         llr_bits=draw(st.integers(2, 16)),
         frac_bits=draw(st.integers(-2, 6)),
         msg_bits=draw(st.integers(2, 16)),
@@ -83,9 +87,9 @@ def decoders(draw):
 def decoders_with_options(draw):
     """Any mix of the options that the paper's decoder lacks."""
     code, config = draw(decoders())
-    grouping = draw(st.sampled_from(["II", "I", "static", "sweep", "layered", "layered"]))
-    layered = grouping == "layered"
-    orders = ["natural", "local-girth", "informed"] if grouping == "static" else ["natural"]
+    grouping = draw(st.sampled_from([*GROUPINGS, "layered"]))
+    layered = SCHEDULES[grouping].layered
+    orders = ["natural", "local-girth", "informed"] if SCHEDULES[grouping].static else ["natural"]
     bits = st.sampled_from([2, 3, 4, 7, 8, 9, 15, 16])
     return code, config.replace(
         grouping=grouping,
@@ -138,7 +142,7 @@ def test_options_equal_the_reference_in_results_counts_and_schedule(decoder, see
     traces = [trace(code, frame, config) for frame in frames]
     assert list(decode(code, frames, config, jobs=1)) == [traced.result for traced in traces]
 
-    recorded = config.grouping != "layered"
+    recorded = not config.schedule.layered
     _, report, schedules = fast.run(fast.load(frames)[0], record=recorded)
     ends = [smallest(config.msg_bits, config.saturation), config.msg_max]
     for frame, traced in enumerate(traces):
@@ -182,7 +186,7 @@ def test_float_min_sum_equals_the_reference_where_single_precision_is_exact(deco
 
 
 @pytest.mark.parametrize("arithmetic", ["float-ms", "float-bp"])
-@pytest.mark.parametrize("grouping", ["static", "I", "II", "sweep", "layered"])
+@pytest.mark.parametrize("grouping", GROUPINGS)
 @pytest.mark.parametrize(
     "code",
     [load_code("wimax-576-r12"), load_code("ccsds-128"), wide_row_code(3)],
@@ -229,7 +233,7 @@ def test_the_quantizer_equals_quantize_beside_every_tie(gain, saturation, real):
     assert saturated == np.isin(expected, [smallest(6, saturation), 31]).sum()
 
 
-@pytest.mark.parametrize("grouping", ["I", "II", "sweep", "layered"])
+@pytest.mark.parametrize("grouping", GROUPINGS)
 def test_a_node_of_very_high_degree(grouping):
     code = Code.from_rows([[0, 1 + m % 37, 38 + m % 11] for m in range(200)], n=49)
     config = default_config(code, grouping=grouping, threshold=60, max_iter=3)

@@ -10,7 +10,7 @@ from scipy.stats import binomtest, norm
 
 import agsms
 from agsms import InputError, Study, load_code, make_frames, run_study, sweep
-from agsms.channel.qam import Qam, amplitudes
+from agsms.channel.transmitter import Qam, amplitudes
 from agsms.studies.statistics import rate_interval
 from command_line import agsms as run
 

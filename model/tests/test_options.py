@@ -18,6 +18,7 @@ from agsms import (
     trace,
     write_config,
 )
+from agsms.config.schedules import GROUPINGS
 from agsms.config.views import not_built
 from agsms.decoders.orders import local_girths
 from support import case_decoder, known_answers, ragged_code, reference_data
@@ -48,7 +49,7 @@ def test_two_public_decoders(backend):
 @pytest.mark.parametrize(
     "settings",
     [
-        {"grouping": "sweep"},
+        *({"grouping": grouping} for grouping in GROUPINGS),
         {"grouping": "layered", "stop": "on-the-fly"},
         {"grouping": "static", "order": "informed"},
         {"grouping": "static", "order": "local-girth", "stop": "before-iteration"},
@@ -127,7 +128,7 @@ def test_choices_take_any_letter_case():
 
 def test_what_our_rtl_does_not_build_is_named():
     config = default_config(CODE, grouping="layered", app_bits=8, llr_gain=0.7, rounding="up")
-    assert not_built(config) == ["--grouping layered", "--app-bits 8"]
+    assert not_built(config) == ["grouping='layered'", "app_bits=8"]
     assert not_built(default_config(CODE, grouping="sweep", llr_gain=0.7)) == []
 
 

@@ -125,3 +125,15 @@ def test_a_study_runs_a_rule_and_its_files_never_do(file, tmp_path, monkeypatch)
     assert "--rule FILE.py" in refusal(*export)
     assert not file.with_suffix(".ran").exists()
     run(*export, "--rule", file)
+
+
+def test_a_rule_alone_computes_as_in_the_fixed_point_decoder():
+    class Halved(Rule):
+        def correct(self, least):
+            return super().correct(least) // 2
+
+    rule = Halved(default_config(CODE, scale=0.75, offset=1, msg_bits=8, app_bits=5))
+    corrected = rule.correct(np.array([1, 6, 127], np.int8))
+    assert corrected.tolist() == [0, 2, 47] and corrected.dtype == np.int64
+    assert rule.message(np.array([300, -300])).tolist() == [127, -127]
+    assert (rule.posterior(np.array([99]))[0], rule.largest) == (15, 127)

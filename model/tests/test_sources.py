@@ -54,7 +54,7 @@ def test_a_module_that_is_gone_is_an_error():
 @pytest.mark.parametrize(
     ("module", "also"),
     [
-        ("agsms.decoders.fast.decoder", "agsms.decoders.fast.shuffled.kernel"),
+        ("agsms.decoders.fast.decoder", "agsms.decoders.fast.shuffled_kernel"),
         ("agsms.studies.simulate", "agsms.hardware.cycles"),
         ("agsms_rtl.export.verilog", "agsms_rtl.decoder"),
     ],

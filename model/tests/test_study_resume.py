@@ -15,7 +15,7 @@ import agsms
 from agsms import InputError, Study, ToolError, load_code, read_study, run_study, sweep
 from agsms.files.output import Writer
 from agsms.studies import runner, study
-from agsms.studies.store import read_counts
+from agsms.studies.counts import read_counts
 
 CODE = load_code("ccsds-128")
 FRAMES = 150_000
@@ -190,7 +190,7 @@ def test_a_study_says_that_it_waits_and_refuses_a_worker_with_other_code(tmp_pat
         execution = runner.Execution(scheduler=cluster.scheduler_address, tell=start_a_worker)
         try:
             with pytest.raises(ToolError, match="runs other agsms code"):
-                study.conduct(plan(), tmp_path / "study", execution, Writer(), lambda _: None)
+                study.execute_study(plan(), tmp_path / "study", execution, Writer(), lambda _: None)
         finally:
             for process in started:
                 process.kill()

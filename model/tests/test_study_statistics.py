@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from agsms.studies.counts import KEPT_FAILURES, Tally
 from agsms.studies.statistics import crossing, floor_onset, loss, rate_interval
-from agsms.studies.tally import KEPT_FAILURES, Tally
 
 
 def tally(failures, frames):

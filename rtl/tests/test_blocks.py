@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from agsms import Build, Code, default_config, trace
-from agsms.decoders.arithmetic import FixedMinSum
-from agsms.decoders.reference import ReferenceDecoder
+from agsms.decoders.arithmetic import Rule
+from agsms.decoders.paper import ReferenceDecoder
 from agsms.hardware.latencies import check_latency, search_latency
 from agsms_rtl.datapath.check_unit import CheckUnit
 from agsms_rtl.flat.edges import EdgeTable
@@ -22,7 +22,7 @@ from support import circulant_code, ragged_code
 
 
 def reference(code, config, channel):
-    return ReferenceDecoder(code, config, FixedMinSum(config), np.asarray(channel))
+    return ReferenceDecoder(code, config, Rule(config), np.asarray(channel))
 
 
 def as_mask(nodes):
@@ -95,7 +95,7 @@ def test_loader_clamps_every_byte(llr_bits):
             ctx.set(dut.lane_group, word)
             await ctx.tick()
             stored = from_planes(ctx.get(dut.channel.as_value()), 128, llr_bits)
-            assert stored == FixedMinSum(build.config).channel(values[word]).tolist()
+            assert stored == Rule(build.config).channel(values[word]).tolist()
 
     simulate(dut, bench)
 

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from agsms import Code, Config, InputError
-from agsms.config.config import FIXED_IN_HARDWARE, PARAMETERS, RUN_TIME_SETTINGS, STOPS
-from agsms.config.parameter import Whole
+from agsms.config.config import FIXED_IN_HARDWARE, PARAMETERS, RUN_TIME_SETTINGS, STOPS, Whole
 from agsms.config.views import effective
 from agsms.hardware.beats import BeatLayout
 from agsms.hardware.build import STATUS_BITS, setting_ports, status_fields

@@ -3,8 +3,8 @@
 from functools import cache
 
 from agsms import StudyDecoder, StudyResults, load_code, read_config
+from agsms.studies.counts import Counts
 from agsms.studies.statistics import Curve, Estimate, crossing, loss
-from agsms.studies.store import Counts
 from experiments import CONTESTS, MINIMA, MINIMA_FER, RESULTS, SCHEDULES, minima_decoders
 
 from . import markdown

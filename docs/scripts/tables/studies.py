@@ -9,11 +9,11 @@ from collections.abc import Iterable
 
 from agsms.files.output import write_atomic
 from agsms.studies import paper
+from agsms.studies.counts import Counts, read_counts
 from agsms.studies.decoders import StudyDecoder
 from agsms.studies.plots import curve_figure, image
 from agsms.studies.results import StudyResults
 from agsms.studies.statistics import Curve, crossing, floor_onset, loss, rate_interval
-from agsms.studies.store import Counts, read_counts
 from experiments import (
     CODES,
     DOCS,

@@ -1,1 +1,1 @@
-"""Random codewords, and the noise that they meet."""
+"""Random codewords, and the noisy channel that they are sent over."""

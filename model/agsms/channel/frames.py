@@ -50,8 +50,7 @@ class Channel:
 
     def __init__(self, code: Code, *, ebn0: float, seed: int, link: Link | None = None) -> None:
         from ..simd.vector import padded_width
-        from .qam import Qam
-        from .transmitter import Transmitter, permutation
+        from .transmitter import Qam, Transmitter, permutation
 
         self._seed = np.uint64(require_integer("seed", seed, 0, MAX_SEED))
         self._width = padded_width(code.n)

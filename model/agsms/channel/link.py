@@ -13,7 +13,7 @@ INTERLEAVERS = ("none", "random")
 
 @dataclass(frozen=True)
 class Link:
-    """How codewords cross the channel."""
+    """A modulation and its interleaver."""
 
     channel: str = "bpsk"
     interleaver: str = "none"
@@ -21,7 +21,7 @@ class Link:
     def __post_init__(self) -> None:
         object.__setattr__(self, "channel", choose("channel", self.channel, CHANNELS))
         interleaver = choose("interleaver", self.interleaver, INTERLEAVERS)
-        # With one bit to a symbol, an interleaver changes nothing.
+        # With one bit per symbol, an interleaver changes nothing.
         object.__setattr__(self, "interleaver", interleaver if self.is_qam else "none")
 
     @property

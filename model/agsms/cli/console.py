@@ -1,4 +1,4 @@
-"""How commands talk: results on standard output, everything else on standard error."""
+"""The output of commands: results on standard output, everything else on standard error."""
 
 import json
 import sys
@@ -33,7 +33,10 @@ def note(message: str) -> None:
 
 @contextmanager
 def progress(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes the amount done so far: a bar, or in a log a line at times."""
+    """Yield a function that takes the amount done so far.
+
+    A terminal shows a bar. A log file gets one line every few seconds.
+    """
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.markup import escape

@@ -6,8 +6,7 @@ from typing import Any
 
 import click
 
-from ..config.config import ARITHMETICS, PARAMETERS
-from ..config.parameter import Choice, Parameter, Whole
+from ..config.config import ARITHMETICS, PARAMETERS, Choice, Parameter, Whole
 from ..config.rule import RuleReference, UserRule
 from ..errors import flag
 from .code_flags import code_options
@@ -15,7 +14,7 @@ from .options import AnyCase, Command, with_options
 
 
 class RuleFile(click.ParamType):
-    """A Python file with a user's rule. Only a flag that the user types ever runs one."""
+    """A Python file with a user's rule. Only this flag runs code; stored data never does."""
 
     name = "FILE.py"
 

@@ -1,4 +1,4 @@
-"""Helpers for declaring flags, and the small shared ones: ``--output``, ``--json``, ``--force``."""
+"""Helpers for declaring flags, and the small flags that many commands share."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,7 +11,8 @@ from ..config.config import PARAMETERS
 from ..errors import flag
 from .console import note
 
-# Help that lists a long command's options under headings.
+# Help that lists a long command's options under headings. One table serves the flags of all three
+# packages. cloup's option groups would still need that table, and replace only `format_options`.
 
 _OTHERS = "Other options"
 #: The flags under each heading, in the order of the headings. A flag that ends in - is a prefix.
@@ -97,7 +98,7 @@ class AnyCase(click.Choice[str]):
 
 
 def warn(message: str) -> None:
-    """Show what a file's reader assumed, or found odd."""
+    """Print a warning on standard error."""
     note(f"Warning: {message}")
 
 

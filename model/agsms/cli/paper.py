@@ -96,11 +96,11 @@ def paper(
     """
     from ..files.output import Writer
     from ..studies import paper as experiments
+    from ..studies.counts import Conditions
     from ..studies.report import report_writer, write_report
     from ..studies.results import StudyResults
     from ..studies.runner import open_runner
-    from ..studies.simulate import Conditions
-    from ..studies.walk import require_fer
+    from ..studies.search import require_fer
 
     files = {"mackay-1008": mackay_1008, "mackay-816": mackay_816}
     names = [experiments.COMPLEXITY_CODE] if complexity else code or _CODES

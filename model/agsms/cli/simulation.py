@@ -14,10 +14,10 @@ from .decoder_flags import RuleFile
 from .options import Command, with_options
 
 if TYPE_CHECKING:
+    from ..studies.counts import Tally
     from ..studies.decoders import StudyDecoder
     from ..studies.runner import Limits
     from ..studies.tables import Table
-    from ..studies.tally import Tally
 
 _LONGEST_RANGE = 1000
 

@@ -232,7 +232,7 @@ def study(
       agsms study --grouping static,II --ebn0 1:2:0.25
     """
     from ..files.output import Writer
-    from ..studies.study import Study, conduct
+    from ..studies.study import Study, execute_study
     from ..studies.tables import comparison_table, headline, point_tables, study_notes
 
     flags = {key: values for key in DECODER_KEYS if (values := rest.pop(key))}
@@ -248,7 +248,7 @@ def study(
             )
 
     try:
-        results = conduct(plan, output, execution, Writer(force, warn), finished)
+        results = execute_study(plan, output, execution, Writer(force, warn), finished)
     except KeyboardInterrupt:
         note("The same command resumes." if output else "Nothing is saved without -o.")
         raise
@@ -280,7 +280,7 @@ def _decoders(
         except InputError as error:
             if not settings:
                 raise
-            # What is wrong without the study file is not its fault.
+            # If the flags are wrong by themselves, raise that error and do not name the file.
             _decoders(code, files, [{}], flags)
             path = click.get_current_context().meta["study_file"]
             raise InputError(f"{path}, decoder {number}: {error}") from error

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from ..studies.runner import Execution
 
 
-def _held_options(command: Command) -> Command:
+def _pinned_options(command: Command) -> Command:
     flags = [
         click.option(
             flag(name),
@@ -69,7 +69,7 @@ def _held_options(command: Command) -> Command:
 )
 @channel_options
 @errors_in_option
-@_held_options
+@_pinned_options
 @click.option(
     "--min-errors",
     type=Count(),
@@ -115,11 +115,11 @@ def tune(
     from ..files.output import Writer
     from ..studies import tune as search
 
-    held = {name: value for name in DECODER_FLAGS if (value := rest.pop(name)) is not None}
+    pinned = {name: value for name in DECODER_FLAGS if (value := rest.pop(name)) is not None}
     goal = search.Goal(**rest)
     writer = Writer(force, warn)
     writer.check(output)
-    pick = search.tune(code, goal, held, directory=counts, execution=execution, tell=note)
+    pick = search.tune(code, goal, pinned, directory=counts, execution=execution, tell=note)
     if pick is None:
         note(f"Nothing found within {goal.loss_budget:g} dB; {output} was not written.")
         sys.exit(1)

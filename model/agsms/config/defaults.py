@@ -3,7 +3,9 @@
 from typing import Any, NamedTuple
 
 from ..codes.code import Code
-from .config import Arithmetic, Config, checked_parameters
+from .config import PARAMETERS, Arithmetic, Config, Order, Rounding, Saturation, checked_parameters
+from .rule import UserRule
+from .schedules import SCHEDULES, Grouping, Stop
 
 
 class PaperSettings(NamedTuple):
@@ -13,9 +15,10 @@ class PaperSettings(NamedTuple):
     max_iter: int
     group_cap: int
 
-    def threshold(self, grouping: str, arithmetic: Arithmetic) -> int:
+    def threshold(self, grouping: Grouping, arithmetic: Arithmetic) -> int:
         """The paper's η or δ for one decoder."""
-        return self.thresholds[2 * (arithmetic != "float-bp") + (grouping != "I")]
+        method_one = SCHEDULES[grouping].search == "largest-f"
+        return self.thresholds[2 * (arithmetic != "float-bp") + (not method_one)]
 
 
 PAPER_SETTINGS = {
@@ -43,7 +46,8 @@ class FamilySettings(NamedTuple):
     from_degree: int = 0
 
 
-#: From ``docs/scripts/family_defaults.py``. The LSB stays: a finer one raises most error floors.
+#: Measured by ``docs/scripts/family_defaults.py``. No family changes the LSB, because a finer one
+#: raises most error floors.
 FAMILY_SETTINGS = {
     "nr": FamilySettings(parts=1, share=0.45, from_degree=8),
     "dvbs2": FamilySettings(parts=12),
@@ -51,17 +55,44 @@ FAMILY_SETTINGS = {
 }
 
 
-def default_config(code: Code, *, arithmetic: Arithmetic = "fixed", **settings: Any) -> Config:
-    """Return the configuration for `code`, with `settings` in place of the defaults.
+def default_config(
+    code: Code,
+    *,
+    arithmetic: Arithmetic = "fixed",
+    grouping: Grouping | None = None,
+    threshold: int | None = None,
+    group_cap: int | None = None,
+    static_iterations: int | None = None,
+    max_iter: int | None = None,
+    stop: Stop | None = None,
+    llr_bits: int | None = None,
+    frac_bits: int | None = None,
+    msg_bits: int | None = None,
+    scale: float | None = None,
+    offset: int | None = None,
+    order: Order | None = None,
+    app_bits: int | None = None,
+    c2v_bits: int | None = None,
+    rounding: Rounding | None = None,
+    saturation: Saturation | None = None,
+    minima: int | None = None,
+    llr_gain: float | None = None,
+    rule: UserRule | type | None = None,
+    **settings: Any,
+) -> Config:
+    """Return the configuration for `code`, with the given parameters in place of the defaults.
 
-    `msg_bits` follows `llr_bits` unless it is given. `arithmetic` matters because the paper tunes
-    its thresholds for sum-product and min-sum separately.
+    The parameters are the fields of `Config`, and None takes the default. `msg_bits` follows
+    `llr_bits` unless it is given. `arithmetic` matters because the paper tunes its thresholds for
+    sum-product and min-sum separately. Any other keyword is refused with a suggestion.
     """
-    settings = checked_parameters(settings)
+    given = {name: value for name, value in locals().items() if name in PARAMETERS}
+    settings = checked_parameters({k: v for k, v in given.items() if v is not None} | settings)
+    schedule = SCHEDULES[settings.get("grouping", "II")]
     if paper_name := PAPER_FINGERPRINTS.get(code.fingerprint):
         paper = PAPER_SETTINGS[paper_name]
         defaults: dict[str, Any] = {
-            "threshold": paper.threshold(settings.get("grouping", "II"), arithmetic),
+            "threshold": paper.threshold(schedule.name, arithmetic),
             "group_cap": paper.group_cap,
             "max_iter": paper.max_iter,
         }
@@ -72,7 +103,7 @@ def default_config(code: Code, *, arithmetic: Arithmetic = "fixed", **settings: 
             "group_cap": code.n if code.z == 1 else -(-code.n // 3),
             "max_iter": 25,
         }
-        if settings.get("grouping", "II") in ("II", "sweep"):
+        if schedule.search in ("largest-e", "one-pass"):
             defaults |= _family_defaults(code)
     if "llr_bits" in settings:
         defaults["msg_bits"] = settings["llr_bits"]

@@ -28,7 +28,7 @@ def read_config(
         return default_config(code, arithmetic=arithmetic, **(table | overrides))
     except InputError as error:
         if overrides:
-            # An override that is wrong by itself is not the file's fault.
+            # If an override is wrong by itself, raise that error and do not name the file.
             default_config(code, arithmetic=arithmetic, **overrides)
         raise InputError(f"{path}: {error}") from error
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, by_caller
 
 _STORED = re.compile(r"(\w+) sha256:([0-9a-f]{64})")
 
@@ -35,7 +35,7 @@ class UserRule:
         if self.rule_class is None:
             raise InputError(
                 f"these settings use the rule {self.name}, and a stored file never loads code. "
-                "Name the rule's file with --rule FILE.py."
+                + _how_to_give_a_rule()
             )
         return self.rule_class
 
@@ -50,10 +50,14 @@ class RuleReference:
             return _of_class(value)
         if isinstance(value, str) and (stored := _STORED.fullmatch(value)):
             return UserRule(stored[1], stored[2])
-        raise InputError(
-            f"{name} cannot be {value!r}. Give a rule's file with --rule FILE.py; in Python, "
-            "pass a subclass of agsms.Rule, or the result of agsms.load_rule."
-        )
+        raise InputError(f"{name} cannot be {value!r}. {_how_to_give_a_rule()}")
+
+
+def _how_to_give_a_rule() -> str:
+    return by_caller(
+        python="Pass a subclass of agsms.Rule, or the result of agsms.load_rule, as rule.",
+        command="Name the rule's file with --rule FILE.py.",
+    )
 
 
 def _of_class(rule: type) -> UserRule:
@@ -61,8 +65,8 @@ def _of_class(rule: type) -> UserRule:
     with suppress(TypeError, OSError):
         file = inspect.getfile(rule)
         source = Path(file).read_bytes()
-    # One file can make many classes, so the class's own values count too. Where a value has no
-    # stable text, or there is no file, the digest differs from run to run, which is the safe side.
+    # One file can make many classes, so the digest covers the class's own values too. If a value
+    # has no stable text, or there is no file, the digest differs from run to run.
     members = [value for key, value in vars(rule).items() if not key.startswith("__")]
     cells = [cell for member in members for cell in getattr(member, "__closure__", None) or ()]
     values = [*(m for m in members if not callable(m)), *(cell.cell_contents for cell in cells)]

@@ -1,13 +1,13 @@
-"""A configuration as files store it, as flags spell it, and as far as our RTL builds it."""
+"""Which parameters of a configuration have an effect, are built, or need a newer file format."""
 
 from collections.abc import Iterable
 from typing import Any
 
-from ..errors import InputError, flag
+from ..errors import InputError, argument, by_caller
 from .config import PARAMETERS, Config
 from .rule import UserRule
 
-#: Of configuration files, vector sets and study results alike.
+#: The newest version of configuration files and of study results.
 NEWEST_VERSION = 2
 
 
@@ -26,7 +26,9 @@ def with_rule(stored: Config, rule: UserRule | type | None) -> Config:
     if rule is None:
         return stored
     if stored.rule is None:
-        raise InputError("--rule was given, but these frames were decoded without a rule.")
+        raise InputError(
+            f"{argument('rule')} was given, but these frames were made without one."
+        )
     return stored.replace(rule=rule)
 
 
@@ -40,9 +42,9 @@ def effective(config: Config, arithmetic: str = "fixed") -> dict[str, Any]:
 
 
 def not_built(config: Config) -> list[str]:
-    """The flags of `config` that our RTL does not build, each with its value."""
+    """The settings of `config` that our RTL does not build, as a message names them."""
     return [
-        f"{flag(name)} {getattr(value, 'name', value)}"
+        argument(name, getattr(value, "name", value))
         for name, value in effective(config).items()
         if ((entry := PARAMETERS[name]).hardware == "not built" and value != entry.default)
         or value in getattr(entry.values, "not_built", ())
@@ -54,5 +56,6 @@ def require_built(config: Config) -> None:
     if options := not_built(config):
         raise InputError(
             f"the agsms RTL does not build {', '.join(options)}. "
-            "The model does, and can check your own design with them: agsms cosim --dut."
+            "The model does, and can check your own design with them"
+            + by_caller(python=".", command=": agsms cosim --dut.")
         )

@@ -1,4 +1,4 @@
-"""The arithmetic of a decoder, apart from its schedule: `Rule`, and the three that are built in."""
+"""The arithmetic of a decoder, apart from its schedule: `Rule`, and its floating-point forms."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from ..fixed_point import saturate
 
 Mask = NDArray[np.bool_]
 
-#: Floating-point values are clamped here: far enough out to change no error rate.
+#: Floating-point values are clamped to this, which is large enough to change no error rate.
 FLOAT_LIMIT = 1e6
 #: The largest sum-product check output.
 SUM_PRODUCT_LIMIT = 30.0
@@ -22,17 +22,25 @@ class Rule:
     Each method takes NumPy arrays with one entry, or row, for each node or edge of a group, and
     returns one value for each. In fixed point these are integers in LSBs. ``super()`` gives what
     the configuration's parameters describe. A new rule object is made for every frame.
+
+    A rule that you make yourself, as ``MyRule(config)``, computes as in the fixed-point decoder.
     """
 
+    #: False in a floating-point decoder, where values are real LLRs and widths do not apply.
+    fixed_point = True
     #: The magnitude that a check with no other edge takes as its input.
     largest: float = FLOAT_LIMIT
 
     def __init__(self, config: Config) -> None:
         self.config = config
+        if self.fixed_point:
+            self.largest = config.msg_max
 
     def channel(self, values: NDArray[Any]) -> NDArray[Any]:
         """Saturate the channel LLRs on entry."""
-        return np.clip(values.astype(np.float64), -FLOAT_LIMIT, FLOAT_LIMIT)
+        if not self.fixed_point:
+            return np.clip(values.astype(np.float64), -FLOAT_LIMIT, FLOAT_LIMIT)
+        return self._saturate(values.astype(np.int64), self.config.llr_bits)
 
     def negative(self, values: NDArray[Any]) -> Mask:
         """The sign bits that a check takes from variable-to-check messages."""
@@ -44,12 +52,15 @@ class Rule:
 
     def correct(self, least: NDArray[Any]) -> NDArray[Any]:
         """Apply the scale and the offset to a minimum."""
-        offset = self.config.offset / self.config.lsbs_per_llr
-        return np.maximum(least * self.config.scale - offset, 0.0)
+        config = self.config
+        if not self.fixed_point:
+            return np.maximum(least * config.scale - config.offset / config.lsbs_per_llr, 0.0)
+        sixteenths = np.multiply(least, np.int64(config.scale_sixteenths))
+        return np.maximum(((sixteenths + ROUNDING_BIAS[config.rounding]) >> 4) - config.offset, 0)
 
     def check_to_variable(self, values: NDArray[Any]) -> NDArray[Any]:
         """Saturate signed check-to-variable messages."""
-        return values
+        return self._saturate(values, self.config.c2v_bits)
 
     def total(self, start: NDArray[Any], c2v: NDArray[Any]) -> NDArray[Any]:
         """Add each row of messages to its start value.
@@ -61,7 +72,7 @@ class Rule:
 
     def posterior(self, values: NDArray[Any]) -> NDArray[Any]:
         """Saturate posteriors, wherever they are written."""
-        return values
+        return self._saturate(values, self.config.app_bits)
 
     def extrinsic(self, posterior: NDArray[Any], c2v: NDArray[Any]) -> NDArray[Any]:
         """Take a check's own message out of a posterior."""
@@ -73,41 +84,23 @@ class Rule:
 
     def message(self, values: NDArray[Any]) -> NDArray[Any]:
         """Saturate variable-to-check messages, the first ones too."""
-        return np.clip(values, -FLOAT_LIMIT, FLOAT_LIMIT)
+        if not self.fixed_point:
+            return np.clip(values, -FLOAT_LIMIT, FLOAT_LIMIT)
+        return self._saturate(values, self.config.msg_bits)
+
+    def _saturate(self, values: NDArray[Any], bits: int) -> NDArray[Any]:
+        if not (bits and self.fixed_point):
+            return values
+        return saturate(values, bits, self.config.saturation)
 
 
 class FloatMinSum(Rule):
     """Min-sum on real numbers: GSMS and AGSMS."""
 
-
-class FixedMinSum(Rule):
-    """Min-sum on integers in LSBs: the arithmetic of the RTL."""
-
-    def __init__(self, config: Config) -> None:
-        super().__init__(config)
-        self.largest = config.msg_max
-
-    def channel(self, values: NDArray[Any]) -> NDArray[Any]:
-        return self._saturate(values.astype(np.int64), self.config.llr_bits)
-
-    def correct(self, least: NDArray[Any]) -> NDArray[Any]:
-        scaled = (least * self.config.scale_sixteenths + ROUNDING_BIAS[self.config.rounding]) >> 4
-        return np.maximum(scaled - self.config.offset, 0)
-
-    def check_to_variable(self, values: NDArray[Any]) -> NDArray[Any]:
-        return self._saturate(values, self.config.c2v_bits)
-
-    def posterior(self, values: NDArray[Any]) -> NDArray[Any]:
-        return self._saturate(values, self.config.app_bits)
-
-    def message(self, values: NDArray[Any]) -> NDArray[Any]:
-        return self._saturate(values, self.config.msg_bits)
-
-    def _saturate(self, values: NDArray[Any], bits: int) -> NDArray[Any]:
-        return saturate(values, bits, self.config.saturation) if bits else values
+    fixed_point = False
 
 
-class SumProduct(Rule):
+class SumProduct(FloatMinSum):
     """The paper's equation (1): GSBP and AGSBP."""
 
     def magnitude(self, others: NDArray[Any]) -> NDArray[Any]:
@@ -121,7 +114,7 @@ def _phi(x: NDArray[Any]) -> NDArray[Any]:
 
 
 RULES: dict[str, type[Rule]] = {
-    "fixed": FixedMinSum,
+    "fixed": Rule,
     "float-ms": FloatMinSum,
     "float-bp": SumProduct,
 }

@@ -1,18 +1,24 @@
 """The orders of the nodes from which static groups are cut: the paper's two baselines."""
 
 from functools import lru_cache
+from typing import assert_never
 
 import numpy as np
 
 from ..codes.graph import Indices, TannerGraph
+from ..config.config import Order
 
 
 @lru_cache(maxsize=8)
-def node_order(code: TannerGraph, order: str, group_cap: int) -> Indices:
-    """Every node once. Static group g is ``[g * group_cap : (g + 1) * group_cap]`` of this."""
+def node_order(code: TannerGraph, order: Order, group_cap: int) -> Indices:
+    """All nodes in the order `order`. Each run of `group_cap` of them is one static group."""
     if order == "local-girth":
         return np.lexsort((-local_girths(code), -code.column_degree))
-    return _informed(code, group_cap) if order == "informed" else np.arange(code.n)
+    if order == "informed":
+        return _informed(code, group_cap)
+    if order == "natural":
+        return np.arange(code.n)
+    assert_never(order)
 
 
 def local_girths(code: TannerGraph) -> Indices:
@@ -45,7 +51,7 @@ def _shortest_cycle(code: TannerGraph, source: int) -> int:
 
 def _informed(code: TannerGraph, group_cap: int) -> Indices:
     """After Aslam, Guan, Cai and Han, IEEE Commun. Lett. 21(1), 2017. Ties go to the lower node."""
-    # Degree, then counter, as one number. A counter stays below the number of edge pairs.
+    # `rank` sorts by degree and then by counter, because `weight` exceeds every counter.
     weight = code.max_column_degree * int(code.row_degree.max()) + 1
     rank = code.column_degree * weight
     placed = np.zeros(code.n, bool)

@@ -1,4 +1,4 @@
-"""A user's own arithmetic: loading it from a Python file, and running it under guard."""
+"""A user's own arithmetic: loading it from a Python file, and checking what its steps return."""
 
 import hashlib
 import sys
@@ -27,12 +27,13 @@ def load_rule(path: Path | str) -> UserRule:
     digest = hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()
     module = types.ModuleType(f"agsms_rule_{digest[:16]}")
     module.__file__ = str(path)
-    # Listed only while it runs: dataclasses look for it, and Dask must send its classes whole.
+    # Dataclasses need the module in sys.modules while it runs. It is removed afterwards, so that
+    # Dask sends its classes by value: a worker could not import them.
     sys.modules[module.__name__] = module
     try:
         exec(compile(source, str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        raise _blamed(str(path), error) from error
+        raise _located_error(str(path), error) from error
     finally:
         del sys.modules[module.__name__]
     defined = {
@@ -47,7 +48,7 @@ def load_rule(path: Path | str) -> UserRule:
         found = ", ".join(sorted(rule.__name__ for rule in final)) or "none"
         raise InputError(f"{path}: must define one subclass of agsms.Rule, but has {found}.")
     rule = UserRule(final[0].__name__, digest, final[0], str(path))
-    _guarded(rule.loaded(), "fixed", rule.file)
+    _checked_class(rule.loaded(), "fixed", rule.file)
     return rule
 
 
@@ -55,11 +56,11 @@ def rule_for(arithmetic: Arithmetic, config: Config) -> Rule:
     """The rule that `arithmetic` names, with the user's overrides if `config` has any."""
     if config.rule is None:
         return RULES[arithmetic](config)
-    return _guarded(config.rule.loaded(), arithmetic, config.rule.file)(config)
+    return _checked_class(config.rule.loaded(), arithmetic, config.rule.file)(config)
 
 
 @cache
-def _guarded(theirs: type, arithmetic: Arithmetic, file: str) -> type[Rule]:
+def _checked_class(theirs: type, arithmetic: Arithmetic, file: str) -> type[Rule]:
     if not issubclass(theirs, Rule):
         raise InputError(f"rule must be a subclass of agsms.Rule, which {theirs.__name__} is not.")
     changed = [name for name in _STEPS if getattr(theirs, name) is not getattr(Rule, name)]
@@ -68,11 +69,11 @@ def _guarded(theirs: type, arithmetic: Arithmetic, file: str) -> type[Rule]:
     whole = arithmetic == "fixed"
     steps = {name: _checked_step(name, getattr(theirs, name), file, whole) for name in changed}
     combined = type(theirs.__name__, (theirs, RULES[arithmetic]), steps)
-    combined.__init__ = _blaming(combined.__init__, file)  # type: ignore[misc]
+    combined.__init__ = _with_located_errors(combined.__init__, file)  # type: ignore[misc]
     return combined
 
 
-def _blaming(function: Callable[..., Any], file: str) -> Callable[..., Any]:
+def _with_located_errors(function: Callable[..., Any], file: str) -> Callable[..., Any]:
     @wraps(function)
     def run(*arguments: Any) -> Any:
         try:
@@ -80,7 +81,7 @@ def _blaming(function: Callable[..., Any], file: str) -> Callable[..., Any]:
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            raise _blamed(file, error) from error
+            raise _located_error(file, error) from error
 
     return run
 
@@ -88,12 +89,12 @@ def _blaming(function: Callable[..., Any], file: str) -> Callable[..., Any]:
 def _checked_step(
     name: str, step: Callable[..., Any], file: str, whole: bool
 ) -> Callable[..., Any]:
-    """A wrong shape would be broadcast, and a fraction cut off, both without a word."""
-    blaming = _blaming(step, file)
+    """`step` with checks of its result. NumPy would silently broadcast it, or drop fractions."""
+    located = _with_located_errors(step, file)
 
     def run(rule: Rule, *arrays: Any) -> Any:
-        # Copies, so that a step may work in place.
-        result = np.asarray(blaming(rule, *map(np.array, arrays)))
+        # The step gets copies, so that it may change its arguments.
+        result = np.asarray(located(rule, *map(np.array, arrays)))
         if result.shape != (len(arrays[0]),) or result.dtype.kind not in "biuf":
             found = f"shape {result.shape}" if result.ndim else repr(result.item())
             raise InputError(f"{file}: {name}() must return {len(arrays[0])} values, not {found}.")
@@ -105,7 +106,7 @@ def _checked_step(
     return run
 
 
-def _blamed(file: str, error: BaseException) -> InputError:
+def _located_error(file: str, error: BaseException) -> InputError:
     lines = [at.lineno for at in traceback.extract_tb(error.__traceback__) if at.filename == file]
     cause = str(error)
     if isinstance(error, SyntaxError) and not lines:

@@ -1,4 +1,4 @@
-"""Compiling with numba, and keeping the machine code in agsms's cache."""
+"""Compiling kernels with numba, and keeping their machine code in agsms's cache."""
 
 import functools
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from ..cache import growing_folder, source_digest
 from ..errors import InputError
 from .vector import call
 
-# A numba pipeline for functions that exist only to be inlined.
+# `InlineCompiler` is a numba pipeline for functions that exist only to be inlined.
 #
 # numba optimizes every function and makes machine code for it, and does so again inside each of its
 # callers. Leaving both to the kernel at the top saves about a quarter of the time to compile one.
@@ -40,7 +40,7 @@ class _InlineLibrary(JITCodeLibrary):
 
     @property
     def codegen(self) -> Any:
-        # With no machine code, there is no place to store the function's environment.
+        # numba stores a function's environment in its machine code, and this library has none.
         return SimpleNamespace(set_env=lambda *_: None)
 
 
@@ -54,7 +54,7 @@ class InlineCompiler(Compiler):
 
 Function = Callable[..., Any]
 
-#: numba's, without its annotations: they count the typing context among a caller's arguments.
+#: numba's decorator without its annotations, which make mypy expect a typing context in calls.
 intrinsic: Function = numba.extending.intrinsic
 
 _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -79,7 +79,7 @@ def rarely(_: Any, condition: Any) -> Any:
 @functools.cache
 def unrolled(turns: int, step: Function) -> Function:
     """Return ``f(state, at, *more)``, which runs ``state = step(state, at + turn, *more)`` for
-    `turns` turns with no loop: a loop that short costs more in mispredictions than in work."""
+    each turn up to `turns`. It has no loop, because a loop that short is often mispredicted."""
     if turns == 1:
         return inline(step)
     first, second = unrolled(turns // 2, step), unrolled(turns - turns // 2, step)
@@ -131,7 +131,7 @@ class SameTypes:
 
 
 def cache_name(function: Function) -> str:
-    """The folder of a kernel's machine code. numba itself notices changes to one file only."""
+    """The cache key of a kernel. It covers all imported files; numba's own key covers one."""
     return f"{function.__name__}-{source_digest(function.__module__)[:16]}"
 
 

@@ -21,7 +21,8 @@ MAX_DECODERS = 1000
 AUTO_GAIN = "auto"
 
 _ORDER_PREFIX = {"natural": "", "local-girth": "L", "informed": "IFS"}
-#: What a sum-product decoder takes over from a min-sum one. The paper tunes the threshold for each.
+#: The parameters that a sum-product baseline copies from a min-sum decoder. The threshold is not
+#: among them, because the paper tunes it separately.
 _SCHEDULE = [name for name, entry in PARAMETERS.items() if entry.schedule and name != "threshold"]
 
 
@@ -58,18 +59,20 @@ class StudyDecoder:
     def family(self) -> str:
         """The decoder's name in the paper, such as AGSMS-II or GSBP, if it has one there."""
         rule = "BP" if self.arithmetic == "float-bp" else "MS"
-        grouping = self.config.grouping
-        if grouping == "static":
+        schedule = self.config.schedule
+        if schedule.static:
             return f"{_ORDER_PREFIX[self.config.order]}GS{rule}"
-        return f"AGS{rule}-{grouping}" if grouping in ("I", "II") else f"{grouping} {rule}"
+        if schedule.search in ("largest-e", "largest-f"):
+            return f"AGS{rule}-{schedule.name}"
+        return f"{schedule.name} {rule}"
 
     @property
     def name(self) -> str:
-        """What to call it when it stands alone."""
+        """Its name where no other decoder is shown beside it."""
         return labels([self])[self]
 
     def twin(self) -> StudyDecoder:
-        """The same decoder with no quantizer, no saturation and no rule of the user's."""
+        """The floating-point reference: no quantizer, no saturation and no rule of the user's."""
         return StudyDecoder(self.config.replace(rule=None), "float-ms")
 
     def sum_product(self, code: Code) -> StudyDecoder:

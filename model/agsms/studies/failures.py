@@ -14,8 +14,8 @@ from ..config.config import Arithmetic, Config
 from ..config.file import config_text
 from ..errors import InputError
 from ..files.output import Writer
+from .counts import CodeIdentity, Counts, read_counts
 from .decoders import labels
-from .store import CodeIdentity, Counts, read_counts
 
 CODE_FILE = "code.json"
 FAILURES_FOLDER = "failures"

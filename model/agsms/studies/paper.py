@@ -8,15 +8,15 @@ from ..codes.load import load_code
 from ..codes.regular import make_regular_code
 from ..config.config import Arithmetic, Config
 from ..config.defaults import PAPER_FINGERPRINTS, PAPER_SETTINGS
-from ..config.schedules import Grouping
+from ..config.schedules import SCHEDULES, Grouping
 from ..errors import InputError
+from .counts import Counts
 from .decoders import StudyDecoder
 from .results import Record
 from .runner import Limits, Runner
+from .search import walk
 from .statistics import DECADES, deepest_common_fer, loss
-from .store import Counts
 from .tables import Table, estimate, field, tabulate
-from .walk import walk
 
 ARITHMETICS: tuple[Arithmetic, ...] = ("float-bp", "float-ms")
 GROUPINGS: tuple[Grouping, ...] = ("II", "I", "static")
@@ -80,7 +80,7 @@ def paper_decoder(name: str, grouping: Grouping, arithmetic: Arithmetic) -> Stud
     config = Config(
         grouping=grouping,
         threshold=paper.threshold(grouping, arithmetic),
-        group_cap=n // _STATIC_GROUPS[name] if grouping == "static" else paper.group_cap,
+        group_cap=n // _STATIC_GROUPS[name] if SCHEDULES[grouping].static else paper.group_cap,
         max_iter=paper.max_iter,
     )
     return StudyDecoder(config, arithmetic)
@@ -168,7 +168,7 @@ def complexity(counts: Counts) -> list[Record]:
 
 
 def gain_table(records: Sequence[Record]) -> Table:
-    """The records of `gains`, to be read."""
+    """The records of `gains`, as a table of text."""
     columns = {
         "code": ("code", lambda r: r["code"] + " (stand-in)" * r["stand_in"]),
         "decoder": field("decoder"),
@@ -196,7 +196,7 @@ def basic_complexity_table(code: Code) -> Table:
 
 
 def complexity_table(records: Sequence[Record]) -> Table:
-    """The records of `complexity`, to be read."""
+    """The records of `complexity`, as a table of text."""
 
     def beside(name: str) -> tuple[str, Callable[[Record], str]]:
         return name, lambda r: f"{r[name]:.0f} ({r[name] / r[f'paper_{name}'] - 1:+.0%})"

@@ -1,4 +1,4 @@
-"""A picture of one frame's schedule: which nodes each group updated, and the syndrome's weight."""
+"""Plots of a study's curves, sized for a column of a paper, and of one frame's schedule."""
 
 import io
 import itertools
@@ -16,8 +16,6 @@ from ..codes.code import Code
 from ..decoders.result import Trace
 from ..files.output import GENERATED_MARK
 from .results import Record
-
-# Plots of a study's curves, sized for a column of a paper.
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -130,6 +128,8 @@ def image(figure: Figure, kind: str, dpi: int = 300) -> bytes:
         figure.savefig(stream, format=kind, dpi=dpi, metadata=metadata)
     return stream.getvalue()
 
+
+# One frame's schedule: which nodes each group updated, and the syndrome's weight.
 
 _KIND_COLOURS = {"remainder": "#B8B8B8", "selected": COLOURS[0], "layer": COLOURS[5]}
 _FLIP_COLOUR = COLOURS[1]

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ..files.output import GENERATED_MARK, Writer
+from .counts import COUNTS_FILE
 from .failures import CODE_FILE
 from .results import Record, StudyResults
-from .store import COUNTS_FILE
 from .tables import Table, comparison_table, headline, point_tables, study_notes
 
 _PLOTS = {"fer": "fer", "ber": "ber", "iterations": "mean_iterations"}
@@ -39,7 +39,7 @@ summary { cursor: pointer; font-weight: 600 }
 
 def report_writer(directory: Path | None, writer: Writer) -> Writer:
     """`writer` for a study's folder, once it is known that the report can be written there."""
-    # Tables have no room for a mark, but beside a study's counts they are taken for its report.
+    # CSV and JSON cannot carry our mark. In a folder with a study's counts, they count as ours.
     is_study = directory is not None and (directory / COUNTS_FILE).exists()
     writer = dataclasses.replace(writer, mark="" if is_study else None)
     if directory is not None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .counts import Counts, Tally, read_counts
 from .decoders import StudyDecoder, labels
 from .statistics import (
     Curve,
@@ -17,8 +18,6 @@ from .statistics import (
     loss,
     rate_interval,
 )
-from .store import Counts, read_counts
-from .tally import Tally
 
 Record = dict[str, Any]
 

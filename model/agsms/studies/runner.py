@@ -18,15 +18,14 @@ from ..channel.frames import MAX_FRAMES, MAX_SEED, require_ebn0
 from ..codes.code import Code
 from ..decoders.api import thread_count
 from ..errors import AgsmsError, ToolError, import_extra, require_integer
+from .counts import CodeIdentity, Conditions, Counts, Tally, open_folder, write_counts
 from .decoders import StudyDecoder
-from .simulate import Conditions, Task, simulate
-from .store import CodeIdentity, Counts, open_folder, write_counts
-from .tally import Tally
+from .simulate import Task, simulate
 
 # Where tasks run: on threads here, or on a Dask cluster.
 
 _CONNECT_SECONDS = 10
-#: How often a wait for a task looks whether the cluster has any worker.
+#: While a task is awaited, the cluster is asked at this interval whether it has any worker.
 _POLL_SECONDS = 2.0
 
 
@@ -65,7 +64,7 @@ def _identity() -> str:
     return source_digest(simulate.__module__)
 
 
-def _signed_simulation(code: Code, task: Task) -> tuple[str, str, Tally]:
+def _identified_simulation(code: Code, task: Task) -> tuple[str, str, Tally]:
     """A task's counts, with the identity of the code that made them, and where it ran."""
     return _identity(), platform.node(), simulate(code, task)
 
@@ -89,7 +88,7 @@ def _cluster(code: Code, address: str, tell: Callable[[str], None]) -> Iterator[
 
     def submit(task: Task) -> Any:
         with explained("the Dask scheduler is gone"):
-            return client.submit(_signed_simulation, shared_code, task, pure=False)
+            return client.submit(_identified_simulation, shared_code, task, pure=False)
 
     def collect(future: Any) -> Tally:
         with explained("a task failed (every worker needs this version of agsms)"):
@@ -133,7 +132,7 @@ _TASK_LLRS = 2**22
 
 
 class Limits(NamedTuple):
-    """A point is finished when it reaches either."""
+    """A point is finished when it reaches either limit."""
 
     min_errors: int
     max_frames: int
@@ -144,7 +143,7 @@ class Limits(NamedTuple):
         require_integer("max_frames", self.max_frames, 1, MAX_FRAMES)
 
     def done(self, tally: Tally) -> float:
-        """How much of the point `tally` is: 1 or more once it is finished."""
+        """The share of the point that `tally` covers: 1 or more once it is finished."""
         return max(tally.frame_errors / self.min_errors, tally.frames / self.max_frames)
 
 
@@ -165,7 +164,7 @@ class Execution:
     #: The address of a Dask scheduler, to use its workers instead.
     scheduler: str | None = None
     watcher: Watcher = _unwatched
-    #: Is told why a run is not advancing.
+    #: Receives a message when a run is not advancing, with the reason.
     tell: Callable[[str], None] = warnings.warn
 
 
@@ -201,7 +200,7 @@ class Runner:
     def _grow(
         self, decoder: StudyDecoder, ebn0: float, tally: Tally, limits: Limits
     ) -> Iterator[Tally]:
-        """Add tasks in the order of their frames, so that no count depends on who is quicker."""
+        """Add tasks in the order of their frames, so that no count depends on timing."""
         workers, conditions = self._workers, self.counts.conditions
         # One frame that is not counted, so that compiling stays out of the times.
         workers.collect(workers.submit(Task(conditions, decoder, ebn0, 0, 1)))
@@ -229,7 +228,11 @@ class Runner:
 
 
 def _task_end(start: int, n: int) -> int:
-    """Tasks lie on a fixed grid and grow with the point, so it ends at most an eighth late."""
+    """The frame at which the task that begins at `start` ends.
+
+    Tasks grow with the point, so a point overshoots its limit by at most an eighth. Their ends are
+    fixed, so a resumed run stops at the same frame as an uninterrupted one.
+    """
     wanted = min(max(start // 8, _FIRST_TASK_FRAMES), max(_TASK_LLRS // n, 1))
     size = 2 ** int(math.log2(wanted))
     return (start // size + 1) * size

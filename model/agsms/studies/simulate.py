@@ -2,21 +2,19 @@
 
 import functools
 import time
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
 
 from ..channel.frames import Channel
-from ..channel.link import Link
 from ..codes.code import Code
 from ..codes.graph import Indices
-from ..config.views import not_built
-from ..decoders.fast.decoder import DecodedBatch, FastDecoder
-from ..decoders.reference import Mask, reference_decoder
+from ..decoders.arithmetic import Mask
+from ..decoders.fast.batch import DecodedBatch
+from ..decoders.fast.decoder import FastDecoder
+from ..decoders.reference import reference_decoder
 from ..decoders.result import Results
-from ..errors import choose
 from ..fixed_point import count_saturated, quantize
 from ..hardware import cycles, folded_cycles
 from ..hardware.build import Build
@@ -24,8 +22,8 @@ from ..hardware.folded_cycles import FoldedTiming, Groups
 from ..simd.compiler import inline, kernel
 from ..simd.operations import count_lanes, lowest_lane
 from ..simd.vector import LANES
+from .counts import Conditions, Tally
 from .decoders import StudyDecoder
-from .tally import Tally
 
 # The RTL's cycles for each frame of a batch, from the schedules that the fast back end records.
 
@@ -61,9 +59,9 @@ def _list(schedules: Any, group: int, places: Any, listed: Any, end: int) -> int
 
 @kernel
 def _count_cycles(
-    timing: Any, schedules: Any, groups: Any, places: Any, room: Any, out: Any
+    timing: Any, schedules: Any, groups: Any, places: Any, scratch: Any, out: Any
 ) -> None:
-    starts, listed = room
+    starts, listed = scratch
     first = 0
     for frame, count in enumerate(groups):
         for group in range(count):
@@ -76,9 +74,9 @@ def _count_cycles(
 
 @kernel
 def _count_folded_cycles(
-    timing: Any, schedules: Any, report: Any, places: Any, room: Any, out: Any
+    timing: Any, schedules: Any, report: Any, places: Any, scratch: Any, out: Any
 ) -> None:
-    starts, listed, first_node, size, loaded, clock = room
+    starts, listed, first_node, size, loaded, clock = scratch
     first = 0
     for frame, count in enumerate(report.groups):
         for group in range(count):
@@ -99,7 +97,7 @@ class CycleCounter:
     """The cycle model of one build: any flat core, or a folded one that is static or sweeps."""
 
     def __init__(self, build: Build) -> None:
-        if build.search == "folded" and build.config.grouping == "II":
+        if build.search == "folded" and build.config.schedule.search == "largest-e":
             raise ValueError("a recorded schedule lacks the candidates of Method II")
         self._timing = (FoldedTiming if build.search == "folded" else cycles.Timing).of(build)
         self._lane_group_of = build.lane_group_and_lane(np.arange(build.code.n))[0]
@@ -114,15 +112,15 @@ class CycleCounter:
         groups, n = batch.report.groups, self._lane_group_of.size
         places = self._lane_group_of, self._shared_lanes, np.full(n, -1)
         updates = n * int(batch.report.iterations.max())
-        room = np.zeros(groups.max() + 1, np.int64), np.empty(updates, np.int64)
+        scratch = np.zeros(groups.max() + 1, np.int64), np.empty(updates, np.int64)
         counts = np.empty_like(groups)
         if isinstance(self._timing, FoldedTiming):
             loaded = tuple(folded_cycles.load(self._timing).tolist())
             more = *np.empty((2, groups.max()), np.int64), loaded, np.empty(2, np.int64)
             schedules, report = batch.schedules, batch.report
-            _count_folded_cycles(self._timing, schedules, report, places, (*room, *more), counts)
+            _count_folded_cycles(self._timing, schedules, report, places, (*scratch, *more), counts)
         else:
-            _count_cycles(self._timing, batch.schedules, groups, places, room, counts)
+            _count_cycles(self._timing, batch.schedules, groups, places, scratch, counts)
         return counts
 
 
@@ -130,53 +128,6 @@ def histogram(counts: Indices) -> list[list[int]]:
     """[upper edge, frames] pairs, in bins less than 1% wide."""
     width = 1 << np.maximum(np.frexp(counts)[1].astype(np.int64) - _HISTOGRAM_BITS, 0)
     return np.column_stack(np.unique(-(-counts // width) * width, return_counts=True)).tolist()
-
-
-_LATER = ("channel", "interleaver", "errors_in")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Conditions:
-    """What all points of a study share, apart from the code."""
-
-    seed: int = 0
-    #: Whether to count the additions and comparisons of grouping.
-    complexity: bool = False
-    #: Whether to predict the RTL's cycles for fixed-point decoders, and for which `Build`.
-    latency: bool = False
-    lanes: int = 0
-    per_beat: int = 0
-    channel: str = "bpsk"
-    interleaver: str = "none"
-    #: The bits in which a wrong decision makes a frame error.
-    errors_in: str = "codeword"
-
-    def __post_init__(self) -> None:
-        errors_in = choose("errors_in", self.errors_in, ("codeword", "information"))
-        for name, value in (vars(self.link) | {"errors_in": errors_in}).items():
-            object.__setattr__(self, name, value)
-
-    @property
-    def link(self) -> Link:
-        """The channel and its interleaver."""
-        return Link(self.channel, self.interleaver)
-
-    @property
-    def later(self) -> dict[str, str]:
-        """The conditions that version 1 of the results lacks, where they are not the default."""
-        return {n: getattr(self, n) for n in _LATER if getattr(self, n) != getattr(Conditions, n)}
-
-    def to_dict(self) -> dict[str, Any]:
-        """The conditions as ``study.json`` stores them."""
-        return {
-            name: value for name, value in vars(self).items() if name not in _LATER
-        } | self.later
-
-    def build(self, code: Code, decoder: StudyDecoder) -> Build | None:
-        """The hardware whose latency is wanted for `decoder`, if any."""
-        if not self.latency or decoder.arithmetic != "fixed" or not_built(decoder.config):
-            return None
-        return Build(code, decoder.config, lanes=self.lanes, per_beat=self.per_beat)
 
 
 class Task(NamedTuple):
@@ -189,7 +140,7 @@ class Task(NamedTuple):
     stop: int
 
 
-class _Bench:
+class _Point:
     """Everything that one point needs, made once in each process."""
 
     def __init__(
@@ -262,12 +213,12 @@ class _Bench:
         return results.bits == 1, results.converged
 
 
-_bench = functools.lru_cache(maxsize=4)(_Bench)
+_point = functools.lru_cache(maxsize=4)(_Point)
 
 
 def simulate(code: Code, task: Task) -> Tally:
     """Run `task`. Its counts depend on nothing but its arguments."""
-    bench = _bench(code, task.conditions, task.decoder, task.ebn0)
-    size = bench.fast.batch_size
+    point = _point(code, task.conditions, task.decoder, task.ebn0)
+    size = point.fast.batch_size
     starts = range(task.start, task.stop, size)
-    return sum((bench.run(start, min(size, task.stop - start)) for start in starts), Tally())
+    return sum((point.run(start, min(size, task.stop - start)) for start in starts), Tally())

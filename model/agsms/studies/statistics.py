@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from scipy.special import betaincinv
 
-from .tally import Tally
+from .counts import Tally
 
 #: One decoder's points, by Eb/N0.
 Curve = dict[float, Tally]
@@ -44,7 +44,7 @@ class Estimate(NamedTuple):
 
 class _Crossing(NamedTuple):
     ebn0: float
-    #: The two points it lies between, and the dB it moves for a unit of each one's ln FER.
+    #: The two points around the crossing, each with the crossing's derivative by its ln FER.
     terms: list[tuple[Tally, float]]
 
 
@@ -83,7 +83,7 @@ def deepest_common_fer(
 
 def _find_crossing(curve: Curve, fer: float) -> _Crossing | str:
     points = sorted(curve.items())
-    # The last crossing, so that a curve which comes back up is not called better than it is.
+    # Take the last crossing, so that a curve which rises again is not rated too well.
     above = [index for index, (_, tally) in enumerate(points) if tally.fer >= fer]
     if not points:
         return "has no points"
@@ -110,14 +110,15 @@ def _estimate(value: float, terms: list[tuple[Tally, float]]) -> Estimate:
 
 
 def _covariance(a: Tally, b: Tally) -> float:
-    """Of two points' ln FER. They saw the same noise, so frames that failed in both tie them."""
+    """The covariance of two points' ln FER. It comes from the frames that failed in both."""
     shared: float = a.frame_errors
     if a is not b:
         known = min(
             t.frames if len(t.failures) == t.frame_errors else t.failures[-1] + 1 for t in (a, b)
         )
         shared = len(set(a.failures) & set(b.failures)) * min(a.frames, b.frames) / known
-        # That no frame has told two decoders apart yet does not make them the same.
+        # Two decoders that failed on the same frames so far may still differ, so the interval
+        # must not shrink to zero.
         shared = min(shared, a.frame_errors - 0.5, b.frame_errors - 0.5)
     return shared / (a.frame_errors * b.frame_errors) - 1 / max(a.frames, b.frames)
 
@@ -127,9 +128,9 @@ def floor_onset(curve: Curve) -> float | None:
     points = [(ebn0, tally) for ebn0, tally in sorted(curve.items()) if tally.frame_errors]
     for index in range(1, len(points) - 1):
         earlier = itertools.combinations(points[: index + 1], 2)
-        steep, doubt = max(itertools.starmap(_slope, earlier), key=lambda s: s[0] - s[1])
+        steep, steep_margin = max(itertools.starmap(_slope, earlier), key=lambda s: s[0] - s[1])
         slope, margin = _slope(points[index], points[-1])
-        significant = steep - slope > _FLOOR_MARGINS * math.hypot(doubt, margin)
+        significant = steep - slope > _FLOOR_MARGINS * math.hypot(steep_margin, margin)
         if significant and slope < _FLOOR_SLOPE * steep and steep > 1:
             return points[index][0]
     return None

@@ -8,23 +8,22 @@ from pathlib import Path
 
 from ..channel.frames import MAX_FRAMES, MAX_SEED, noise_sigma, require_ebn0
 from ..codes.code import Code
-from ..errors import InputError, require_integer
+from ..errors import InputError, argument, require_integer
 from ..files.output import Writer
+from .counts import KEPT_FAILURES, Conditions, Counts, Tally, write_counts
 from .decoders import StudyDecoder, with_baselines
 from .failures import save_code, write_failures
-from .gain import SEARCH_ERRORS, best_gain
 from .report import report_writer, write_report
 from .results import DEFAULT_CLOCK_MHZ, Record, StudyResults
 from .runner import Execution, Limits, Runner, open_runner
-from .simulate import Conditions
-from .store import Counts, write_counts
-from .tally import KEPT_FAILURES, Tally
-from .walk import require_fer, walk
+from .search import SEARCH_ERRORS, best_gain, require_fer, walk
 
 DEFAULT_MAX_FRAMES = 1_000_000
 DEFAULT_TARGET_FER = 1e-3
-#: The search for gains keeps its counts here, and its seed is so far from the study's.
-GAIN_FOLDER, GAIN_SEED_STEP = "gain-search", 2**32
+#: The subfolder in which the search for gains keeps its counts.
+GAIN_FOLDER = "gain-search"
+#: The search for gains adds this to the study's seed, so that it sees other noise.
+GAIN_SEED_STEP = 2**32
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Study:
     def __post_init__(self) -> None:
         if not self.decoders:
             raise InputError("a study needs a decoder.")
-        # A reference depends on its decoder's gain, so it is added once that has been chosen.
+        # A floating-point reference depends on its decoder's gain, so it waits for that choice.
         ready = self.loss and not any(decoder.auto_gain for decoder in self.decoders)
         decoders = with_baselines(self.code, self.decoders) if ready else self.decoders
         object.__setattr__(self, "decoders", tuple(dict.fromkeys(decoders)))
@@ -111,10 +110,10 @@ def run_study(
     """
     folder = None if directory is None else Path(directory)
     execution = Execution(jobs=jobs, scheduler=scheduler)
-    return conduct(study, folder, execution, Writer(force), lambda _: None)
+    return execute_study(study, folder, execution, Writer(force), lambda _: None)
 
 
-def conduct(
+def execute_study(
     study: Study,
     directory: Path | None,
     execution: Execution,
@@ -123,12 +122,15 @@ def conduct(
 ) -> StudyResults:
     """`run_study`, calling `finished` with each point's record."""
     if directory is None and study.keep_failures:
-        raise InputError("failing frames need a folder to be kept in: give one with -o.")
+        raise InputError(
+            f"{argument('keep_failures')} needs a folder to keep the frames in: "
+            f"give one with {argument('directory', as_flag='-o')}."
+        )
     writer = report_writer(directory, writer)
     with open_runner(study.code, study.conditions, directory, execution) as runner:
         study = _with_chosen_gains(study, runner.counts, directory, execution)
         if directory is not None:
-            _claim(directory, runner.counts, study)
+            _register_decoders(directory, runner.counts, study)
             save_code(directory, study.code, writer)
         counts = dataclasses.replace(runner.counts, curves={d: {} for d in study.decoders})
         results = StudyResults(counts, study.target_fer, study.clock_mhz)
@@ -169,8 +171,8 @@ def _with_chosen_gains(
     return dataclasses.replace(study, decoders=decoders)
 
 
-def _claim(directory: Path, counts: Counts, study: Study) -> None:
-    """A study may gain decoders, but a folder whose decoders it lacks is another study's."""
+def _register_decoders(directory: Path, counts: Counts, study: Study) -> None:
+    """Add the study's decoders to `counts`. Refuse a folder that has any other decoder."""
     for decoder in counts.curves:
         if decoder not in study.decoders:
             nearest = max(

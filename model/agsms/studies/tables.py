@@ -3,14 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from ..errors import argument
 from .decoders import StudyDecoder
 from .results import Record, StudyResults
 from .statistics import Estimate
 
 # A study's answer in words: its opening sentence, and what a reader must be warned of.
 
-#: With more of the channel LLRs saturated than this, or an LSB above this, the range is wrong.
-_MOST_SATURATED, _COARSEST_LSB = 0.45, 5.0
+#: If a larger share of the channel LLRs saturates, the quantizer's range is too small.
+_MOST_SATURATED = 0.45
+#: With a larger LSB, most LLRs round to 0.
+_COARSEST_LSB = 5.0
 _MOST_NAMED = 4
 
 
@@ -42,7 +45,7 @@ def _db(record: Record, name: str) -> str:
 
 
 def _which(record: Record, among: list[Record]) -> str:
-    """A decoder by its width, if that tells it from the others."""
+    """Name a decoder by its width if no other has that width, and otherwise by its label."""
     widths = [other["config"]["llr_bits"] for other in among]
     bits = record["config"]["llr_bits"]
     return f"at {bits} bits" if widths.count(bits) == 1 else f"with [{record['decoder']}]"
@@ -70,10 +73,11 @@ def _wrong_range(results: StudyResults, decoder: StudyDecoder) -> str | None:
     config, curve = decoder.config, results.counts.curves[decoder]
     if decoder.arithmetic != "fixed":
         return None
-    advice = "so its loss is that of the range, not of the width. Try --llr-gain auto"
+    advice = "so its loss is that of the range, not of the width. Try "
+    advice += argument("llr_gain", "auto")
     if (lsb := 1 / config.lsbs_per_llr) > _COARSEST_LSB:
         return f"an LSB of {lsb:g} rounds most LLRs to 0, {advice}"
-    # Hard decisions and 2-bit values saturate by nature, and so does a channel with no errors.
+    # Saturation is normal for hard decisions, for 2-bit values, and at a point with no error.
     erring = [ebn0 for ebn0 in curve if curve[ebn0].frame_errors]
     if results.counts.conditions.channel == "hard" or config.llr_bits == 2 or not erring:
         return None

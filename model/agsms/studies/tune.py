@@ -11,13 +11,11 @@ from ..codes.code import Code
 from ..config.config import PARAMETERS, Config
 from ..config.defaults import default_config
 from ..errors import InputError, require_choice, require_integer
+from .counts import KEPT_FAILURES, Conditions
 from .decoders import StudyDecoder
-from .gain import score
 from .runner import Execution, Limits, Runner, open_runner
-from .simulate import Conditions
+from .search import score, walk
 from .statistics import Estimate, crossing, loss
-from .tally import KEPT_FAILURES
-from .walk import walk
 
 BASELINES = ("float-bp", "float-ms")
 
@@ -26,7 +24,7 @@ SEARCHED = [name for name, entry in PARAMETERS.items() if entry.tuned]
 _WIDTHS = range(3, 11)
 _STATIC_ITERATIONS = (0, 2, 5, 10)
 #: The search stops improving a decoder once its error rate is this share of the target.
-_COMFORTABLE = 0.5
+_GOOD_ENOUGH = 0.5
 _GAIN_STEPS = (2**-0.25, 2**0.25, 2**-0.5, 2**0.5)
 #: A curve has a floor if the decade below the target takes this many times the dB of the one above.
 _FLOOR_RATIO = 2.0
@@ -45,12 +43,12 @@ class Pick(NamedTuple):
 
 
 def improve(
-    start: Config, rate: Callable[[Config], float], held: Collection[str] = (), enough: float = 0
+    start: Config, rate: Callable[[Config], float], pinned: Collection[str] = (), enough: float = 0
 ) -> Config:
     """Take any step that lowers `rate`, until none does or it is down to `enough`."""
     best = start
     while rate(best) > enough:
-        steps = (step for step in _steps(best) if not step.keys() & held)
+        steps = (step for step in _steps(best) if not step.keys() & pinned)
         better = next((c for step in steps if rate(c := best.replace(**step)) < rate(best)), None)
         if better is None:
             break
@@ -73,7 +71,7 @@ def _steps(config: Config) -> Iterator[dict[str, Any]]:
                 yield {"frac_bits": config.frac_bits + up, "offset": int(offset * 2.0**up)}
     yield from ({"scale": s} for s in (scale - 1 / 16, scale + 1 / 16) if 0.5 <= s <= 1)
     for factor in _GAIN_STEPS:
-        # It names `frac_bits` too, so that holding either parameter holds this step back.
+        # The step also names `frac_bits`, so that it is skipped if the user fixed either one.
         if 1 / 16 <= (gain := float(f"{config.llr_gain * factor:.3g}")) <= 16:
             yield {"llr_gain": gain, "frac_bits": config.frac_bits}
     if PARAMETERS["threshold"].applies(config, "fixed"):
@@ -109,13 +107,13 @@ class Goal:
 def tune(
     code: Code,
     goal: Goal,
-    held: dict[str, Any],
+    pinned: dict[str, Any],
     *,
     directory: Path | None,
     execution: Execution,
     tell: Callable[[str], None],
 ) -> Pick | None:
-    """Find the narrowest configuration with the settings of `held` that meets `goal`.
+    """Find the narrowest configuration that meets `goal`. The settings `pinned` are kept.
 
     One with an error floor is returned only if no other meets it, and None if none does at all.
     With a `directory`, the counts are kept there for resuming.
@@ -128,7 +126,7 @@ def tune(
         )
         return open_runner(code, conditions, folder, execution)
 
-    plain = StudyDecoder(default_config(code, **held).replace(scale=1, offset=0, minima=0))
+    plain = StudyDecoder(default_config(code, **pinned).replace(scale=1, offset=0, minima=0))
     baseline = plain.sum_product(code) if goal.baseline == "float-bp" else plain.twin()
     with runner(goal.seed) as search:
         curve = walk(search, baseline, goal.target_fer, min_errors=goal.min_errors)
@@ -138,7 +136,7 @@ def tune(
         ebn0 = round(needed.value + goal.loss_budget, 2)
         tell(f"{baseline.family} needs {needed} dB, so the search runs at {ebn0:g} dB.")
         with_floor: Pick | None = None
-        for attempt, config in enumerate(_candidates(search, ebn0, goal, held, tell), start=1):
+        for attempt, config in enumerate(_candidates(search, ebn0, goal, pinned, tell), start=1):
             with runner(goal.seed + attempt) as fresh:
                 pick = _confirm(fresh, config, baseline, goal)
             tell(f"On fresh noise it loses {pick.loss} dB. {pick.loss.note}".strip())
@@ -151,20 +149,20 @@ def tune(
 
 
 def _candidates(
-    runner: Runner, ebn0: float, goal: Goal, held: dict[str, Any], tell: Callable[[str], None]
+    runner: Runner, ebn0: float, goal: Goal, pinned: dict[str, Any], tell: Callable[[str], None]
 ) -> Iterator[Config]:
     """For each message width in turn, the best configuration found, if it meets the target."""
-    enough = goal.target_fer * _COMFORTABLE
+    enough = goal.target_fer * _GOOD_ENOUGH
     limits = Limits(goal.min_errors, math.ceil(goal.min_errors / goal.target_fer))
 
     def rate(config: Config) -> float:
         return score(runner, config, ebn0, limits)
 
-    for bits in [held["msg_bits"]] if "msg_bits" in held else _WIDTHS:
+    for bits in [pinned["msg_bits"]] if "msg_bits" in pinned else _WIDTHS:
         # A range of about ±16 suits most codes.
         start: dict[str, Any] = {"llr_bits": bits, "msg_bits": bits, "frac_bits": max(bits - 5, 0)}
-        best = improve(default_config(runner.code, **(start | held)), rate, held, enough)
-        while "llr_bits" not in held and best.llr_bits > 2 and rate(best) <= enough:
+        best = improve(default_config(runner.code, **(start | pinned)), rate, pinned, enough)
+        while "llr_bits" not in pinned and best.llr_bits > 2 and rate(best) <= enough:
             if rate(narrower := best.replace(llr_bits=best.llr_bits - 1)) > enough:
                 break
             best = narrower
@@ -179,7 +177,7 @@ def _confirm(runner: Runner, config: Config, baseline: StudyDecoder, goal: Goal)
         for decoder in (StudyDecoder(config), baseline)
     )
     lost = loss(ours, theirs, goal.target_fer)
-    # A floor that the baseline has too is the code's, and no width would mend it.
+    # A floor that the baseline has too comes from the code, and wider words would not remove it.
     floor = (
         _within_budget(lost, goal)
         and _has_floor(runner, StudyDecoder(config), goal.target_fer)

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..codes.code import Code
-from ..config.config import PARAMETERS, Config
-from ..config.parameter import Choice, Whole
+from ..config.config import PARAMETERS, Choice, Config, Whole
 from ..errors import InputError
 from ..files.output import GENERATED_MARK, comment_text
 from ..hardware.beats import Octets, to_bits

@@ -1,7 +1,7 @@
 """The faulty decoder's check nodes, variable nodes and layers."""
 
 from agsms.simd.compiler import inline
-from agsms.simd.span import span
+from agsms.simd.loops import span
 
 from . import parts as p
 from .parts import Machine, Registers, look_up

@@ -1,7 +1,7 @@
 """How the faulty decoder forms groups. Each function lists the members and returns their number."""
 
 from agsms.simd.compiler import inline
-from agsms.simd.span import span
+from agsms.simd.loops import span
 
 from . import parts as p
 from .datapath import c2v_negative

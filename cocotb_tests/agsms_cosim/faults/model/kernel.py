@@ -1,8 +1,7 @@
 """One frame through the faulty decoder."""
 
 from agsms.simd.compiler import inline, kernel
-from agsms.simd.pointer import pointers
-from agsms.simd.span import span
+from agsms.simd.loops import pointers, span
 
 from . import parts as p
 from .datapath import (

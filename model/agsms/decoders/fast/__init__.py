@@ -1,5 +1,10 @@
-"""The compiled back end. Property tests hold it equal to `reference`.
+"""The compiled back end. Property tests hold it equal to the reference back end.
 
-`shuffled` runs the schedules that update groups of nodes, and `layered` the one that updates
-checks. Both are written once for all of `rules`, and compiled for each rule at its first use.
+    decoder                    the entry point: quantizer, batches and threads
+    arithmetic                 the message arithmetic, on vectors
+    batch, arrays              what kernels are given, and what they report
+    shuffled_*, layout_*       the schedules that update groups of variable nodes
+    layered_*                  the schedule that updates layers of checks
+
+Each kernel is written once for all kinds of arithmetic, and compiled for each at its first use.
 """

@@ -1,6 +1,7 @@
 """The Python side of the fast back end: the choice of kernel, batches and threads."""
 
 import functools
+import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -8,26 +9,73 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...codes.code import Code
-from ...config.config import Arithmetic, Config
-from ...simd.vector import padded_width
+from ...config.config import Arithmetic, Config, smallest
+from ...simd.compiler import inline, kernel
+from ...simd.loops import pointers, span
+from ...simd.operations import (
+    at_ends,
+    cast,
+    count_lanes,
+    load,
+    maximum,
+    minimum,
+    rounded,
+    spread,
+    store,
+)
+from ...simd.vector import LANES, padded_width
 from ..arithmetic import FLOAT_LIMIT
 from ..result import Results
-from .layered.plan import LayeredPlan
-from .quantizer import quantize_into
-from .report import DecodedBatch, new_output, new_schedules
-from .rules import lane_arithmetic
-from .shuffled.plan import ShuffledPlan
+from .arithmetic import lane_arithmetic
+from .batch import DecodedBatch, new_output, new_schedules
+from .layered_plan import LayeredPlan
+from .shuffled_plan import ShuffledPlan
 
-__all__ = ["DecodedBatch", "FastDecoder"]
+
+def quantize_into(values: NDArray[Any], llr: NDArray[np.floating], config: Config) -> int:
+    """Quantize `llr` into `values`, exactly as `agsms.quantize` does. Count the saturated values.
+
+    The rows of `values` are longer than those of `llr`, and the rest is filled with zeros.
+    """
+    if llr.shape[1] < LANES:
+        llr = np.pad(llr, ((0, 0), (0, LANES - llr.shape[1])))
+    gain, low = config.lsbs_per_llr, smallest(config.llr_bits, config.saturation)
+    exact = math.frexp(gain)[0] == 0.5
+    return _quantize_rows(np.ascontiguousarray(llr), gain, exact, low, config.llr_max, values)
+
+
+@inline
+def _to_integers(real: Any, low: int, high: int, values: Any) -> Any:
+    return cast(cast(rounded(maximum(minimum(real, high), low)), np.int32), values)
+
+
+@kernel
+def _quantize_rows(llr: Any, gain: float, exact: bool, low: int, high: int, rows: Any) -> int:
+    """`exact` says that `gain` is a power of two. Any other gain needs double precision."""
+    given, values, saturated = pointers(llr), pointers(rows), 0
+    n, width = llr.shape[1], rows.shape[1]
+    for row in span(0, llr.shape[0]):
+        for column in span(n & -LANES, width, LANES):
+            store(values, row * width + column, spread(0, values))
+        for done in span(0, n, LANES):
+            column = min(done, n - LANES)  # The last vector overlaps the one before it.
+            real = load(given, row * n + column)
+            if exact:
+                whole = _to_integers(real * gain, low, high, values)
+            else:
+                whole = _to_integers(cast(real, np.float64) * gain, low, high, values)
+            store(values, row * width + column, whole)
+            saturated += count_lanes(at_ends(whole, low, high) >> done - column)
+    return saturated
 
 
 @functools.lru_cache(maxsize=4)
 def _plan(
     code: Code, config: Config, arithmetic: Arithmetic
 ) -> tuple[LayeredPlan | ShuffledPlan, type]:
-    """A plan, and the type of its channel values. Making one takes longer than a frame."""
+    """A plan, and the type of its channel values. It is cached, because it is slow to make."""
     lanes = lane_arithmetic(arithmetic, config, code)
-    plan = LayeredPlan if config.grouping == "layered" else ShuffledPlan
+    plan = LayeredPlan if config.schedule.layered else ShuffledPlan
     return plan(code, config, lanes), lanes.total
 
 
@@ -37,9 +85,9 @@ class FastDecoder:
     def __init__(self, code: Code, config: Config, arithmetic: Arithmetic) -> None:
         self.code, self.config, self.arithmetic = code, config, arithmetic
         self._plan, self._total = _plan(code, config, arithmetic)
-        #: Frames that are best decoded in one call.
+        #: The number of frames that is best decoded in one call.
         self.batch_size = 1 << max(self._plan.batch_llrs // code.n, 1).bit_length() - 1
-        self._schedule_room = 2**18
+        self._record_capacity = 2**18
 
     def load(self, llr: NDArray[np.floating]) -> tuple[NDArray[Any], int]:
         """Quantize or clamp real LLRs for `run`. Also count the saturated values."""
@@ -63,11 +111,11 @@ class FastDecoder:
         batch = DecodedBatch(
             np.empty_like(channel),
             new_output(len(channel), self.config.max_iter if complexity else 0),
-            new_schedules(self._schedule_room if record else 0),
+            new_schedules(self._record_capacity if record else 0),
         )
         self._plan.run(channel, batch)
-        if (needed := int(batch.schedules.used[1])) > batch.schedules.room:
-            self._schedule_room = needed + needed // 2
+        if (needed := int(batch.schedules.used[1])) > batch.schedules.capacity:
+            self._record_capacity = needed + needed // 2
             return self.run(channel, complexity=complexity, record=record)
         return batch._replace(posterior=batch.posterior[:, : self.code.n])
 

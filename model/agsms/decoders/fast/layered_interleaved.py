@@ -9,16 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....codes.code import Code
-from ....codes.graph import Indices
-from ....simd.compiler import inline, kernel
-from ....simd.operations import cast, load, lowest_lane, signs, spread, store, store_where, where
-from ....simd.pointer import pointers
-from ....simd.span import span
-from ....simd.vector import LANES
-from ..rules import saturate_posterior
-from ..tables import IndexTable, table
-from .checks import read_posterior, update_checks
+from ...codes.code import Code
+from ...codes.graph import Indices
+from ...simd.compiler import inline, kernel
+from ...simd.loops import pointers, span
+from ...simd.operations import cast, load, lowest_lane, signs, spread, store, store_where, where
+from ...simd.vector import LANES
+from .arithmetic import saturate_posterior
+from .arrays import IndexTable, table
+from .layered_update import read_posterior, update_checks
 
 
 class InterleavedLayers(NamedTuple):
@@ -46,11 +45,12 @@ class InterleavedLayers(NamedTuple):
 class LaneFrames(NamedTuple):
     """What the kernel knows of the frame in each lane."""
 
-    #: Its row in the batch, and its counts in this iteration.
+    #: The frame's row in the batch.
     number: Indices
+    #: Its saturated messages in this iteration, and its unsatisfied checks.
     saturated: NDArray[np.int32]
     unsatisfied: NDArray[np.int32]
-    #: A mask of lanes for each check, and for each node. They serve the stop after a group.
+    #: A mask of lanes for each check, and for each node, for the stop test after every group.
     syndrome: Indices
     decisions: Indices
 
@@ -123,7 +123,10 @@ def _count(report: Any, frames: Any, lanes: int, groups: int, edges: int) -> Non
 
 @inline
 def _run_iteration(job: Any, frames: Any, lanes: int) -> int:
-    """Run `lanes`; those solved after a group stay as they are. Return those with no odd parity."""
+    """Run one iteration in `lanes`. Return the mask of the frames that saw no odd parity.
+
+    A frame that stops after a group is not updated any further.
+    """
     layers, rule, stopping, memory, report = job
     if stopping.after_group:
         for node in span(0, layers.nodes):

@@ -14,31 +14,24 @@ LDPC Codes". ``docs/arithmetic.md`` settles what the paper leaves open.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, assert_never
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...codes.code import Code
-from ...codes.graph import Indices
-from ...config.config import Config
-from ..arithmetic import Mask, Rule
-from ..result import Kind, Result, Step, Trace
+from ..codes.code import Code
+from ..codes.graph import Indices
+from ..config.config import Config
+from .arithmetic import Mask, Rule
+from .result import Kind, Result, Step, Trace
 
-_NOBODY = np.empty(0, np.int64)
-#: The moments at which each stop rule tests the syndrome.
-_TESTS = {
-    "iteration": ("iteration",),
-    "before-iteration": ("start", "iteration"),
-    "group": ("start", "group"),
-    "never": (),
-}
+_NO_NODES = np.empty(0, np.int64)
 
 
 class Candidates(NamedTuple):
     """The nodes that a grouping method puts forward, and the metrics that chose them."""
 
-    nodes: Indices = _NOBODY
+    nodes: Indices = _NO_NODES
     e_max: int | None = None
     f_max: int | None = None
     a_max: int | None = None
@@ -75,7 +68,7 @@ class ReferenceDecoder:
         return Trace(channel=self.channel, steps=steps, result=self.result())
 
     def result(self) -> Result:
-        """The frame as it stands."""
+        """The result if decoding ended now."""
         return Result(
             bits=self.decisions().astype(np.uint8),
             posterior=self.posterior.copy(),
@@ -85,7 +78,7 @@ class ReferenceDecoder:
         )
 
     def decisions(self) -> Mask:
-        """Zero counts as positive, so it decides 0."""
+        """The hard decisions. A posterior of zero counts as positive, so it decides 0."""
         return self.posterior < 0
 
     # The schedule: Algorithm 1.
@@ -103,9 +96,19 @@ class ReferenceDecoder:
             if self.stops_at("iteration"):  # step 5
                 return
 
-    def stops_at(self, moment: str) -> bool:
-        """Whether the stop rule tests the syndrome at this moment, and finds it zero."""
-        return moment in _TESTS[self.config.stop] and not self.syndrome.any()
+    def stops_at(self, moment: Literal["start", "group", "iteration"]) -> bool:
+        """Whether the stop rule makes its test at this moment, and the test holds."""
+        stop = self.config.stop_rule
+        tested = {
+            "start": stop.at_start,
+            "group": stop.after_group,
+            "iteration": stop.after_iteration,
+        }
+        return tested[moment] and self.stop_test()
+
+    def stop_test(self) -> bool:
+        """Whether the frame counts as decoded now."""
+        return not self.syndrome.any()
 
     def iteration(self) -> Iterator[Step]:
         """Update every node once."""
@@ -145,7 +148,7 @@ class ReferenceDecoder:
     @property
     def adaptive(self) -> bool:
         """Whether this iteration looks for candidates."""
-        return self.config.grouping != "static" and self.iterations > self.config.static_iterations
+        return self.iterations > self.config.iterations_without_search
 
     def candidates(self, pending: Mask) -> Candidates:
         """Apply this iteration's grouping method to the current state."""
@@ -153,8 +156,17 @@ class ReferenceDecoder:
             return Candidates()
         unreliability = self.unreliability()
         e_max = int(unreliability[pending].max())
-        if self.config.grouping == "I":
-            return self._method_one(pending, unreliability)._replace(e_max=e_max)
+        match self.config.schedule.search:
+            case "largest-f":
+                return self._method_one(pending, unreliability)._replace(e_max=e_max)
+            case "largest-e":
+                return self._method_two(pending, unreliability, e_max)
+            case "none" | "one-pass":
+                raise AssertionError(f"{self.config.grouping} has no candidates of this kind")
+            case other:
+                assert_never(other)
+
+    def _method_two(self, pending: Mask, unreliability: Indices, e_max: int) -> Candidates:
         if e_max < self.config.threshold:  # E* < δ
             return Candidates(e_max=e_max)
         return Candidates(np.flatnonzero(pending & (unreliability == e_max)), e_max)

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....codes.code import Code
-from ....codes.graph import Indices
-from ....simd.compiler import inline, kernel, rarely
-from ....simd.operations import cast, count_lanes, load, signs, spread, store, total, where
-from ....simd.pointer import pointers, prefetch
-from ....simd.span import span
-from ....simd.vector import LANES
-from ..rules import saturate_posterior
-from ..tables import IndexTable, ranks, starts, table
-from .checks import update_checks
+from ...codes.code import Code
+from ...codes.graph import Indices
+from ...simd.compiler import inline, kernel, rarely
+from ...simd.loops import pointers, prefetch, span
+from ...simd.operations import cast, count_lanes, load, signs, spread, store, total, where
+from ...simd.vector import LANES
+from .arithmetic import saturate_posterior
+from .arrays import IndexTable, ranks, starts, table
+from .layered_update import update_checks
 
-#: The circulants of a block column write two rings in turn. An odd one at the end needs a third.
+#: The circulants of a block column write to two rings in turn. If their number is odd, the last
+#: one needs a third ring.
 _RINGS_PER_COLUMN = 3
 
 
@@ -32,7 +32,8 @@ class RingLayers(NamedTuple):
     #: The size of all rings together.
     slots: int
     layers: int
-    #: A layer's rows go from its last checks to its first, whose copy overwrites the idle lanes.
+    #: A layer's rows are ordered from its last checks to its first. The copy of the first row is
+    #: so written last, and overwrites the unused lanes at the end of the ring.
     rows_per_layer: int
     row_start: IndexTable
     row_lanes: Indices
@@ -120,7 +121,7 @@ def _follow_layer(layers: Any, memory: Any, last_row: int) -> None:
 
 @inline
 def _unsatisfied(layers: Any, memory: Any, count_all: bool) -> int:
-    """The syndrome's weight; without `count_all`, only whether that is 0 holds."""
+    """The number of unsatisfied checks. Without `count_all`, counting ends at the first one."""
     weight = 0
     for row in span(0, layers.layers * layers.rows_per_layer):
         sign = spread(0, memory.posterior)
@@ -165,7 +166,7 @@ def _run_iteration(
 ) -> tuple[bool, bool]:
     """Return whether frame `number` met a test of its syndrome, and whether any parity was odd.
 
-    Meanwhile it fetches the values that are copied next, from the batch's two arrays in `ahead`.
+    `ahead` holds the batch's arrays. The next frame's input and this frame's output are prefetched.
     """
     channel, posterior, width = ahead
     fetched = report.iterations[number] * layers.layers * layers.rows_per_layer * LANES

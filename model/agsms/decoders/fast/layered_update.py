@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....simd.compiler import inline, inline_method, rarely
-from ....simd.operations import absolute, cast, load, signs, spread, store, where
-from ....simd.saturating import narrow
-from ....simd.span import backwards, span
-from ....simd.vector import LANES
-from ..rules import (
+from ...simd.compiler import inline, inline_method, rarely
+from ...simd.loops import backwards, span
+from ...simd.operations import absolute, cast, load, narrow, signs, spread, store, where
+from ...simd.vector import LANES
+from .arithmetic import (
     check_to_variable,
     combine,
     has_options,
@@ -27,14 +26,15 @@ class LayeredMemory(NamedTuple):
 
     posterior: NDArray[Any]
     c2v: NDArray[Any]
-    #: For interleaved frames: how many there is room for, and the mask of those past their first
-    #: iteration. The c2v of the others count as 0.
+    #: For interleaved frames: the number of lanes in use, and the mask of the frames that are past
+    #: their first iteration. The c2v messages of the other frames are read as 0.
     stride: int
     started: NDArray[np.int64]
     #: For rings: where each block column is now, in the form of ``RingLayers.home``.
     latest: NDArray[np.int64]
-    #: For each edge of the checks in hand: t; and its weight, then that of the edges before it.
+    #: For each edge of the checks that are being updated: t = L − c2v.
     extrinsic: NDArray[Any]
+    #: Two vectors for each such edge: its weight, and the combined weight of the edges before it.
     weights: NDArray[Any]
 
 
@@ -45,12 +45,12 @@ def read_posterior(layers: Any, memory: Any, edge: int) -> Any:
 
 @inline_method
 def read_c2v(layers: Any, memory: Any, edge: int) -> Any:
-    """The messages that the checks last sent there."""
+    """The last c2v messages on one edge of a vector of checks."""
 
 
 @inline_method
 def write_edge(layers: Any, memory: Any, edge: int, lanes: int, c2v: Any, posterior: Any) -> None:
-    """Store `lanes` of both."""
+    """Store the new c2v messages and posteriors of one edge, in the lanes of the mask `lanes`."""
 
 
 @inline

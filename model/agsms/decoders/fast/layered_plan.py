@@ -1,27 +1,35 @@
-"""The tables and the memory of a layered decoder, and the choice of its kernel."""
+"""Row-layered decoding: its tables, its memory, and the choice of its kernel.
+
+In `layered_rings`, the lanes of a vector are neighbouring checks of one layer. Where layers are too
+small for that, `layered_interleaved` gives each lane a frame of its own.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ....codes.code import Code
-from ....config.config import Config
-from ....simd.compiler import SameTypes
-from ....simd.vector import LANES
-from ..report import DecodedBatch, KernelOutput
-from ..rules import LaneArithmetic
-from ..stopping import Stopping
-from ..tables import BATCH_LLRS, aligned, per_code, per_thread
-from .checks import LayeredMemory
-from .interleaved import InterleavedLayers, decode_interleaved, interleaved_layers, new_lane_frames
-from .rings import RingLayers, decode_in_rings, ring_layers
+from ...codes.code import Code
+from ...config.config import Config
+from ...simd.compiler import SameTypes
+from ...simd.vector import LANES
+from .arithmetic import LaneArithmetic
+from .arrays import BATCH_LLRS, aligned, per_code, per_thread
+from .batch import DecodedBatch, KernelOutput, Stopping
+from .layered_interleaved import (
+    InterleavedLayers,
+    decode_interleaved,
+    interleaved_layers,
+    new_lane_frames,
+)
+from .layered_rings import RingLayers, decode_in_rings, ring_layers
+from .layered_update import LayeredMemory
 
-#: With smaller layers, more lanes are busy when each has a frame.
+#: Below this layer size, interleaving frames keeps more lanes busy than rings do.
 _SMALLEST_LAYER = 16
-#: Lanes fall idle at the end of a batch, so interleaving wants many frames; memory allows fewer.
+#: The limits of an interleaved batch. It is large, because lanes fall idle at the end of a batch.
 _INTERLEAVED_FRAMES, _INTERLEAVED_LLRS = 1024, 2**22
-#: The most c2v messages of interleaved frames. The largest codes leave lanes unused for this.
+#: A limit on the c2v messages of all interleaved frames. Very large codes so use fewer lanes.
 _INTERLEAVED_MESSAGES = 2**24
 
 
@@ -56,7 +64,7 @@ class LayeredPlan:
 
     def run(self, channel: NDArray[Any], batch: DecodedBatch) -> None:
         """Decode the rows of `channel` into `batch`."""
-        if batch.schedules.room:
+        if batch.schedules.capacity:
             raise ValueError("a layered decoder has no groups of nodes to record.")
         code, shared = self._code, (self._layers, self._lanes.rule, self._stopping)
         if isinstance(self._layers, RingLayers):

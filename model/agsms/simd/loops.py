@@ -1,4 +1,4 @@
-"""Bare pointers for inner loops: no reference counts, no bounds, no negative indices."""
+"""What the inner loops of kernels use in place of ranges and arrays: spans and bare pointers."""
 
 import operator
 from typing import Any
@@ -6,10 +6,79 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.imputils import RefType, iternext_impl
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .compiler import intrinsic
-from .vector import call
+from .vector import call, opaque
+
+# `span`: a `range` for loops of a few iterations, such as over a node's edges.
+#
+# LLVM unrolls and vectorizes any loop whose length it can work out. A short loop then runs and
+# compiles more slowly, so a span hides its end from the optimizer.
+
+
+class _Span(types.SimpleIteratorType):
+    def __init__(self, goes_on: str) -> None:
+        #: How the counter compares with the stop until the loop ends.
+        self.goes_on = goes_on
+        super().__init__(f"span({goes_on})", types.int64)
+
+
+@register_model(_Span)
+class _SpanModel(models.StructModel):
+    def __init__(self, manager: Any, kind: _Span) -> None:
+        variable = types.EphemeralPointer(types.int64)
+        fields = [("counter", variable), ("stop", variable), ("step", types.int64)]
+        super().__init__(manager, kind, fields)
+
+
+def _start(context: Any, builder: Any, kind: _Span, first: Any, stop: Any, step: Any) -> Any:
+    state = context.make_helper(builder, kind)
+    state.counter = cgutils.alloca_once_value(builder, first)
+    state.stop = cgutils.alloca_once_value(builder, stop)
+    state.step = step
+    return state._getvalue()
+
+
+@intrinsic
+def span(_: Any, start: Any, stop: Any, step: Any = 1) -> Any:
+    """As `range`, for a positive step."""
+    kind, stepped = _Span("<"), isinstance(step, types.Integer)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        first, end = values[:2]
+        return _start(context, builder, kind, first, end, values[2] if stepped else end.type(1))
+
+    return kind(types.int64, types.int64, types.int64 if stepped else types.Omitted(1)), emit
+
+
+@intrinsic
+def backwards(_: Any, start: Any, stop: Any) -> Any:
+    """As ``reversed(range(start, stop))``."""
+    kind = _Span(">=")
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        step = values[1].type(-1)
+        return _start(context, builder, kind, builder.add(values[1], step), values[0], step)
+
+    return kind(types.int64, types.int64), emit
+
+
+@lower_builtin("iternext", _Span)
+@iternext_impl(RefType.UNTRACKED)
+def _next(context: Any, builder: Any, signature: Any, values: Any, result: Any) -> None:
+    (kind,) = signature.args
+    state = context.make_helper(builder, kind, values[0])
+    index, stop = builder.load(state.counter), builder.load(state.stop)
+    result.set_valid(builder.icmp_signed(kind.goes_on, index, stop))
+    result.yield_(index)
+    with builder.if_then(result.is_valid()):
+        builder.store(builder.add(index, state.step, flags=["nsw"]), state.counter)
+        builder.store(opaque(builder, stop), state.stop)
+
+
+# Bare pointers have no reference counts, no bounds and no negative indices.
 
 
 class Pointer(types.Type):
@@ -64,7 +133,7 @@ def address(builder: Any, pointer: Any, index: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, pointer: Any, index: Any) -> Any:
-    """Start to bring ``pointer[index]`` into the first cache. It need not exist."""
+    """Start to bring ``pointer[index]`` into the first cache. The address need not be valid."""
 
     def emit(_: Any, builder: Any, __: Any, values: Any) -> None:
         place = builder.bitcast(builder.gep(values[0], values[1:]), cgutils.voidptr_t)

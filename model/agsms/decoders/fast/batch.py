@@ -1,4 +1,4 @@
-"""What the kernels report about a batch of frames."""
+"""When the kernels stop, and what they report about a batch of frames."""
 
 from typing import Any, NamedTuple
 
@@ -6,6 +6,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...codes.graph import Indices
+from ...config.config import Config
+
+
+class Stopping(NamedTuple):
+    """A `StopRule` and the iteration limit, in a form that a kernel can take."""
+
+    max_iter: int
+    at_start: bool
+    after_group: bool
+    after_iteration: bool
+    on_the_fly: bool
+
+    @classmethod
+    def of(cls, config: Config) -> "Stopping":
+        """The stopping of `config`."""
+        stop = config.stop_rule
+        return cls(
+            max_iter=config.max_iter,
+            at_start=stop.at_start,
+            after_group=stop.after_group,
+            after_iteration=stop.after_iteration and not stop.on_the_fly,
+            on_the_fly=stop.on_the_fly,
+        )
 
 
 class KernelOutput(NamedTuple):
@@ -25,15 +48,15 @@ class KernelOutput(NamedTuple):
 
 
 class Schedules(NamedTuple):
-    """Every group of a batch of frames, in order. With no room, nothing is recorded.
+    """Every group of a batch of frames, in order. A capacity of 0 records nothing.
 
     Group ``g`` is of iteration ``iteration[g]``, is a remainder unless ``selected[g]``, and has the
     entries ``start[g]`` up to ``start[g + 1]``. An entry is the nodes ``first_node + lane`` for the
     lanes in its mask.
     """
 
-    room: int
-    #: The groups and the entries so far, even those that found no room.
+    capacity: int
+    #: The numbers of groups and of entries so far, with those that exceeded the capacity.
     used: Indices
     iteration: Indices
     selected: Indices
@@ -60,8 +83,8 @@ def new_output(frames: int, counted_iterations: int) -> KernelOutput:
     )
 
 
-def new_schedules(room: int) -> Schedules:
-    """Allocate for up to `room` entries."""
-    iteration, selected, start, first_node, lanes = np.empty((5, room + 1), np.int64)
+def new_schedules(capacity: int) -> Schedules:
+    """Allocate for up to `capacity` entries."""
+    iteration, selected, start, first_node, lanes = np.empty((5, capacity + 1), np.int64)
     start[0] = 0
-    return Schedules(room, np.zeros(2, np.int64), iteration, selected, start, first_node, lanes)
+    return Schedules(capacity, np.zeros(2, np.int64), iteration, selected, start, first_node, lanes)

@@ -5,23 +5,142 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .....codes.code import Code
-from .....codes.graph import Indices
-from .....simd.compiler import inline_method
-from .....simd.vector import LANES
-from ...tables import IndexTable, masks, padded_runs, starts, table
-from ..members import lowest_between
-from .counters import ROW_STEP, count_checks_won_by_row, recount_by_row
+from ...codes.code import Code
+from ...codes.graph import Indices
+from ...simd.compiler import inline, inline_method, unrolled
+from ...simd.loops import span
+from ...simd.operations import ALL, count_lanes, load, lowest_lane, spread, store
+from ...simd.vector import LANES
+from .arrays import IndexTable, masks, padded_runs, starts, table
+
+# The current list of nodes: first the candidates, then the group, then those that flip.
+#
+# An *entry* of ``nodes.members`` is a lane group and a non-empty mask, packed in one integer.
+
+
+@inline
+def member(nodes: Any, entry: int) -> tuple[int, int]:
+    """The lane group and the mask of one entry."""
+    packed = nodes.members[entry]
+    return packed >> LANES, packed & ALL
+
+
+@inline
+def append(nodes: Any, entries: int, lane_group: int, lanes: int) -> int:
+    """Add an entry unless `lanes` is empty, with no branch. Return how many there are now."""
+    nodes.members[entries] = lane_group << LANES | lanes
+    return entries + (lanes != 0)
+
+
+@inline
+def lowest_lanes(lanes: int, most: int) -> int:
+    """The `most` lowest lanes of a mask, or all of them."""
+    if count_lanes(lanes) <= most:
+        return lanes
+    left = lanes
+    for _ in span(0, most):
+        left &= left - 1
+    return lanes ^ left
+
+
+@inline
+def lowest_between(nodes: Any, lane_group: int, end: int, vacancies: int) -> tuple[int, int]:
+    """List the lowest pending nodes of a range of lane groups. Return the entries and vacancies."""
+    count = 0
+    while vacancies and lane_group < end:
+        lanes = lowest_lanes(nodes.pending[lane_group], vacancies)
+        count, vacancies = append(nodes, count, lane_group, lanes), vacancies - count_lanes(lanes)
+        lane_group += 1
+    return count, vacancies
+
+
+# Counting unsatisfied checks row by row, which suits any graph.
+
+#: The nodes of a check that are visited in one unrolled step.
+ROW_STEP = 8
+
+
+@inline
+def unsatisfied_from(graph: Any, nodes: Any, first: int) -> int:
+    """The mask of the unsatisfied checks in the vector that starts at check `first`."""
+    return (load(nodes.syndrome, first) > 0) & ((1 << min(graph.checks - first, LANES)) - 1)
+
+
+@inline
+def clear(graph: Any, values: Any) -> None:
+    """Zero one value for each position."""
+    for lane_group in range(graph.lane_groups):
+        store(values, lane_group * LANES, spread(0, values))
+
+
+def _adjust_counter(change: int, edge: int, positions: Any, counters: Any) -> int:
+    counters[positions[edge]] += change
+    return change
+
+
+_adjust_some = unrolled(ROW_STEP, _adjust_counter)
+
+
+@inline
+def adjust_counters(graph: Any, nodes: Any, check: int, change: int) -> None:
+    """Add `change` to the counter of each node of a check."""
+    for edge in span(graph.row_start[check], graph.row_start[check + 1], ROW_STEP):
+        _adjust_some(change, edge, graph.row_position, nodes.counters)
+
+
+@inline
+def recount_by_row(graph: Any, nodes: Any) -> None:
+    """Set every node's counter from the syndrome."""
+    clear(graph, nodes.counters)
+    for first in span(0, graph.checks, LANES):
+        checks = unsatisfied_from(graph, nodes, first)
+        while checks:
+            adjust_counters(graph, nodes, first + lowest_lane(checks), 1)
+            checks &= checks - 1
+
+
+def _find_worst(worst: int, edge: int, positions: Any, unreliability: Any) -> int:
+    return max(worst, unreliability[positions[edge]])
+
+
+def _credit_worst(worst: int, edge: int, positions: Any, unreliability: Any, won: Any) -> int:
+    position = positions[edge]
+    won[position] += unreliability[position] >= worst
+    return worst
+
+
+_worst_of_some = unrolled(ROW_STEP, _find_worst)
+_credit_some = unrolled(ROW_STEP, _credit_worst)
+
+
+@inline
+def count_checks_won_by_row(graph: Any, nodes: Any, threshold: int) -> None:
+    """`count_checks_won` for any graph."""
+    clear(graph, nodes.metric)
+    for first in span(0, graph.checks, LANES):
+        checks = unsatisfied_from(graph, nodes, first)
+        while checks:
+            check = first + lowest_lane(checks)
+            checks &= checks - 1
+            start, end = graph.row_start[check], graph.row_start[check + 1]
+            worst = threshold
+            for edge in span(start, end, ROW_STEP):
+                worst = _worst_of_some(worst, edge, graph.row_position, nodes.unreliability)
+            for edge in span(start, end, ROW_STEP):
+                _credit_some(worst, edge, graph.row_position, nodes.unreliability, nodes.metric)
+
+
+# What a message layout must supply.
 
 MessageLayout = TypeVar("MessageLayout")
 
-#: The checks of a node that are visited in one go.
+#: The checks of a node that are visited in one unrolled step.
 COLUMN_STEP = 4
 
 
 @inline_method
 def forget_frame(layout: Any, rule: Any, messages: Any) -> None:
-    """Clear whatever the first `scatter` of every edge would not replace."""
+    """Clear the last frame's data that the first `scatter` of every edge does not overwrite."""
 
 
 @inline_method
@@ -59,7 +178,7 @@ def count_checks_won(layout: Any, graph: Any, nodes: Any, threshold: int) -> Non
 def recount(layout: Any, graph: Any, nodes: Any) -> None:
     """Set every node's counter from the syndrome.
 
-    This is quicker than following more than ``layout.most_toggles`` changes of it.
+    This is quicker than adjusting them, if more than ``layout.most_toggles`` checks change.
     """
     recount_by_row(graph, nodes)
 
@@ -77,9 +196,9 @@ def by_lane_group(layout: Any, nodes: Any, entries: int) -> int:
 
 
 @inline_method
-def lowest_pending(layout: Any, graph: Any, nodes: Any, lowest: int, room: int) -> int:
-    """List a remainder of up to `room` nodes. No lane group below `lowest` is pending."""
-    return lowest_between(nodes, lowest, graph.lane_groups, room)[0]
+def lowest_pending(layout: Any, graph: Any, nodes: Any, lowest: int, vacancies: int) -> int:
+    """List a remainder of up to `vacancies` nodes. No lane group below `lowest` is pending."""
+    return lowest_between(nodes, lowest, graph.lane_groups, vacancies)[0]
 
 
 class KernelGraph(NamedTuple):

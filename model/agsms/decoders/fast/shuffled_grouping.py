@@ -1,11 +1,13 @@
 """Forming a group: the paper's Algorithms 2 and 3, and what they cost by its Table III."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....simd.compiler import inline, rarely, unrolled
-from ....simd.operations import (
+from ...codes.graph import Indices
+from ...simd.compiler import inline, rarely, unrolled
+from ...simd.loops import prefetch, span
+from ...simd.operations import (
     cast,
     count_lanes,
     largest_lane,
@@ -18,14 +20,58 @@ from ....simd.operations import (
     total,
     where,
 )
-from ....simd.pointer import prefetch
-from ....simd.span import span
-from ....simd.vector import LANES
-from .layouts.graph import COLUMN_STEP, count_checks_won, gather, having
-from .members import append, lowest_lanes, member
+from ...simd.vector import LANES
+from .arrays import IndexTable, table
+from .shuffled_graph import (
+    COLUMN_STEP,
+    append,
+    count_checks_won,
+    gather,
+    having,
+    lowest_lanes,
+    member,
+)
 
-#: The pairs of lane groups that are scanned in one go.
+# Sets of nodes that are known before decoding: static groups, and the blocks of a sweep.
+
+
+class Partition(NamedTuple):
+    """Set ``s`` has the entries ``start[s]`` up to ``start[s + 1]``: lane groups and masks."""
+
+    sets: int
+    start: IndexTable
+    lane_group: IndexTable
+    lanes: Indices
+
+
+def partition(positions: Indices, size: int) -> Partition:
+    """Cut `positions` into sets of `size`, and list each by ascending lane group."""
+    lane_group, lane = np.divmod(positions, LANES)
+    sets, lane_groups = -(-positions.size // size), int(lane_group.max(initial=0)) + 1
+    keys = np.arange(positions.size) // size * lane_groups + lane_group
+    keys, entry = np.unique(keys, return_inverse=True)
+    lanes = np.zeros(keys.size, np.int64)
+    np.bitwise_or.at(lanes, entry, 1 << lane)
+    start = np.searchsorted(keys, np.arange(sets + 1) * lane_groups)
+    return Partition(sets, table(start), table(keys % lane_groups), lanes)
+
+
+@inline
+def list_pending(parts: Any, part: int, nodes: Any) -> int:
+    """List the pending nodes of one set in ``nodes.members``, and return the entries."""
+    count = 0
+    for entry in span(parts.start[part], parts.start[part + 1]):
+        lane_group = parts.lane_group[entry]
+        lanes = parts.lanes[entry] & nodes.pending[lane_group]
+        count = append(nodes, count, lane_group, lanes)
+    return count
+
+
+#: The pairs of lane groups that are scanned in one unrolled step.
 _SCAN_STEP = 4
+
+
+# The adaptive methods.
 
 
 @inline
@@ -194,7 +240,7 @@ def _claim(graph: Any, claimed: Any, position: int) -> bool:
 
 
 @inline
-def select(graph: Any, nodes: Any, entries: int, room: int) -> int:
+def select(graph: Any, nodes: Any, entries: int, vacancies: int) -> int:
     """Take candidates in order, passing over any that shares a check with one taken.
 
     Return the entries of the group.
@@ -207,9 +253,9 @@ def select(graph: Any, nodes: Any, entries: int, room: int) -> int:
     count = 0
     for entry in span(0, entries):
         (lane_group, lanes), taken = member(nodes, entry), 0
-        while lanes and room:
+        while lanes and vacancies:
             if _claim(graph, nodes.claimed, lane_group * LANES + lowest_lane(lanes)):
-                taken, room = taken | lanes & -lanes, room - 1
+                taken, vacancies = taken | lanes & -lanes, vacancies - 1
             lanes &= lanes - 1
         count = append(nodes, count, lane_group, taken)
     return count
@@ -223,12 +269,14 @@ def suspects_of_block(
 
     It costs an addition for each unsatisfied check of a node, and one comparison for the node.
     """
-    count, room = 0, settings.group_cap
+    count, vacancies = 0, settings.group_cap
     for entry in span(blocks.start[block], blocks.start[block + 1]):
         lane_group, visited = blocks.lane_group[entry], blocks.lanes[entry]
         counters = load(nodes.counters, lane_group * LANES)
-        lanes = lowest_lanes((counters > load(nodes.tolerated, lane_group * LANES)) & visited, room)
-        count, room = append(nodes, count, lane_group, lanes), room - count_lanes(lanes)
+        lanes = lowest_lanes(
+            (counters > load(nodes.tolerated, lane_group * LANES)) & visited, vacancies
+        )
+        count, vacancies = append(nodes, count, lane_group, lanes), vacancies - count_lanes(lanes)
         if rarely(report.counts_operations):
             report.additions[iteration - 1] += total(cast(where(visited, counters, 0), np.int32))
             report.comparisons[iteration - 1] += count_lanes(visited)

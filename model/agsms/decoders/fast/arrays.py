@@ -16,14 +16,14 @@ from ...simd.vector import LANES
 IndexTable = NDArray[np.integer]
 _Tables = TypeVar("_Tables")
 
-#: LLRs in a batch: enough to hide Python's share of the time, few enough to stay in the cache.
+#: The LLRs per batch: enough that Python's overhead is small, and few enough for the CPU's cache.
 BATCH_LLRS = 2**19
 
 _CACHE_LINE = 64
 
 
 def per_code(build: Callable[[Code], _Tables]) -> Callable[[Code], _Tables]:
-    """Keep what `build` returns for as long as its code lives."""
+    """Cache the result of `build` for each code, until that code is garbage-collected."""
     built: WeakKeyDictionary[Code, _Tables] = WeakKeyDictionary()
 
     @functools.wraps(build)

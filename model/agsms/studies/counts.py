@@ -1,10 +1,12 @@
-"""A study's folder. ``study.json`` holds every count, and is only ever replaced whole."""
+"""A study's counts, and their file. ``study.json`` holds every count, and is replaced whole."""
 
 import dataclasses
+import itertools
 import json
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,9 +18,132 @@ from ..config.views import NEWEST_VERSION, stored_version
 from ..errors import InputError
 from ..files.output import write_atomic
 from ..files.versions import require_version
+from ..channel.link import Link
+from ..config.views import not_built
+from ..errors import choose
+from ..hardware.build import Build
 from .decoders import StudyDecoder
-from .simulate import Conditions
-from .tally import KEPT_FAILURES, Tally
+
+#: How many failing frames a point remembers by number. Frames that fail in two decoders narrow the
+#: interval of the loss between them, and the channel can make the frames again.
+KEPT_FAILURES = 1000
+
+
+@dataclass(kw_only=True)
+class Tally:
+    """The counts of one point (one decoder at one Eb/N0), or of a run of frames to add to it."""
+
+    frames: int = 0
+    #: Frames whose decoded word is not the one sent, and those of them that are codewords.
+    frame_errors: int = 0
+    undetected_errors: int = 0
+    #: Wrong information bits.
+    bit_errors: int = 0
+    iterations: int = 0
+    groups: int = 0
+    #: Transmitted samples, and variable-to-check messages, that were saturated.
+    saturated_llrs: int = 0
+    saturated_messages: int = 0
+    #: Variable-to-check messages written: the edge updates.
+    messages: int = 0
+    #: The numbers of the first failing frames.
+    failures: list[int] = field(default_factory=list)
+    #: For each iteration: the frames that began it, and the operations of their grouping.
+    reached: list[int] = field(default_factory=list)
+    additions: list[int] = field(default_factory=list)
+    comparisons: list[int] = field(default_factory=list)
+    #: The RTL's cycles: their sum, their largest, and a histogram as [upper edge, frames] pairs.
+    cycles: int = 0
+    worst_cycles: int = 0
+    cycle_counts: list[list[int]] = field(default_factory=list)
+    #: Elapsed time, and processor time inside the decoder.
+    seconds: float = 0.0
+    decode_seconds: float = 0.0
+
+    def __add__(self, later: "Tally") -> "Tally":
+        total = Tally(
+            **{f.name: getattr(self, f.name) + getattr(later, f.name) for f in fields(self)}
+        )
+        del total.failures[KEPT_FAILURES:]
+        if self.groups and not self.messages:
+            total.messages = 0  # Older floating-point studies did not count messages.
+        total.worst_cycles = max(self.worst_cycles, later.worst_cycles)
+        for name in ("reached", "additions", "comparisons"):
+            pairs = itertools.zip_longest(getattr(self, name), getattr(later, name), fillvalue=0)
+            setattr(total, name, list(map(sum, pairs)))
+        histogram: Counter[int] = Counter()
+        for edge, frames in total.cycle_counts:
+            histogram[edge] += frames
+        total.cycle_counts = sorted(map(list, histogram.items()))
+        return total
+
+    @property
+    def fer(self) -> float:
+        """The frame error rate."""
+        return self.frame_errors / self.frames
+
+    def complexity(self) -> list[dict[str, float]]:
+        """For each iteration, the mean operations of grouping in the frames that began it."""
+        sums = enumerate(zip(self.reached, self.additions, self.comparisons, strict=True), start=1)
+        return [
+            {"iteration": i, "frames": n, "additions": added / n, "comparisons": compared / n}
+            for i, (n, added, compared) in sums
+        ]
+
+    def cycles_percentile(self, percent: int) -> int:
+        """The cycles that `percent` % of the frames do not exceed, rounded up by less than 1%."""
+        running = itertools.accumulate(frames for _, frames in self.cycle_counts)
+        pairs = zip(self.cycle_counts, running, strict=True)
+        edge = next(edge for (edge, _), frames in pairs if 100 * frames >= percent * self.frames)
+        return min(edge, self.worst_cycles)
+
+
+_LATER = ("channel", "interleaver", "errors_in")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """What all points of a study share, apart from the code."""
+
+    seed: int = 0
+    #: Whether to count the additions and comparisons of grouping.
+    complexity: bool = False
+    #: Whether to predict the RTL's cycles for fixed-point decoders, and for which `Build`.
+    latency: bool = False
+    lanes: int = 0
+    per_beat: int = 0
+    channel: str = "bpsk"
+    interleaver: str = "none"
+    #: The bits in which a wrong decision makes a frame error.
+    errors_in: str = "codeword"
+
+    def __post_init__(self) -> None:
+        errors_in = choose("errors_in", self.errors_in, ("codeword", "information"))
+        for name, value in (vars(self.link) | {"errors_in": errors_in}).items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def link(self) -> Link:
+        """The channel and its interleaver."""
+        return Link(self.channel, self.interleaver)
+
+    @property
+    def later(self) -> dict[str, str]:
+        """The conditions that version 1 of the results lacks, where they are not the default."""
+        return {n: getattr(self, n) for n in _LATER if getattr(self, n) != getattr(Conditions, n)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The conditions as ``study.json`` stores them."""
+        return {
+            name: value for name, value in vars(self).items() if name not in _LATER
+        } | self.later
+
+    def build(self, code: Code, decoder: StudyDecoder) -> Build | None:
+        """The hardware whose latency is wanted for `decoder`, if any."""
+        if not self.latency or decoder.arithmetic != "fixed" or not_built(decoder.config):
+            return None
+        return Build(code, decoder.config, lanes=self.lanes, per_beat=self.per_beat)
+
 
 FORMAT = "agsms-study"
 COUNTS_FILE = "study.json"

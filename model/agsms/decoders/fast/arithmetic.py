@@ -1,4 +1,4 @@
-"""The three message rules, on vectors.
+"""The message arithmetic of the kernels, on vectors.
 
 A variable-to-check message is stored as a signed *weight*. A check folds the weights of its other
 edges with `combine`, starting from ``absent``, and `check_to_variable` turns the outcome into a
@@ -14,12 +14,11 @@ from ...codes.code import Code
 from ...config.config import ROUNDING_BIAS, Arithmetic, Config, largest, smallest
 from ...simd.compiler import inline, inline_method, rarely
 from ...simd.elementary import exp, log
-from ...simd.operations import absolute, cast, maximum, minimum, where
-from ...simd.saturating import at_ends, excess, lesser
+from ...simd.operations import absolute, at_ends, cast, excess, lesser, maximum, minimum, where
 from ..arithmetic import FLOAT_LIMIT, SUM_PRODUCT_LIMIT
 
 _LEAST_WEIGHT = 2 / (1 + math.exp(SUM_PRODUCT_LIMIT))
-#: Beyond this a message adds nothing to `_LEAST_WEIGHT`, and e^x would soon leave float32.
+#: Larger magnitudes are cut to this. Their weight is negligible, and e^x would overflow float32.
 _CERTAIN = 2 * SUM_PRODUCT_LIMIT
 
 
@@ -84,7 +83,7 @@ class IntegerLanes(NamedTuple):
     limits_posterior: bool
     posterior_low: int
     posterior_high: int
-    #: Whether messages are as wide as their lanes, which then hold no difference of two.
+    #: Whether messages are as wide as their lanes, so that L − c2v must be taken in wider lanes.
     fills_lanes: bool
     silent: int = 0
 
@@ -185,9 +184,9 @@ class LaneArithmetic(NamedTuple):
     """A rule, and the element types that it runs on."""
 
     rule: IntegerLanes | MinSumLanes | SumProductLanes
-    #: Of messages.
+    #: The type of messages.
     stored: type
-    #: Of channel values and posteriors.
+    #: The type of channel values and posteriors.
     total: type
 
 
@@ -201,10 +200,10 @@ def lane_arithmetic(arithmetic: Arithmetic, config: Config, code: Code) -> LaneA
     low, high = smallest(config.msg_bits, config.saturation), config.msg_max
     # Where `low` has a larger magnitude than `lone`, `absent` must differ from every magnitude.
     absent = high if low == -high else 1 - low
-    # A layer takes one message from a saturated posterior and adds another.
+    # The largest sum: an LLR and dv messages, and two more while a layer replaces one of them.
     reach = config.llr_max + 1 - (code.max_column_degree + 2) * low
     narrow = absent <= largest(8) and reach <= largest(16)
-    if config.grouping == "layered":  # It counts a check's saturated messages in their own lanes.
+    if config.schedule.layered:  # A check's count of saturated messages must fit an 8-bit lane.
         narrow &= int(code.row_degree.max()) <= largest(8)
     c2v_bits = min(config.c2v_bits or 32, 8 if narrow else 32)
     app_bits = min(config.app_bits or 32, 16 if narrow else 32)

@@ -1,1 +1,0 @@
-"""How the kernel holds the graph, the messages and the syndrome."""
