@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from agsms.decoders.reference.paper import ReferenceDecoder
 from numpy.typing import NDArray
 
 from agsms import Code, Config, InputError, Step, Trace
 from agsms.decoders.reference import reference_decoder
-from agsms.decoders.reference.paper import ReferenceDecoder
 
 from .observation import Observation
 from .time_limit import check_time

@@ -1,16 +1,14 @@
 import dataclasses
-from pathlib import Path
-
-import numpy as np
 import inspect
+from pathlib import Path
 from typing import get_args
 
+import numpy as np
 import pytest
 
+from agsms import Config, InputError, default_config, load_code, read_config, write_config
 from agsms.config.config import PARAMETERS
 from agsms.config.schedules import SCHEDULES, STOP_RULES, Grouping, Stop
-
-from agsms import Config, InputError, default_config, load_code, read_config, write_config
 from support import ragged_code, reference_data
 
 CODE = load_code("ccsds-128")

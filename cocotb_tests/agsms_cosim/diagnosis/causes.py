@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agsms.config.views import flag
+from agsms.errors import flag
 
 from ..checking.difference import Difference
 from ..checking.report import Verdict

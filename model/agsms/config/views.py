@@ -26,9 +26,7 @@ def with_rule(stored: Config, rule: UserRule | type | None) -> Config:
     if rule is None:
         return stored
     if stored.rule is None:
-        raise InputError(
-            f"{argument('rule')} was given, but these frames were made without one."
-        )
+        raise InputError(f"{argument('rule')} was given, but these frames were made without one.")
     return stored.replace(rule=rule)
 
 

@@ -12,15 +12,13 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
+from ..channel.link import Link
 from ..codes.code import Code
 from ..config.config import Config
-from ..config.views import NEWEST_VERSION, stored_version
-from ..errors import InputError
+from ..config.views import NEWEST_VERSION, not_built, stored_version
+from ..errors import InputError, choose
 from ..files.output import write_atomic
 from ..files.versions import require_version
-from ..channel.link import Link
-from ..config.views import not_built
-from ..errors import choose
 from ..hardware.build import Build
 from .decoders import StudyDecoder
 

@@ -11,8 +11,8 @@ import click
 
 from agsms import Code, Config
 from agsms.cli.console import note, print_json, print_table, progress
-from agsms.config.views import effective, flag
-from agsms.errors import plural
+from agsms.config.views import effective
+from agsms.errors import flag, plural
 
 from ...checking.difference import Difference
 from ...checking.junit import JunitFile
