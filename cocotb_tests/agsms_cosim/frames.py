@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from agsms.decoders.reference.paper import ReferenceDecoder
 from numpy.typing import NDArray
 
 from agsms import Code, Config, InputError, Step, Trace
+from agsms.decoders.paper import ReferenceDecoder
 from agsms.decoders.reference import reference_decoder
 
 from .observation import Observation

@@ -1,7 +1,7 @@
 """The one table of what each schedule and each stop rule does.
 
 Code reads these traits, through `Config.schedule` and `Config.stop_rule`, and does not compare
-names. Code that differs for each `Search` uses ``match`` and ends in ``assert_never``, so that
+names. Code that differs for each `NodeSearch` uses ``match`` and ends in ``assert_never``, so that
 mypy lists every place that a new search must reach.
 """
 
@@ -15,7 +15,7 @@ Stop = Literal["iteration", "group", "never", "before-iteration", "on-the-fly"]
 #: ``largest-e``: the pending nodes with the largest E (the paper's Algorithm 3);
 #: ``largest-f``: the pending nodes with the largest F, then the largest A (Algorithm 2);
 #: ``one-pass``: in each block column in turn, the nodes whose E reaches the threshold.
-Search = Literal["none", "largest-e", "largest-f", "one-pass"]
+NodeSearch = Literal["none", "largest-e", "largest-f", "one-pass"]
 
 
 class Schedule(NamedTuple):
@@ -26,7 +26,7 @@ class Schedule(NamedTuple):
     title: str
     #: Its number in generated files, such as ``METHOD`` in a vector set. It never changes.
     number: int
-    search: Search = "none"
+    search: NodeSearch = "none"
     #: Whether a group is a layer of checks. Otherwise it is a set of variable nodes.
     layered: bool = False
     #: The first version of the stored formats that can hold it.
