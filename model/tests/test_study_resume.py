@@ -174,7 +174,7 @@ def test_a_study_says_that_it_waits_and_refuses_a_worker_with_other_code(tmp_pat
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr("agsms.studies.runner._POLL_SECONDS", 0.05)
     other = shutil.copytree(Path(agsms.__file__).parent, tmp_path / "other" / "agsms")
-    with (other / "studies" / "engine" / "tally.py").open("a") as source:
+    with (other / "studies" / "counts.py").open("a") as source:
         source.write("KEPT_FAILURES = 999\n")
     local = {"host": "127.0.0.1", "dashboard_address": None}
     told, started = [], []

@@ -3,10 +3,9 @@
 import itertools
 
 import numpy as np
-from agsms.decoders.variants import LayeredDecoder
 
 from agsms import Code, Config, Step, Trace
-from agsms.decoders.reference import reference_decoder
+from agsms.decoders.reference import LayeredDecoder, reference_decoder
 
 from .difference import CheckInput, NodeInputs
 
