@@ -80,7 +80,7 @@ def caught_by(verilog: Path, name: str) -> str | None:
     """The first of the runs that tells this Verilog from the model."""
     core, frames = build_for(name), frames_for(name)
     text = as_in_an_asic(verilog.read_text())
-    bench = PinBench(core, verilog.parent, edit=lambda _: text, patience=4_000)
+    bench = PinBench(core, verilog.parent, edit=lambda _: text, timeout=4_000)
     runs = {
         "frames in flight": (frames, {"in_flight": True}),
         "stalls, wrong framing, a reset": (

@@ -46,7 +46,7 @@ def measure(build: agsms.Build, ebn0: float, count: int) -> dict[str, Any]:
     folder = cache_directory("streams") / hashlib.sha256(logic.encode()).hexdigest()[:16]
     folder.mkdir(parents=True, exist_ok=True)
     bench = PinBench(
-        build, folder, "verilator", edit=lambda _: "/* verilator" + logic, patience=10**7
+        build, folder, "verilator", edit=lambda _: "/* verilator" + logic, timeout=10**7
     )
 
     received = bench.run([(build, frame) for frame in llr], in_flight=True)

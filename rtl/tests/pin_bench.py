@@ -63,7 +63,7 @@ module bench;
       if (moves || !offered)
         offered <= sent + moves < count && noise[31:28] >= stall
           && (in_flight != 0 || idle && !moves || !(moves ? s_axis_llr_tlast : first));
-      if (idle && packets == frames || quiet > {patience}) $finish;
+      if (idle && packets == frames || quiet > {timeout}) $finish;
     end
 {outputs}
   end
@@ -90,7 +90,7 @@ def as_in_an_asic(verilog):
     verilog = re.sub(r"^ *initial .*\n", "", verilog, flags=re.MULTILINE)
     verilog = re.sub(r"^( *reg .*?) += .*;$", r"\1;", verilog, flags=re.MULTILINE)
     assert "initial" not in verilog
-    collision = "|write_enable && write_address == read_address ? 'bx : words[read_address]"
+    collision = "write_enable && write_address == read_address ? 'bx : words[read_address]"
     return verilog.replace("word <= words[read_address]", f"word <= {collision}")
 
 
@@ -116,11 +116,11 @@ class Received(NamedTuple):
 class PinBench:
     """A core, compiled in `folder`. `edit` may change its Verilog first."""
 
-    def __init__(self, core, folder, simulator="icarus", *, edit=str, patience=200_000):
+    def __init__(self, core, folder, simulator="icarus", *, edit=str, timeout=200_000):
         self.core, self.folder, self.ports = core, folder, ports(core)
         self.streams = [name[:-7] for name in self.ports if re.match("m_axis.*tvalid", name)]
         self.inputs = [n for n in self.ports if re.match("cfg_|s_axis_llr_t(data|last)", n)]
-        sources = {"core.v": edit(generate_verilog(core)), "bench.v": self._bench(patience)}
+        sources = {"core.v": edit(generate_verilog(core)), "bench.v": self._bench(timeout)}
         for name, text in (sources | {"main.cpp": _MAIN}).items():
             # A file that stays as it is lets Verilator keep its build.
             if not (folder / name).exists() or (folder / name).read_text() != text:
@@ -147,7 +147,7 @@ class PinBench:
         assert run.returncode == 0, run.stderr[-2000:]
         return run.stdout
 
-    def _bench(self, patience):
+    def _bench(self, timeout):
         def kind(name, port):
             return "reg" if port.flow == In and name.endswith("tready") else "wire"
 
@@ -165,7 +165,7 @@ class PinBench:
             outputs="\n".join(
                 _OUTPUT.format(name=name, bit=27 - 4 * i) for i, name in enumerate(self.streams)
             ),
-            patience=patience,
+            timeout=timeout,
         )
 
     def _lines(self, build, llr, beats, past_the_list):

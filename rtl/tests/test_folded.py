@@ -7,66 +7,13 @@ import pytest
 
 from agsms import Build, Code, default_config, trace
 from agsms.decoders.fast.decoder import FastDecoder
-from agsms.hardware.build import PORT_STOPS
 from agsms.hardware.cycles import predict_cycles, worst_case_cycles
 from agsms.studies.simulate import CycleCounter
+from cores import random_folded_core, random_frames
 from pin_bench import PinBench, as_in_an_asic
-from support import LONG_TESTS, circulant_code, ragged_code, require_tool, thorough
+from support import LONG_TESTS, circulant_code, require_tool, thorough
 
 BUILDS = int(os.environ.get("AGSMS_RANDOM_BUILDS", 21 if LONG_TESTS else 3))
-
-
-def random_core(seed):
-    """Up to three codes with different Z, some with rows longer than the banks."""
-    rng = np.random.default_rng(seed)
-    lanes = 1 if seed % 7 == 6 else int(rng.integers(2, 6))
-    codes = []
-    for stride in rng.permutation([1, 2, 3, 4])[: rng.integers(1, 4)].tolist():
-        rows, columns = int(rng.integers(2, 10)), int(rng.integers(3, 8))
-        if rng.random() < 0.3:
-            rows, columns = 2, int(rng.integers(12, 24))
-        z, code_seed = lanes * stride, int(rng.integers(1000))
-        code = circulant_code(code_seed, z, rows, columns) if z > 1 else ragged_code(code_seed)
-        if rng.random() < 0.2:  # a block column without checks
-            code = Code.from_rows(code.rows, n=code.n + z)
-        codes.append(code)
-    config = default_config(
-        codes[0],
-        grouping=("sweep", "II", "static")[seed % 3],
-        llr_bits=rng.integers(2, 9),
-        msg_bits=rng.integers(2, 9),
-        scale=rng.choice([16, 16, rng.integers(1, 16)]) / 16,
-        offset=rng.choice([0, 1, 3]),
-    )
-    return Build(
-        codes[0],
-        config,
-        codes=codes if len(codes) > 1 or seed % 2 else (),
-        search="folded",
-        lanes=lanes,
-        per_beat=int(rng.choice([0, rng.integers(1, 9), rng.integers(1, codes[0].n + 1)])),
-        frames_in_flight=int(rng.integers(1, 6)),
-        soft=True,
-    )
-
-
-def random_frames(core, count, seed):
-    """Frames that each have a code and settings of their own, from clean to hopeless."""
-    rng = np.random.default_rng(seed)
-    for _ in range(count):
-        index = int(rng.integers(len(core.all_codes)))
-        code, top = core.all_codes[index], core.config.llr_max
-        small_cap = rng.integers(code.n // 8 + 1, max(code.z, code.n // 8) + 2)
-        config = core.config.replace(
-            threshold=rng.integers(1, code.max_column_degree + 2),
-            group_cap=min(rng.choice([small_cap, rng.integers(2, code.n), code.n]), code.n),
-            static_iterations=rng.choice([0, 0, 1]),
-            max_iter=rng.integers(1, 4),
-            stop=str(rng.choice(PORT_STOPS)),
-        )
-        llr = rng.integers(0, top + 1, code.n)
-        llr = np.where(rng.random(code.n) < rng.choice([0, 0.05, 0.15, 0.5]), ~llr, llr)
-        yield core.for_code(index, config), llr
 
 
 def expected(build, llr):
@@ -77,7 +24,7 @@ def expected(build, llr):
 @pytest.mark.parametrize("seed", range(BUILDS))
 def test_random_core(seed, tmp_path):
     require_tool("iverilog", "iverilog")
-    core = random_core(seed)
+    core = random_folded_core(seed)
     bench = PinBench(core, tmp_path, edit=as_in_an_asic)
     frames = list(random_frames(core, 2 * core.frames_in_flight + 2, seed))
 

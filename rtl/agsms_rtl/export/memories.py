@@ -46,10 +46,10 @@ class VerilogMemories:
         read, write = storage.read, storage.write
         inputs = {"clk": ClockSignal()} if storage.clocked or not storage.table else {}
         if not storage.table:
-            inputs |= {"write_enable": write.en, "write_address": write.addr}
+            inputs |= {"write_enable": write.en, "write_address": Value.cast(write.addr)}
             inputs["write_data"] = Value.cast(write.data)
         inputs |= {"read_enable": read.en} if storage.clocked else {}
-        inputs["read_address"] = read.addr
+        inputs["read_address"] = Value.cast(read.addr)
         body = _ports(storage, inputs) + (_rom if storage.table else _ram)(storage) + "endmodule\n"
         kind = f"{storage.name}_rom" if storage.table else "ram"
         name = f"{self._prefix}_{kind}_{storage.depth}x{storage.width}"
@@ -72,18 +72,12 @@ def _ports(storage: Storage, inputs: dict[str, Value]) -> str:
 
 
 def _ram(storage: Storage) -> str:
-    width, parts = storage.width, len(storage.write.en)
+    width = storage.width
     # A RAM that is read without a clock does meet its own writes, and must give the old word.
     hint = f"  (* {_RAM_HINTS[storage.style]} *)\n" if storage.clocked else ""
-    writes = ["if (write_enable) words[write_address] <= write_data;"]
-    if parts > 1:
-        bits = [f"[{(i + 1) * width // parts - 1}:{i * width // parts}]" for i in range(parts)]
-        writes = [
-            f"if (write_enable[{i}]) words[write_address]{part} <= write_data{part};"
-            for i, part in enumerate(bits)
-        ]
     text = f"{hint}  reg {_range(width)}words [0:{storage.depth - 1}];\n"
-    text += "  always @(posedge clk) begin\n" + "".join(f"    {w}\n" for w in writes) + "  end\n"
+    text += "  always @(posedge clk) begin\n"
+    text += "    if (write_enable) words[write_address] <= write_data;\n  end\n"
     if not storage.clocked:
         return text + "  assign read_data = words[read_address];\n"
     return text + (

@@ -11,7 +11,7 @@ from agsms import Build
 from ..datapath.geometry import Geometry
 from ..lib.gearbox import Gearbox, Join, beats
 from ..lib.planes import split, transpose
-from ..lib.storage import ram
+from ..lib.storage import masked_ram
 
 
 class BitsUnloader(wiring.Component):
@@ -100,7 +100,7 @@ class SoftUnloader(wiring.Component):
 
     def _read(self, m: Module, sink: Any) -> None:
         lanes, count, update = self.build.lanes, self.geometry.lane_groups, self.update.payload
-        write, read = ram(m, "posterior_ram", lanes * self.bits, count, parts=lanes)
+        write, read = masked_ram(m, "posterior_ram", lanes=lanes, bits=self.bits, depth=count)
         word = Signal(self.geometry.lane_group)
         reading = Signal()
         with m.If(self.update.valid):

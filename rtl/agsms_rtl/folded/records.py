@@ -20,7 +20,7 @@ from ..datapath.geometry import Geometry
 from ..lib.pipeline import flow
 from ..lib.storage import constant_at, index_shape
 from ..streams.ports import SETTINGS, STATUS
-from .tables import CodeTables, Footprint, layout_of
+from .tables import CodeTables, Footprint
 
 #: So many results for each slot can wait behind a slow frame. Method II makes more groups of a
 #: frame the worse it is, so its slow frames are far slower.
@@ -62,7 +62,7 @@ class Records:
         self._each = build.each_code()
         longest = max(code.n for code in build.all_codes)
         #: What the largest frame takes, and what one slot holds.
-        self.largest = Footprint(*map(max, zip(*tables.footprints, strict=True)))
+        self.largest = tables.largest
         self.per_slot, self.slots = self.largest, build.frames_in_flight
         # A short code has many small groups, and needs more frames in flight to fill its waits.
         half = Footprint(*(-(-size // 2) for size in self.largest))
@@ -84,7 +84,6 @@ class Records:
         self.groups = (255 * longest).bit_length()
         #: Every row is written in every iteration, so its tag is never 2N groups old.
         self.tag = (2 * longest).bit_length()
-        self.column_entry = layout_of([entry for code in tables.columns for entry in code])
 
         waiting = check_latency(build) + SUM_LATENCY + REPLAY_LATENCY + 1
         #: The most block edges that wait for write-back: of other groups, and of selected ones.
@@ -182,7 +181,7 @@ class Records:
             {
                 "visit": self.visit,
                 "column": self.column,
-                "entry": self.column_entry,  # `first_step` is that of this cycle
+                "entry": self.tables.column_entry,  # `first_step` is that of this cycle
                 "part": self.part,
                 "stride": self.stride,
                 "continues": 1,  # the cycle before was a step of the same lane group
@@ -202,7 +201,7 @@ class Records:
     def job(self) -> data.StructLayout:
         """A lane group to update."""
         return data.StructLayout(
-            {name: self.column_entry[name].shape for name in ("first_edge", "more_edges")}
+            {name: self.tables.column_entry[name].shape for name in ("first_edge", "more_edges")}
             | {"slot": self.slot, "place": self.geometry.lane_group}
             | {"part": self.part, "stride": self.stride, "loading": 1, "opens": 1}
             | {"urgent": 1, "releases": 1, "ends": 1}

@@ -5,6 +5,8 @@ lane groups, its *parts*, and so is a block row; `row_part_and_shift` says what 
 """
 
 import itertools
+import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,21 +14,23 @@ from amaranth import Module, Mux, Value
 from amaranth.lib import data
 
 from agsms import Build
-from agsms.hardware.folding import base_edges, message_banks, row_words, scan_ports
+from agsms.hardware.folding import (
+    base_edges,
+    cut_bits,
+    largest_degree,
+    longest_row,
+    message_banks,
+    row_words,
+    scan_ports,
+)
 
 from ..lib.planes import wire
+from ..lib.storage import index_shape
 
 Entry = dict[str, Any]
 
-
-def layout_of(entries: list[Entry]) -> data.StructLayout:
-    """The narrowest layout that holds every one of `entries`."""
-    fields: dict[str, Any] = {}
-    for name in dict.fromkeys(itertools.chain.from_iterable(entries)):
-        values = [entry[name] for entry in entries if name in entry]
-        nested = isinstance(values[0], dict)
-        fields[name] = layout_of(values) if nested else max(int(max(values)).bit_length(), 1)
-    return data.StructLayout(fields)
+#: The fields of a circulant that the scanner reads.
+_SCANNED = ("row", "lane_shift", "part_shift", "present")
 
 
 def row_part_and_shift(
@@ -47,7 +51,11 @@ class Footprint(NamedTuple):
 
 
 class CodeTables:
-    """The entries of each ROM, and how much of each RAM a code takes."""
+    """The entries of each ROM, and how much of each RAM a code takes.
+
+    Each field is as wide as the whole range that it refers to, and not just as its largest entry,
+    because the blocks load their counters from these fields and count on from there.
+    """
 
     def __init__(self, build: Build) -> None:
         self.build = build
@@ -63,6 +71,51 @@ class CodeTables:
         self.footprints: list[Footprint] = []
         for each in build.each_code():
             self._add_code(each)
+        #: The most words that any code takes in the RAMs of each kind.
+        self.largest = Footprint(*map(max, zip(*self.footprints, strict=True)))
+
+    @cached_property
+    def column_entry(self) -> data.StructLayout:
+        """The layout of an entry of `columns`."""
+        build, degree = self.build, largest_degree(self.build)
+        traced_nodes = max(code.n for code in build.all_codes) if build.trace else 1
+        return data.StructLayout(
+            {
+                "first_lane_group": index_shape(self.largest.lane_groups),
+                "first_node": index_shape(traced_nodes),
+                "first_edge": index_shape(len(self.edges)),
+                "more_edges": index_shape(degree),
+                "first_step": index_shape(len(self.steps)),
+                "more_steps": index_shape(math.ceil(degree / self.ports)),
+                "omega": index_shape(len(self.omegas)),
+            }
+        )
+
+    @cached_property
+    def edge_entry(self) -> data.StructLayout:
+        """The layout of an entry of `edges`."""
+        lane_bits, part_bits = cut_bits(self.build)
+        word, bank = index_shape(self.largest.bank_words), index_shape(self.banks)
+        return data.StructLayout(
+            {
+                "row": word,  # the first word of its row
+                "word": word,  # the word that holds its own messages
+                "bank": bank,
+                "more_words": index_shape(math.ceil(longest_row(self.build) / self.banks)),
+                "last_bank": bank,  # the last bank that the row's last word uses
+                "lane_shift": lane_bits,
+                "part_shift": part_bits,
+                "opens_row": 1,
+                "present": 1,
+                "index": index_shape(self.largest.block_edges),
+            }
+        )
+
+    @cached_property
+    def step_entry(self) -> data.StructLayout:
+        """The layout of an entry of `steps`."""
+        circulant = data.StructLayout({name: self.edge_entry[name].shape for name in _SCANNED})
+        return data.StructLayout({f"port_{port}": circulant for port in range(self.ports)})
 
     def _add_code(self, build: Build) -> None:
         code, stride, base = build.code, build.lane_stride, base_edges(build)
@@ -112,8 +165,7 @@ class CodeTables:
         self.footprints.append(Footprint(code.n // build.lanes, block_edges, first_word[-1]))
 
     def _add_steps(self, edges: list[Entry]) -> None:
-        needed = ("row", "lane_shift", "part_shift", "present")
-        ports = [{name: edge.get(name, 0) for name in needed} for edge in edges]
+        ports = [{name: edge.get(name, 0) for name in _SCANNED} for edge in edges]
         for first in range(0, len(ports), self.ports):
             step = ports[first : first + self.ports]
             self.steps.append({f"port_{port}": entry for port, entry in enumerate(step)})

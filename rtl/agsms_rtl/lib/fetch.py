@@ -1,36 +1,41 @@
 """Looking up a ROM in a pipeline that can stall."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from amaranth import Module, ShapeLike, Signal
+from amaranth import Module, ShapeLike, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from .pipeline import flow
-from .storage import index_shape, rom
+from .storage import rom
 
 
 class TableFetch(wiring.Component):
-    """Adds an entry of `table` to each item, in `READ_LATENCY` cycles.
+    """Adds ``table[address(item)]`` to each item, in `READ_LATENCY` cycles.
 
     The entry comes from a register, because a block RAM's own output is too late to compute with.
     The receiver announces a stall one cycle ahead, so that each stage's enable is a register too.
 
     Ports:
         i: the items.
-        address: the place in `table` for the item at `i`.
         o: the same items. One is taken in every cycle that does not follow `will_stall`.
         entry: what `table` holds for the item at `o`.
         will_stall: the receiver takes nothing in the next cycle.
     """
 
-    def __init__(self, name: str, item: ShapeLike, entry: ShapeLike, table: Sequence[Any]) -> None:
-        self.name, self.table = name, table
+    def __init__(
+        self,
+        name: str,
+        item: ShapeLike,
+        entry: ShapeLike,
+        table: Sequence[Any],
+        address: Callable[[Any], Value],
+    ) -> None:
+        self.name, self.table, self.address = name, table, address
         super().__init__(
             {
                 "i": In(stream.Signature(item)),
-                "address": In(index_shape(len(table))),
                 "o": Out(flow(item)),
                 "entry": Out(entry),
                 "will_stall": In(1),
@@ -52,7 +57,7 @@ class TableFetch(wiring.Component):
         with m.If(~held_stalled):
             m.d.sync += [self.o.valid.eq(reading), held.eq(read), entry.eq(table.data)]
         m.d.comb += [
-            table.addr.eq(self.address),
+            table.addr.eq(self.address(self.i.p)),
             table.en.eq(~read_stalled),
             self.i.ready.eq(~read_stalled),
             self.o.payload.eq(held),

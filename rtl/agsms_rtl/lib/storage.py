@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from amaranth import Cat, Const, Elaboratable, Module, Shape, ShapeLike, Signal, Value
+from amaranth.hdl import ValueCastable
 from amaranth.lib import memory
 
-from .planes import gather, register
+from .planes import gather, register, split
 
 #: From a RAM's address to its word in a register. Its own output comes too late to compute with.
 READ_LATENCY = 2
@@ -26,6 +27,31 @@ _LANES_TOGETHER = 6
 def index_shape(count: int) -> range:
     """The shape of an index below `count`: at least one bit, since Verilog has no empty vector."""
     return range(max(count, 2))
+
+
+class Address(ValueCastable):
+    """The address input of a memory. It refuses a driver that cannot reach every word.
+
+    Amaranth would extend such a driver with zeros, and hide a counter that wraps too early.
+    """
+
+    def __init__(self, depth: int, name: str) -> None:
+        self._signal, self._depth = Signal(index_shape(depth), name=name), depth
+
+    def shape(self) -> Shape:
+        return self._signal.shape()
+
+    def as_value(self) -> Signal:
+        return self._signal
+
+    def __len__(self) -> int:
+        return len(self._signal)
+
+    def eq(self, value: Any) -> Any:
+        """The statement that drives the address with `value`."""
+        if 1 << (bits := len(Value.cast(value))) < self._depth:
+            raise ValueError(f"{self._signal.name}: {bits} bits cannot reach {self._depth} words")
+        return self._signal.eq(value)
 
 
 class MemoryPort(NamedTuple):
@@ -43,7 +69,7 @@ class Storage(Elaboratable):
     synthesis the bypass logic around block RAM.
 
     Ports:
-        write: stores `data` at `addr`; `en` has a bit for each of `parts` equal parts of a word.
+        write: stores `data` at `addr` while `en` is high.
         read: if `clocked`, gives the word at `addr` one cycle after `en`; otherwise at once.
     """
 
@@ -54,19 +80,18 @@ class Storage(Elaboratable):
         depth: int,
         *,
         clocked: bool,
-        parts: int = 1,
         table: Sequence[Any] | None = None,
     ) -> None:
         self.name, self.depth, self.clocked = name, max(depth, 2), clocked
-        self.width = Shape.cast(shape).width
+        self.width = _width(shape)
         self.table = table and [_as_integer(entry, shape) for entry in table]
         self.write, self.read = (
             MemoryPort(
-                Signal(range(self.depth), name=f"{name}_{side}_address"),
-                Signal(enables, name=f"{name}_{side}_enable", init=side == "read"),
+                Address(depth, f"{name}_{side}_address"),
+                Signal(name=f"{name}_{side}_enable", init=side == "read"),
                 Signal(shape, name=f"{name}_{side}_data"),
             )
-            for side, enables in (("write", parts), ("read", 1))
+            for side in ("write", "read")
         )
 
     @property
@@ -92,7 +117,7 @@ class Storage(Elaboratable):
         if self.clocked:
             m.d.comb += read.en.eq(self.read.en)
         if not self.table:
-            write = words.write_port(granularity=self.width // len(self.write.en))
+            write = words.write_port()
             m.d.comb += [
                 write.addr.eq(self.write.addr),
                 write.en.eq(self.write.en),
@@ -103,21 +128,53 @@ class Storage(Elaboratable):
 
 def _as_integer(entry: Any, shape: Any) -> int:
     """Pack a table's entry. Amaranth's own way is too slow for thousands of records."""
-    if not isinstance(entry, dict):
-        return int(entry)
-    fields = ((shape[name], value) for name, value in entry.items())
-    return sum(
-        (_as_integer(value, field.shape) & (1 << field.width) - 1) << field.offset
-        for field, value in fields
-    )
+    if isinstance(entry, dict):
+        fields = ((shape[name], value) for name, value in entry.items())
+        return sum(_as_integer(value, field.shape) << field.offset for field, value in fields)
+    if int(entry) >> _width(shape):
+        raise ValueError(f"the table entry {entry} does not fit in {_width(shape)} bits")
+    return int(entry)
 
 
-def ram(
-    m: Module, name: str, shape: ShapeLike, depth: int, *, parts: int = 1
-) -> tuple[MemoryPort, MemoryPort]:
+def _width(shape: ShapeLike) -> int:
+    return Shape.cast(shape).width
+
+
+def ram(m: Module, name: str, shape: ShapeLike, depth: int) -> tuple[MemoryPort, MemoryPort]:
     """Add a RAM, and return its write port and its clocked read port."""
-    m.submodules[name] = storage = Storage(name, shape, depth, clocked=True, parts=parts)
+    m.submodules[name] = storage = Storage(name, shape, depth, clocked=True)
     return storage.write, storage.read
+
+
+def masked_ram(
+    m: Module, name: str, *, lanes: int, bits: int, depth: int
+) -> tuple[MemoryPort, MemoryPort]:
+    """Like `ram`, for `lanes` values of `bits` bits, with a write enable for each value.
+
+    Each lane gets a plain RAM of its own. Byte enables have no portable form: Vivado infers them
+    only for multiples of 8 or 9 bits, and Quartus documents them only in SystemVerilog and VHDL.
+    """
+    write, read = (
+        MemoryPort(
+            Address(depth, f"{name}_{side}_address"),
+            Signal(enables, name=f"{name}_{side}_enable"),
+            Signal(lanes * bits, name=f"{name}_{side}_data"),
+        )
+        for side, enables in (("write", lanes), ("read", 1))
+    )
+    for lane, (written, recalled) in enumerate(
+        zip(split(write.data, bits), split(read.data, bits), strict=True)
+    ):
+        writer, reader = ram(m, f"{name}_{lane}", bits, depth)
+        m.d.comb += [
+            writer.addr.eq(write.addr),
+            writer.en.eq(write.en[lane]),
+            writer.data.eq(written),
+            reader.addr.eq(read.addr),
+            reader.en.eq(read.en),
+            recalled.eq(reader.data),
+        ]
+    return write, read
 
 
 def keep(

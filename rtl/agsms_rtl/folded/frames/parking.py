@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from ...lib.gearbox import Gearbox, beats
 from ...lib.pipeline import flow
 from ...lib.planes import register
-from ...lib.storage import MemoryPort, constant_at, index_shape, ram, register_file
+from ...lib.storage import MemoryPort, constant_at, index_shape, masked_ram, ram, register_file
 from ...streams.interleaver import Interleaver
 from ..records import Records
 
@@ -48,11 +48,11 @@ class Parking(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         records, build = self.records, self.records.build
-        depth, parts = (
-            records.tickets * records.largest.lane_groups,
-            records.lanes if self.masked else 1,
-        )
-        write, read = ram(m, "parked", records.lanes * self.bits, depth, parts=parts)
+        depth = records.tickets * records.largest.lane_groups
+        if self.masked:
+            write, read = masked_ram(m, "parked", lanes=records.lanes, bits=self.bits, depth=depth)
+        else:
+            write, read = ram(m, "parked", records.lanes * self.bits, depth)
         m.submodules.interleaver = interleaver = Interleaver(
             lanes=records.lanes, bits=self.bits, strides=records.strides, inverse=True
         )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -13,7 +13,7 @@ from ...lib.pipeline import Pipeline, flow
 from ...lib.planes import add, count_ones, extend, planes_layout, register, rotate, split
 from ...lib.storage import MemoryPort, keep, rom
 from ..records import Purpose, Records
-from ..tables import layout_of, row_part_and_shift
+from ..tables import row_part_and_shift
 
 
 class Scanner(wiring.Component):
@@ -41,7 +41,7 @@ class Scanner(wiring.Component):
         records, lanes, bits = self.records, self.records.lanes, self.records.count_bits
         names = scan_stages(records.build)
         stages = Pipeline(m, "look", self.look, names, latency=len(names))
-        table = rom(m, "steps", layout_of(records.tables.steps), records.tables.steps)
+        table = rom(m, "steps", records.tables.step_entry, records.tables.steps)
         m.d.comb += table.addr.eq(self.look.payload.entry.first_step)
         step = register(m, table.data, "step")
         slot = stages["table"].payload.visit.slot
@@ -65,9 +65,7 @@ class Scanner(wiring.Component):
         row_part, shift = row_part_and_shift(m, circulant, look.part, look.stride)
         row = register(m, (first_row + circulant.row + row_part)[: len(written.row)], f"{port}_row")
         present = stages.carry(m, circulant.present, "address", "recall", f"{port}_present")
-        # The table is only as wide as its largest shift, which may be small.
-        shift = Cat(shift, Const(0, records.lane))[: records.lane]
-        shift = stages.carry(m, shift, "address", "rotate", f"{port}_shift")
+        shift = stages.carry(m, shift[: records.lane], "address", "rotate", f"{port}_shift")
         write = MemoryPort(written.row, self.written.valid, written.checks)
         depth = records.geometry.bank_words
         checks = keep(m, f"{port}_rows", depth, write=write, read=row, clear=~present)

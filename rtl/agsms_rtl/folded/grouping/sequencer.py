@@ -41,13 +41,16 @@ class VisitSequencer(wiring.Component):
         counting = Signal()
         entries = paged(records.tables.columns, len(counted.column), {})
         m.submodules.fetch = fetch = TableFetch(
-            "columns", counted.shape(), records.column_entry, entries
+            "columns",
+            counted.shape(),
+            records.tables.column_entry,
+            entries,
+            address=lambda item: Cat(item.column, item.visit.code),
         )
 
         m.d.comb += [
             fetch.i.valid.eq(counting),
             fetch.i.p.eq(counted),
-            fetch.address.eq(Cat(counted.column, counted.visit.code)),
             queue.o.ready.eq(~counting | counted.last & fetch.i.ready),
         ]
         with m.If(queue.o.ready):

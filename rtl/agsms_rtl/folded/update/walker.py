@@ -14,7 +14,7 @@ from ...lib.planes import register
 from ...lib.queues import DeepQueue
 from ...lib.storage import index_shape
 from ..records import Records
-from ..tables import layout_of, row_part_and_shift
+from ..tables import row_part_and_shift
 
 
 class TableWalker(wiring.Component):
@@ -46,8 +46,13 @@ class TableWalker(wiring.Component):
         records, per_slot = self.records, self.records.per_slot
         m.submodules.queue = queue = DeepQueue(records.job, records.geometry.lane_groups)
         layout = data.StructLayout({"job": records.job, "first": 1, "last": 1})
-        edges = records.tables.edges
-        m.submodules.fetch = fetch = TableFetch("circulants", layout, layout_of(edges), edges)
+        m.submodules.fetch = fetch = TableFetch(
+            "circulants",
+            layout,
+            records.tables.edge_entry,
+            records.tables.edges,
+            address=lambda item: item.job.first_edge,
+        )
         counted, current = (
             Signal(layout, name=name, reset_less=True) for name in ("counted", "current")
         )
@@ -62,7 +67,6 @@ class TableWalker(wiring.Component):
             queue.i.eq(self.job),
             fetch.i.valid.eq(counting),
             fetch.i.p.eq(counted),
-            fetch.address.eq(counted.job.first_edge),
             fetch.will_stall.eq(more_to_come),
             queue.o.ready.eq(~counting | counted.last & fetch.i.ready),
         ]

@@ -1,0 +1,96 @@
+"""The builds and frames that several test files share."""
+
+import numpy as np
+
+from agsms import Build, Code, default_config, load_code
+from agsms.cli.build_flags import code_names
+from agsms.hardware.build import PORT_STOPS
+from support import circulant_code, ragged_code
+
+
+def wifi_core(names="wifi-*"):
+    """A sweep core for these Wi-Fi codes; by default the twelve-code core of the README."""
+    codes = [load_code(name) for name in code_names(names)]
+    return Build(codes[0], default_config(codes[0], grouping="sweep", offset=1), codes=codes)
+
+
+def random_flat_core(seed):
+    """A small code of any shape, with any of the options that are built in."""
+    rng = np.random.default_rng(seed)
+    if seed % 4 == 0:
+        code = ragged_code(seed, n=int(rng.integers(8, 40)), m=int(rng.integers(4, 14)))
+    else:
+        z, rows, columns = (int(rng.integers(*limits)) for limits in ((2, 10), (2, 6), (3, 11)))
+        code = circulant_code(seed, z, rows, columns)
+        if seed % 5 == 0:  # a block column without checks
+            code = Code.from_rows(code.rows, n=code.n + z)
+    config = default_config(
+        code,
+        grouping=("II", "I", "static")[seed % 3],
+        threshold=rng.integers(1, code.max_column_degree + 1),
+        group_cap=rng.choice([1, 3, rng.integers(1, code.n), code.n]),
+        static_iterations=rng.choice([0, 0, 1]),
+        max_iter=rng.integers(1, 4),
+        stop=str(rng.choice(PORT_STOPS)),
+        llr_bits=rng.integers(2, 11),
+        msg_bits=rng.integers(2, 11),
+        scale=rng.choice([16, 16, rng.integers(1, 16)]) / 16,
+        offset=rng.choice([0, 0, 1, 3]),
+    )
+    size = Build(code, config).column_size
+    lanes = rng.choice([size, rng.choice([d for d in range(1, size + 1) if size % d == 0])])
+    per_beat = rng.choice([0, rng.integers(1, code.n + 1)])
+    return Build(code, config, lanes=int(lanes), per_beat=int(per_beat), soft=True)
+
+
+def random_folded_core(seed):
+    """Up to three codes with different Z, some with rows longer than the banks."""
+    rng = np.random.default_rng(seed)
+    lanes = 1 if seed % 7 == 6 else int(rng.integers(2, 6))
+    codes = []
+    for stride in rng.permutation([1, 2, 3, 4])[: rng.integers(1, 4)].tolist():
+        rows, columns = int(rng.integers(2, 10)), int(rng.integers(3, 8))
+        if rng.random() < 0.3:
+            rows, columns = 2, int(rng.integers(12, 24))
+        z, code_seed = lanes * stride, int(rng.integers(1000))
+        code = circulant_code(code_seed, z, rows, columns) if z > 1 else ragged_code(code_seed)
+        if rng.random() < 0.2:  # a block column without checks
+            code = Code.from_rows(code.rows, n=code.n + z)
+        codes.append(code)
+    config = default_config(
+        codes[0],
+        grouping=("sweep", "II", "static")[seed % 3],
+        llr_bits=rng.integers(2, 9),
+        msg_bits=rng.integers(2, 9),
+        scale=rng.choice([16, 16, rng.integers(1, 16)]) / 16,
+        offset=rng.choice([0, 1, 3]),
+    )
+    return Build(
+        codes[0],
+        config,
+        codes=codes if len(codes) > 1 or seed % 2 else (),
+        search="folded",
+        lanes=lanes,
+        per_beat=int(rng.choice([0, rng.integers(1, 9), rng.integers(1, codes[0].n + 1)])),
+        frames_in_flight=int(rng.integers(1, 6)),
+        soft=True,
+    )
+
+
+def random_frames(core, count, seed):
+    """Frames that each have a code and settings of their own, from clean to hopeless."""
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        index = int(rng.integers(len(core.all_codes)))
+        code, top = core.all_codes[index], core.config.llr_max
+        small_cap = rng.integers(code.n // 8 + 1, max(code.z, code.n // 8) + 2)
+        config = core.config.replace(
+            threshold=rng.integers(1, code.max_column_degree + 2),
+            group_cap=min(rng.choice([small_cap, rng.integers(2, code.n), code.n]), code.n),
+            static_iterations=rng.choice([0, 0, 1]),
+            max_iter=rng.integers(1, 4),
+            stop=str(rng.choice(PORT_STOPS)),
+        )
+        llr = rng.integers(0, top + 1, code.n)
+        llr = np.where(rng.random(code.n) < rng.choice([0, 0.05, 0.15, 0.5]), ~llr, llr)
+        yield core.for_code(index, config), llr
