@@ -67,7 +67,14 @@ def rtl(
     build = replace(core[0], **ports)
     check_limits(build)
     note("Generating Verilog (the first run on a machine also compiles Yosys, for half a minute)")
-    paths = write_rtl(build, output, clock_mhz=clock_mhz, force=force, warn=warn)
+    paths = write_rtl(
+        build,
+        output,
+        configs=[each.config for each in core],
+        clock_mhz=clock_mhz,
+        force=force,
+        warn=warn,
+    )
     if as_json:
         facts: dict[str, Any] = {"lanes": build.lanes, "per_beat": build.per_beat}
         facts |= {"search": build.search, "codes": [code.name for code in build.all_codes]}

@@ -100,20 +100,24 @@ def test_another_layout_on_both_simulators(tmp_path):
     assert "frame 1, bit 9:" in printed
 
 
-def test_fusesoc_runs_the_bench(folder, tmp_path):
+def test_fusesoc_runs_the_bench_of_each_core_by_its_name(folder, tmp_path):
     require_tool("iverilog", "iverilog")
     main = pytest.importorskip("fusesoc.main", reason="FuseSoC comes with the 'test' extra")
-    command = ["--cores-root", folder, "run", "--target", "sim", "agsms:ldpc:decoder"]
+    one_frame = Stimulus.noisy(CODE, STIMULUS.config, ebn0=6, frames=1)
+    export_vectors(other := tmp_path / "other", one_frame, name="rx")
+    assert "--target sim agsms:ldpc:rx\n" in (other / "README.md").read_text()
     homes = {f"XDG_{kind}_HOME": str(tmp_path) for kind in ("CACHE", "CONFIG", "DATA")}
-    done = subprocess.run(
-        [sys.executable, "-m", main.__name__, *command],
-        cwd=tmp_path,
-        env=os.environ | homes,
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    assert "PASS: 4 frames" in done.stdout
+    for core, frames in (("agsms:ldpc:decoder", 4), ("agsms:ldpc:rx", 1)):
+        command = ["--cores-root", folder, "--cores-root", other, "run", "--target", "sim", core]
+        done = subprocess.run(
+            [sys.executable, "-m", main.__name__, *command],
+            cwd=tmp_path,
+            env=os.environ | homes,
+            capture_output=True,
+            text=True,
+            check=True,
+        )
+        assert f"PASS: {frames} frames" in done.stdout
 
 
 def test_a_code_beyond_the_rtl_gets_its_vectors_and_the_reason(tmp_path):

@@ -5,6 +5,7 @@ It is plain data, so vectors and studies can describe the RTL without importing 
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from ..codes.code import Code
@@ -175,9 +176,14 @@ class Build:
         config = config or self.config.replace(group_cap=min(self.config.group_cap, code.n))
         return replace(self, code=code, config=config)
 
-    def each_code(self) -> list["Build"]:
-        """`for_code` of every code."""
-        return [self.for_code(index) for index in range(len(self.all_codes))]
+    def each_code(self, configs: Sequence[Config] = ()) -> list["Build"]:
+        """`for_code` of every code, each with its own of `configs` if they are given."""
+        count = len(self.all_codes)
+        if configs and len(configs) != count:
+            raise InputError(
+                f"configs must have {count} entries, one per code, not {len(configs)}."
+            )
+        return [self.for_code(index, configs[index] if configs else None) for index in range(count)]
 
     def setting_ports(self) -> dict[str, int]:
         """The values of all ``cfg_*`` inputs for a frame of `code` with `config`."""

@@ -72,4 +72,5 @@ def _hardware_files(build: Build, warn: Warn, vectors: VectorSet) -> dict[str, s
         warn(f"the folder has vectors but no Verilog: {error}")
         return {"README.md": readme(vectors, build.name, str(error))}
     described = {"README.md": readme(vectors, build.name, None)}
-    return harness_files(build, vectors) | rtl_files(build) | described
+    configs = [entry.config for entry in vectors.each_code]
+    return harness_files(build, vectors) | rtl_files(build, configs=configs) | described

@@ -5,6 +5,7 @@ from string import Template
 
 from agsms import Build, InputError, VectorSet
 from agsms.files.output import GENERATED_MARK
+from agsms.hardware.build import DEFAULT_NAME
 from agsms.hardware.cycles import worst_case_cycles
 from agsms.vectors.formats import parameter_name
 from agsms.vectors.layout import Memory
@@ -20,13 +21,18 @@ _MODULES = ("top", "agsms_tb", "agsms_adapter", "agsms_selftest", "agsms_rom", "
 class _Template(Template):
     # Verilog and make both have their own use for the dollar sign.
     delimiter = "@"
-    idpattern = "(?:name|settings|vector_files)"
+    idpattern = "(?:name|fusesoc_name|settings|vector_files)"
 
 
 def require_free_name(name: str) -> None:
     """Refuse a name for the core that the folder has another use for, in any case of letters."""
     if name.lower() in _MODULES:
         raise InputError(f"name must not be {name!r}, which the bench or the self-test uses.")
+
+
+def fusesoc_name(name: str) -> str:
+    """What FuseSoC calls the core with this top module, so that two cores can share a library."""
+    return f"agsms:ldpc:{'decoder' if name == DEFAULT_NAME else name}"
 
 
 def self_test_memories(vectors: VectorSet) -> list[Memory]:
@@ -43,6 +49,7 @@ def harness_files(build: Build, vectors: VectorSet) -> dict[str, str]:
     copies = [f"      - {m.file}: {{copyto: {m.file}}}" for m in vectors.streams.values()]
     blanks = {
         "name": build.name,
+        "fusesoc_name": fusesoc_name(build.name),
         "settings": ",\n".join(settings),
         "vector_files": "\n".join(copies),
     }
@@ -73,7 +80,7 @@ def _codes(build: Build) -> str:
 
 def _timeout(build: Build, vectors: VectorSet) -> str:
     # Twice the bound for each frame that shares the datapath, and room for stalled streams.
-    core = [build.for_code(index, entry.config) for index, entry in enumerate(vectors.each_code)]
+    core = build.each_code([entry.config for entry in vectors.each_code])
     alone = max(2 * worst_case_cycles(each) + 16 * each.beats for each in core)
     cycles = min(alone * max(build.frames_in_flight, 1) + 1000, _LARGEST_INTEGER)
     return (

@@ -3,12 +3,12 @@
 from agsms import VectorSet
 from agsms.files.output import GENERATED_MARK, comment_text
 
-from .harness import self_test_memories
+from .harness import fusesoc_name, self_test_memories
 
 _RUNNING = """\
     make                 # the bench under Icarus Verilog: prints PASS, or the first wrong bit
     make verilator       # the same under Verilator 5; FRAMES=2 and STALL=1 work with both
-    fusesoc --cores-root . run --build-root ../build --target sim agsms:ldpc:decoder
+    fusesoc --cores-root . run --build-root ../build --target sim {fusesoc_name}
 
 In another simulator, compile `agsms_tb.v`, `agsms_adapter.v` and `{name}.v` as
 Verilog-2005, and run `agsms_tb` in this folder.
@@ -40,7 +40,9 @@ def self_test_bits(vectors: VectorSet) -> int:
 
 def readme(vectors: VectorSet, name: str, refusal: str | None) -> str:
     """The text of ``README.md`` for a core `name`. `refusal` is why it has no Verilog, if so."""
-    running = _RUNNING.format(name=name, kilobits=-(-self_test_bits(vectors) // 1000))
+    running = _RUNNING.format(
+        name=name, fusesoc_name=fusesoc_name(name), kilobits=-(-self_test_bits(vectors) // 1000)
+    )
     if refusal:
         running = f"There is no decoder or bench here: `{comment_text(refusal)}`\n"
     parts = [

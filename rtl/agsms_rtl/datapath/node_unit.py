@@ -10,7 +10,7 @@ from agsms.hardware.latencies import SUM_LATENCY, check_latency, check_stages
 
 from ..lib.pipeline import Pipeline, flow
 from ..lib.planes import add, extend, register, split
-from ..lib.probes import probe_lanes
+from ..lib.probes import probe, probe_lanes
 from ..lib.storage import READ_LATENCY, ram
 from .geometry import Geometry
 
@@ -81,6 +81,7 @@ class NodeUnit(wiring.Component):
             m.d.sync += [mask.eq(read.data), posterior.eq(total)]
             m.d.sync += lane_group.eq(arriving.payload.lane_group)
         m.d.comb += self.update.eq(Cat(valid, lane_group, mask, posterior))
+        probe(m, "update_valid", valid)
         probe_lanes(m, "channel", Cat(channel), lanes)
         probe_lanes(m, "c2v", self.c2v, lanes, form="ones' complement")
         probe_lanes(m, "posterior", posterior, lanes)

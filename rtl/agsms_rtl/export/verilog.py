@@ -3,32 +3,31 @@
 import hashlib
 import json
 import re
+from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
-from agsms import Build
+from agsms import Build, Config
 from agsms.cache import cached_text, source_digest
 from agsms.config.config import BUILT_IN
 from agsms.files.output import GENERATED_MARK, comment_text
 from agsms.hardware.build import DEFAULT_NAME
 
+from ..lib.probes import PROBE
 from ..limits import check_limits
 from .memories import VerilogMemories
 from .names import name_nets
+from .tidy import tidy, with_waivers
 
 TOP = DEFAULT_NAME
 
 _OPTIONS = ("lanes", "per_beat", "soft", "trace", "search", "frames_in_flight")
 _AMARANTHS_OLDEST_YOSYS = (0, 40)
-# Yosys leaves widening to the language's rules and omits empty default cases, on purpose; and for
-# some sizes of code a bound is the largest value of its counter, which makes a comparison constant.
-_WAIVED = ("WIDTH", "CASEINCOMPLETE", "CMPCONST", "UNSIGNED")
 # Yosys's own attributes. `top` would make it discard a user's wrapper, and `init` repeats the
 # initial value in a form that other tools misread.
 _ATTRIBUTE = re.compile(r"^ *\(\* .* \*\)\n", re.MULTILINE)
+_PROBE = re.compile(rf"\(\* {PROBE} = .*\n(?: *\(\* .*\n)*.* (\w+);$", re.MULTILINE)
 _TIMESCALE = "`timescale 1ns / 1ps\n"
-_TRIGGER = re.compile(r"^( *)reg (\\\$auto\$verilog_backend\S+ ) *= 0;$", re.MULTILINE)
-_CONSTANT_BLOCK = re.compile(r"^  always @\*\n(    (\w+)\[[\d:]+\] = \d+'h\w+;\n)", re.MULTILINE)
 
 
 def convert(design: Any, *, name: str) -> str:
@@ -37,29 +36,15 @@ def convert(design: Any, *, name: str) -> str:
 
     memories = VerilogMemories(name)
     text = verilog.convert(design, name=name, platform=memories, emit_src=False)
-    # As SystemVerilog, an initial value raises no event, and `always @*` blocks would stay X.
-    text = _TRIGGER.sub(r"\1reg \2;\n\1initial \2 = 0;", text)
-    modules = name_nets(_ATTRIBUTE.sub("", text)).split("endmodule")
-    text = f"{_TIMESCALE}\n{'endmodule'.join(map(_merge_constants, modules))}{memories.modules}"
-    waivers = [f"/* verilator lint_{{0}} {warning} */\n" for warning in _WAIVED]
-    return "".join(waivers).format("off") + text + "".join(waivers).format("on")
+    text = tidy(name_nets(_ATTRIBUTE.sub("", text)), probes=set(_PROBE.findall(text)))
+    return with_waivers(f"{_TIMESCALE}\n{text}{memories.modules}")
 
 
-def _merge_constants(module: str) -> str:
-    """Move the constant bits of a `reg` into a block that drives its other bits.
+def generate_verilog(build: Build, *, configs: Sequence[Config] = ()) -> str:
+    """The text of ``NAME.v``. Its body is cached by everything that it depends on.
 
-    Yosys gives them an `always @*` of their own, which reads nothing and so never runs.
+    `configs` has the settings of each code, for the header: see `Build.each_code`.
     """
-    for found in _CONSTANT_BLOCK.finditer(module):
-        assigns = rf"(    .*\n)* +(\{{.* )?{found[2]}\[.* = "
-        driver = re.search(rf"^  always @\* begin\n(?={assigns})", module, re.MULTILINE)
-        assert driver, f"no block drives {found[2]}"
-        module = (module[: driver.end()] + found[1] + module[driver.end() :]).replace(found[0], "")
-    return module
-
-
-def generate_verilog(build: Build) -> str:
-    """The text of ``NAME.v``. Its body is cached by everything that it depends on."""
     check_limits(build)
 
     def make() -> str:
@@ -67,10 +52,10 @@ def generate_verilog(build: Build) -> str:
 
         return convert(Decoder(build), name=build.name)
 
-    return header(build) + cached_text("verilog", f"{_digest(build)}.v", make)
+    return header(build, configs) + cached_text("verilog", f"{_digest(build)}.v", make)
 
 
-def header(build: Build) -> str:
+def header(build: Build, configs: Sequence[Config] = ()) -> str:
     """The comment at the top of the Verilog."""
     config = build.config
     options = {name: getattr(build, name) for name in _OPTIONS}
@@ -83,7 +68,7 @@ def header(build: Build) -> str:
         *_code_lines(build),
         f"built in:    {_listed(built_in)}",
         f"build:       {_listed(options)}",
-        f"drive with:  {_listed(build.setting_ports())}",
+        *(f"drive with:  {_listed(each.setting_ports())}" for each in build.each_code(configs)),
     ]
     return "".join(f"// {line}\n" for line in lines)
 

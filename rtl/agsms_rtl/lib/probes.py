@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, Mux, Signal, Value
 
 from .planes import split
+
+#: The attribute that marks these nets, so that the export keeps them although nothing reads them.
+PROBE = "probe"
 
 
 def probe_state(m: Module, name: str, states: Mapping[str, Value]) -> None:
     """Add a net that spells, in ASCII, the one of `states` that holds."""
     letters = max(map(len, states))
-    text = Signal(8 * letters, name=name)
+    text = Signal(8 * letters, name=name, attrs={PROBE: 1})
     for state, holds in states.items():
         with m.If(holds):
             m.d.comb += text.eq(int.from_bytes(state.ljust(letters).encode(), "big"))
@@ -27,9 +30,9 @@ def probe_lanes(
             value += value[-1]
         elif form == "sign and magnitude":
             value = Mux(value[-1], -value[:-1], value[:-1])
-        probe_value(m, f"{name}_lane{lane}", value[: len(bits)])
+        probe(m, f"{name}_lane{lane}", value[: len(bits)].as_signed())
 
 
-def probe_value(m: Module, name: str, value: Value) -> None:
-    """Add a net that shows one two's complement value."""
-    m.d.comb += Signal(signed(len(value)), name=name).eq(value)
+def probe(m: Module, name: str, value: Value) -> None:
+    """Add a net that shows `value`."""
+    m.d.comb += Signal(value.shape(), name=name, attrs={PROBE: 1}).eq(value)

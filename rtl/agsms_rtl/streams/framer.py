@@ -10,7 +10,7 @@ from agsms import Build
 
 from ..lib.gearbox import beats
 from ..lib.planes import split
-from ..lib.probes import probe_value
+from ..lib.probes import probe
 from ..lib.storage import index_shape
 
 
@@ -72,7 +72,7 @@ class Framer(wiring.Component):
             with m.Else():
                 m.d.sync += [beat.eq(beat + 1), padding.eq(padding | llr.p.last)]
         for index, value in enumerate(split(sink.p.data, self.build.config.llr_bits)):
-            probe_value(m, f"llr_{index}", value)
+            probe(m, f"llr_{index}", value.as_signed())
         return m
 
     def _clamp(self, field: Value) -> Value:

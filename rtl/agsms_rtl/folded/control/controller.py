@@ -11,7 +11,7 @@ from agsms.hardware.latencies import CONTROL_LATENCY
 
 from ...lib.pipeline import Pipeline, flow
 from ...lib.planes import lowest_index, register
-from ...lib.probes import probe_state
+from ...lib.probes import probe, probe_state
 from ...lib.storage import MemoryPort, register_file
 from ..records import Purpose, Records, scans
 from .cursor import Cursor
@@ -151,6 +151,9 @@ class FrameController(wiring.Component):
             passed.span.eq(visit.span),
             passed.cap.eq(settings.cap_digits),
         ]
+        probe(m, "visit_valid", self.visit.valid)
+        for field in ("slot", "iteration", "group"):
+            probe(m, f"visit_payload_{field}", visit[field])
         probe_state(m, "purpose_name", {each.name: plan.purpose == each for each in Purpose})
 
     def _report(self, m: Module, planner: Planner, groups: Value, settings: data.View) -> None:
