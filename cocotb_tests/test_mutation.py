@@ -21,13 +21,13 @@ QUICK = [
 def test_fault_is_caught(name, tmp_path):
     (mutant,) = [mutant for mutant in mutation.mutants() if mutant["name"] == name]
     require("verilator")
-    verilog = mutation.generate("II", mutant, tmp_path)
+    verilog = mutation.generate("II", mutation.import_copy(mutant, tmp_path), tmp_path)
     assert mutation.caught_by(verilog, "II", "directed", "with trace")
 
 
 def test_the_core_without_a_fault_passes(tmp_path):
     require("verilator")
-    verilog = mutation.generate("II", None, tmp_path)
+    verilog = mutation.generate("II", mutation.import_copy(None, tmp_path), tmp_path)
     assert mutation.caught_by(verilog, "II", "directed", "with trace") is None
 
 
@@ -49,15 +49,19 @@ def test_the_stored_score_is_of_this_rtl_and_these_faults():
         ("datapath/node_unit.py", "arriving.payload.first", "arriving.payload.last", True),
         ("export/memories.py", "if (write_enable) words", "words", True),
         ("datapath/node_unit.py", "The posterior sum,", "The sum\nof the posteriors,", False),
+        ("datapath/node_unit.py", '"mask_ram"', '"masks"', False),
     ],
 )
 def test_only_a_change_of_logic_makes_the_score_stale(file, old, new, stale, tmp_path):
     copy = mutation.import_copy({"name": "edit", "file": file, "old": old, "new": new}, tmp_path)
-    assert (mutation.logic_digest("II", copy.__name__) != mutation.logic_digest("II")) == stale
+    build = mutation.build_for("II")
+    assert (mutation.logic_digest(build, copy) != mutation.logic_digest(build)) == stale
 
 
 def test_a_fault_of_the_folded_core_is_caught(tmp_path):
     require("icarus")
     (mutant,) = [m for m in mutation.mutants() if m["name"] == "a ticket is used twice"]
-    verilog = mutation.generate(mutant["grouping"], mutant, tmp_path)
+    verilog = mutation.generate(
+        mutant["grouping"], mutation.import_copy(mutant, tmp_path), tmp_path
+    )
     assert mutation_folded.caught_by(verilog, mutant["grouping"]) == "frames in flight"

@@ -3,7 +3,7 @@
     python cocotb_tests/mutants/mutation.py
 
 This brings docs/results/mutation.json up to date, which docs/scripts/pages.py shows. It saves after
-each fault, and simulates a fault again only if its Verilog or its frames have changed; delete the
+each fault, and simulates a fault again only if its logic or its frames have changed; delete the
 file after a change to the bench. It fails if a fault that is not marked harmless is missed. With
 words as arguments, it runs only the faults whose names hold one of them, and writes nothing.
 """
@@ -11,6 +11,7 @@ words as arguments, it runs only the faults whose names hold one of them, and wr
 import hashlib
 import importlib
 import json
+import re
 import shutil
 import sys
 import tempfile
@@ -22,7 +23,8 @@ from types import ModuleType
 from typing import Any
 from unittest import mock
 
-from amaranth.back import rtlil
+from amaranth.hdl import Fragment
+from amaranth.hdl._ir import build_netlist
 
 import agsms
 import agsms_rtl
@@ -89,19 +91,22 @@ def mutants() -> list[dict[str, str]]:
     return faults
 
 
-@cache
-def logic_digest(grouping: str, package: str = "agsms_rtl") -> str:
-    """Changes with the logic of one core, and not with comments, messages or Yosys's version."""
-    memories = importlib.import_module(f"{package}.export.memories").VerilogMemories("core")
-    decoder = importlib.import_module(package).Decoder(build_for(grouping))
-    netlist = rtlil.convert(decoder, platform=memories, emit_src=False)
-    return _digest([netlist, memories.modules])
+def logic_digest(build: agsms.Build, generator: ModuleType = agsms_rtl) -> str:
+    """Changes with the logic of a core, and not with names, comments or Yosys's version."""
+    memories = importlib.import_module(f"{generator.__name__}.export.memories").VerilogMemories("")
+    decoder = generator.Decoder(build)
+    ports = [signal for _, _, signal in decoder.signature.flatten(decoder)]
+    cells = build_netlist(Fragment.get(decoder, memories), ports).cells
+    # The cells refer to nets by number. Only the instances of memories have names.
+    netlist = re.sub(r"\(instance '.*?' '.*?'", "(instance", repr(cells))
+    return _digest([netlist, re.sub(r"module \w+", "module", memories.modules)])
 
 
 def subject() -> dict[str, str]:
     """What a score holds for: the faults, and each core that they go into."""
     groupings = dict.fromkeys(mutant["grouping"] for mutant in mutants())
-    return {"faults": _digest(mutants())} | {name: logic_digest(name) for name in groupings}
+    cores = {name: logic_digest(build_for(name)) for name in groupings}
+    return {"faults": _digest(mutants())} | cores
 
 
 def _digest(facts: object) -> str:
@@ -125,9 +130,9 @@ def import_copy(mutant: dict[str, str] | None, folder: Path) -> ModuleType:
         return importlib.import_module(package)
 
 
-def generate(grouping: str, mutant: dict[str, str] | None, folder: Path) -> Path:
-    """The Verilog that `import_copy` writes."""
-    generator, build = import_copy(mutant, folder), build_for(grouping)
+def generate(grouping: str, generator: ModuleType, folder: Path) -> Path:
+    """Write the Verilog that a copy of the generator makes, and return its path."""
+    build = build_for(grouping)
     # Not through generate_verilog, whose cache would read all the copy's source for its key.
     convert = importlib.import_module(f"{generator.__name__}.export.verilog").convert
     verilog = convert(generator.Decoder(build), name=build.name)
@@ -159,11 +164,13 @@ def _frames_digest(grouping: str) -> str:
 def score(grouping: str, mutant: dict[str, str] | None, known: dict[str, Any]) -> dict[str, Any]:
     """What catches a fault. `known` holds earlier answers, by the digest of what was simulated."""
     with tempfile.TemporaryDirectory() as folder:
-        verilog = generate(grouping, mutant, Path(folder))
-        simulated = _digest([verilog.read_text(), _frames_digest(grouping)])
+        generator = import_copy(mutant, Path(folder))
+        logic = logic_digest(build_for(grouping), generator)
+        simulated = _digest([logic, _frames_digest(grouping)])
         if simulated in known:
-            caught = known[simulated]
-        elif grouping in mutation_folded.BUILDS:
+            return {"simulated": simulated, "caught": known[simulated]}
+        verilog = generate(grouping, generator, Path(folder))
+        if grouping in mutation_folded.BUILDS:
             caught = {"streams": {"without trace": mutation_folded.caught_by(verilog, grouping)}}
         else:
             caught = {stimulus: _each_view(verilog, grouping, stimulus) for stimulus in STIMULI}
