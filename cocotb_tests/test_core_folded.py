@@ -9,6 +9,7 @@ import agsms
 import agsms_cosim
 from agsms import Build, InputError, Stimulus, default_config
 from agsms.codes.formats.alist import alist_text
+from agsms.cycles import predict_cycles
 from agsms_cosim import Design, Mismatch, Traffic, run_cocotb
 from agsms_cosim.checking.scoring import ScoringRun
 from agsms_cosim.driver.simulation import Simulation
@@ -18,7 +19,9 @@ from agsms_cosim.stimulus.in_flight import slow_among_fast
 from agsms_rtl import export_vectors, generate_verilog
 from command_line import agsms as command
 from command_line import records, refusal
+from cores import wifi_core
 from cosim_support import EVERY_PASS, EXAMPLES, SELFTEST_BENCH, noisy_frames, require
+from pin_bench import PinBench
 from support import circulant_code, long
 
 CODES = [circulant_code(1, z=2), circulant_code(3, z=4, columns=5)]
@@ -179,3 +182,28 @@ def test_the_directed_suite_of_a_core_of_two_codes(grouping, tmp_path):
     traffic = ["--stall", 0.3, "--misuse", "--sim", require("verilator")]
     lines = records("cosim", *codes, "--max-iter", 3, "--suite", "directed", *traffic)
     assert {line["code"] for line in lines} == {0, 1}
+
+
+@long
+def test_the_twelve_code_core_of_the_readme_as_it_is_delivered(tmp_path):
+    """With no trace or soft port, and with each code's default settings."""
+    core = wifi_core()
+    builds = core.each_code(
+        [default_config(code, grouping="sweep", offset=1) for code in core.codes]
+    )
+    # For each code: a frame that converges, one that needs more iterations, and one that fails.
+    frames = [
+        (
+            build,
+            agsms.quantize(agsms.make_frames(build.code, ebn0=ebn0, count=1).llr[0], build.config),
+        )
+        for ebn0 in (4.5, 3, 0)
+        for build in builds
+    ]
+    bench = PinBench(core, tmp_path, require("verilator"))
+    models = [agsms.trace(each.code, llr, each.config, quantized=True) for each, llr in frames]
+    assert {model.result.converged for model in models} == {True, False}
+    for seen, model in zip(bench.run(frames, in_flight=True, stall=0.2), models, strict=True):
+        assert seen.matches(model.result)
+    for seen, build, model in zip(bench.run(frames[:12]), builds, models[:12], strict=True):
+        assert seen.matches(model.result) and seen.cycles == predict_cycles(build, model)

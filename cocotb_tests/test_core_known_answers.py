@@ -4,22 +4,53 @@ import numpy as np
 import pytest
 
 import agsms_cosim
+from agsms import Config, InputError
+from agsms.config.views import require_built
 from cosim_support import require
 from support import case_decoder, known_answers, long
 
-#: One small case of each grouping. The others share their logic, and each needs its own build.
-_QUICK = (2, 8, 11)
+
+def is_built(case):
+    try:
+        require_built(Config(**case["config"]))
+    except InputError:
+        return False
+    return True
+
+
+def grouping_of(case):
+    return case["config"]["grouping"]
+
+
+def quickest(cases):
+    """The case with the fewest groups, of those that have the most kinds of group."""
+    return min(
+        cases, key=lambda c: (-len({group[1] for group in c["schedule"]}), len(c["schedule"]))
+    )
+
+
+CASES = [*known_answers(), *filter(is_built, known_answers("option"))]
+#: The cases that bring their own matrix, which is small. The others name a full-size code.
+SMALL = [case for case in CASES if "rows" in case]
+QUICK = [
+    quickest([case for case in SMALL if grouping_of(case) == grouping])
+    for grouping in dict.fromkeys(map(grouping_of, SMALL))
+]
 
 
 def cases():
-    """Every case on both simulators; those that are quick to build and run come by default."""
-    for number, case in enumerate(known_answers()):
-        name = f"{number}-{case.get('code', 'ragged')}-{case['config']['grouping']}"
-        quick = {"icarus": number in _QUICK, "verilator": False}
-        for simulator, is_quick in quick.items():
-            yield pytest.param(
-                case, simulator, id=f"{name}-{simulator}", marks=() if is_quick else long
-            )
+    """Every case on both simulators. Only those of `QUICK` on Icarus are not long."""
+    for number, case in enumerate(CASES):
+        for simulator in ("icarus", "verilator"):
+            name = f"{number}-{case.get('code', 'ragged')}-{grouping_of(case)}-{simulator}"
+            is_quick = simulator == "icarus" and case in QUICK
+            yield pytest.param(case, simulator, id=name, marks=() if is_quick else long)
+
+
+def test_the_quick_cases_show_each_grouping_of_the_flat_core_at_work():
+    kinds = {grouping_of(case): {group[1] for group in case["schedule"]} for case in QUICK}
+    both = {"selected", "remainder"}
+    assert kinds == {"I": both, "II": both, "static": {"remainder"}}
 
 
 @pytest.mark.parametrize(("case", "simulator"), list(cases()))
