@@ -286,3 +286,10 @@ def test_a_slow_design_is_not_called_hung(tmp_path):
     frames = [Frame(np.full(code.n, 5), config), *noisy_frames(code, config, 1, sigma=9)]
     report = agsms_cosim.check(code, frames, config, design=design, simulator=require("icarus"))
     assert report.cycles > 15_000
+
+
+@pytest.mark.parametrize("stop", ["on-the-fly", "before-iteration"])
+def test_the_default_run_asks_no_other_stop_rule_of_a_design_without_cfg_stop(stop):
+    before = int(stop == "before-iteration")
+    result = cosim(*traits_arguments(), "--stop", stop, "-P", f"STOP_BEFORE={before}")
+    assert (result.exit_code, "PASS" in result.stderr) == (0, True)

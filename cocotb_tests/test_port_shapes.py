@@ -270,3 +270,25 @@ def test_systemverilog_arrays_with_a_drafted_map(tmp_path):
     design = Design([DESIGNS / "arrays.sv", DESIGNS / "shapes.v"], "arrays")
     design = replace(design, port_map=drafted(design, "verilator", tmp_path))
     assert shown(observed(design, "verilator")[0]) == {"posterior"}
+
+
+@pytest.mark.parametrize("simulator", ["icarus", pytest.param("verilator", marks=long)])
+def test_ready_may_depend_on_the_first_beat_flag_and_the_settings(simulator, tmp_path):
+    edits = [
+        ("input  wire                  in_valid,", "input wire in_first, in_valid,"),
+        ("LOAD && enable;", "LOAD && (position != 0 || in_first && iteration_limit == 3);"),
+    ]
+    port_map = read_port_map(EXAMPLES / "tiny_ports.toml")
+    ports = {**port_map.ports, "s_axis_llr_first": "in_first"}
+    design = tiny_design(tmp_path, *edits, port_map=replace(port_map, ports=ports))
+    code, config = tiny_decoder(max_iter=3)
+    frames = noisy_frames(code, config, 2)
+    report = agsms_cosim.check(
+        code,
+        frames,
+        config,
+        design=design,
+        simulator=require(simulator),
+        traffic=Traffic(stall=0.3),
+    )
+    assert report.frames == 2

@@ -8,20 +8,19 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
 import agsms_cosim
 from agsms import InputError, ToolError
-from agsms.cache import cache_directory
+from agsms.cache import cache_directory, cached_folder
 from agsms_cosim import Design, Mismatch, Traffic
-from agsms_cosim.dut.design import find_top
+from agsms_cosim.dut.sources import find_top
 from agsms_cosim.simulators import verilator
 from agsms_cosim.simulators.choice import choose_simulator
-from agsms_cosim.simulators.content_cache import cached_folder
 from agsms_cosim.simulators.launch import elaborate
 from cosim_support import (
+    DESIGNS,
     EVERY_PASS,
     EXAMPLES,
     cosim,
@@ -158,12 +157,46 @@ def test_simulator_that_does_not_read_the_language(sources, simulator, message):
     assert (result.exit_code, message in result.stderr) == (2, True)
 
 
+def top_of(*sources):
+    return find_top(Design(sources, "unknown"))
+
+
 def test_top_is_the_first_file_or_the_unit_that_nothing_uses(tmp_path):
-    designs = Path(__file__).parent / "designs"
-    assert find_top([EXAMPLES / "tiny_decoder.v", EXAMPLES / "tiny_bench.v"]) == "tiny_decoder"
-    assert find_top([*layered_design().sources[::-1], designs / "records.vhd"]) == "records"
+    assert top_of(EXAMPLES / "tiny_decoder.v", EXAMPLES / "tiny_bench.v") == "tiny_decoder"
+    assert top_of(*layered_design().sources[::-1], DESIGNS / "records.vhd") == "records"
     with pytest.raises(InputError, match="--top: it could be memory or bus or packet"):
-        find_top([designs / "shapes.v"])
+        top_of(DESIGNS / "shapes.v")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "module\ttiny_decoder",
+        "module /* the top */\n  tiny_decoder",
+        "`define TOP tiny_decoder\nmodule `TOP",
+        "`ifdef NEVER\nmodule other; endmodule\n`endif\nmodule automatic tiny_decoder",
+        'module inner; initial $display("module text;"); endmodule\nmodule tiny_decoder',
+    ],
+)
+def test_top_is_found_however_it_is_written(header, tmp_path):
+    edits = [("module tiny_decoder", header), ("  reg [2:0] state;", "inner\t\\i.0 ();")]
+    source = tiny_design(tmp_path, *edits).files[0].rename(tmp_path / "design.v")
+    assert top_of(source) == "tiny_decoder"
+
+
+@pytest.mark.parametrize("simulator", ["icarus", "verilator"])
+def test_verilog_2005_may_use_keywords_of_systemverilog_as_names(simulator, tmp_path):
+    (tmp_path / "old.v").write_text(
+        "module old(bit, logic); parameter W = 2; input [W:0] bit; output reg logic;\n"
+        'inner do(bit[0]); always @* begin logic = ^bit; if (0) $error("never"); end endmodule'
+    )
+    (tmp_path / "new.sv").write_text("module inner(input logic a); bit b; endmodule")
+    design = Design([tmp_path / "old.v", tmp_path / "new.sv"], "old", parameters={"W": "3'd4"})
+    ports = elaborate(design, require(simulator), tmp_path).ports
+    assert {n: (p.is_input, p.width) for n, p in ports.items()} == {
+        "bit": (True, 5),
+        "logic": (False, 1),
+    }
 
 
 @pytest.fixture
@@ -317,4 +350,4 @@ def test_a_failed_build_leaves_nothing_in_the_cache(tmp_path, monkeypatch):
     with pytest.raises(ZeroDivisionError):
         cached_folder("kind", "key", lambda folder: (folder / "half").touch() or 1 / 0)
     folder = cached_folder("kind", "key", lambda folder: (folder / "whole").touch())
-    assert [path.name for path in folder.iterdir()] == ["whole"]
+    assert [path.name for path in folder.glob("[!.]*")] == ["whole"]

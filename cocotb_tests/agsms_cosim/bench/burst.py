@@ -74,7 +74,11 @@ class BurstRun:
     async def _guard(self, watcher: Coroutine[Any, Any, None]) -> None:
         try:
             await watcher
-        except DesignFault as fault:
+        except DesignFault as seen:
+            # What the simulator has said is the better explanation, such as of an X.
+            self.pins.log.read()
+            said = self.pins.log.fault
+            fault = DesignFault(said.kind, said.message) if said else seen
             oldest = min(monitor.packet for monitor in self.stages)
             packet = min(oldest if fault.packet is None else fault.packet, len(self.captures) - 1)
             self.fault = self.fault or Fault(fault.kind, str(fault), packet, now_ns())
@@ -98,6 +102,12 @@ class BurstRun:
         await Timer(cycles * CLOCK_PERIOD_NS - 1, "ns")
         await self.pins.edge
         self.heartbeat()
+        self._read_log()
+
+    def _read_log(self) -> None:
+        self.pins.log.read()
+        if fault := self.pins.log.fault:
+            raise DesignFault(fault.kind, fault.message)
 
     async def _watchdog(self) -> None:
         activity = quiet = 0

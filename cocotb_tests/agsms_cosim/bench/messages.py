@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 
 #: The variable that tells the bench which file descriptor leads to the host.
 CONNECTION_VARIABLE = "AGSMS_BENCH_FD"
+#: The variable that names the file of the simulator's output.
+LOG_VARIABLE = "AGSMS_BENCH_LOG"
 CLOCK_PERIOD_NS = 10
 
 INPUT = "s_axis_llr"
@@ -14,7 +16,9 @@ STREAM_SIGNALS = ("tdata", "tvalid", "tready", "tlast")
 #: Status as plain outputs.
 STATUS_PINS = ("status_iterations", "status_converged", "status_groups")
 
-FaultKind = Literal["hang", "unknown value", "handshake", "simulator stopped"]
+FaultKind = Literal[
+    "hang", "unknown value", "handshake", "assertion", "missing file", "simulator stopped"
+]
 
 
 class Net(NamedTuple):

@@ -83,6 +83,8 @@ class InputMonitor(Monitor):
                 continue
             if self.beat == 0 and packet.settings != settled:
                 pins.drive(settled := packet.settings)
+            # The design's tready may depend on any of those inputs.
+            await pins.settled()
             if pins.read_if_present(f"{INPUT}_tready") != 0:
                 self._transfer()
         self.finished.set()

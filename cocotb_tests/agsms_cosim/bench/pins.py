@@ -8,9 +8,10 @@ import cocotb
 from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
 from cocotb.task import Task
-from cocotb.triggers import ClockCycles, FallingEdge, RisingEdge
+from cocotb.triggers import ClockCycles, FallingEdge, RisingEdge, Timer
 from cocotbext.axi import AxiStreamSink, AxiStreamSource
 
+from .log import LogWatcher
 from .messages import CLOCK_PERIOD_NS, INPUT, STATUS_PINS, STREAM_SIGNALS, FaultKind, Wiring
 from .signals import Signal, Wire
 
@@ -32,8 +33,8 @@ def now_ns() -> int:
 
 
 def next_edge_ns() -> int:
-    """In mid-cycle, the time of the clock edge that will sample the pins as they are."""
-    return now_ns() + CLOCK_PERIOD_NS // 2
+    """While the clock is low, the time of the rising edge that will sample the pins."""
+    return now_ns() // CLOCK_PERIOD_NS * CLOCK_PERIOD_NS + CLOCK_PERIOD_NS // 2
 
 
 class _Source(AxiStreamSource):
@@ -70,8 +71,8 @@ class _Level:
 class Pins:
     """Monitors read these in mid-cycle, when all have settled and before any driver samples."""
 
-    def __init__(self, dut: Any, wiring: Wiring) -> None:
-        self.wiring = wiring
+    def __init__(self, dut: Any, wiring: Wiring, log: LogWatcher) -> None:
+        self.wiring, self.log = wiring, log
         nets = {part.net for c in wiring.connections.values() for part in c.parts}
         wires = {net: Wire(dut, net) for net in nets | wiring.ties.keys()}
         self.signals = {ours: Signal(c, wires) for ours, c in wiring.connections.items()}
@@ -120,13 +121,37 @@ class Pins:
         self.drive_if_present({"rst": self.wiring.reset_level, **dict.fromkeys(_STROBES, 0)})
         if self.wiring.strict:
             self.ready_in_reset = cocotb.start_soon(self._is_ready_in_reset())
-        await ClockCycles(self.clock, self.wiring.reset_cycles)
+        if not now_ns():
+            await self.settled()
+            self.log.read(at_power_up=True)
+        if self.wiring.reset_cycles > 1:
+            await ClockCycles(self.clock, self.wiring.reset_cycles - 1)
+            await self.mid_cycle
+            self._warn_of_valid_in_reset()
+        await self.edge
+        cocotb.start_soon(self._read_log_of_reset())
         self.drive_if_present({"rst": 1 - self.wiring.reset_level})
         if self.wiring.reset_wait:
             await ClockCycles(self.clock, self.wiring.reset_wait)
         for driver in drivers:
             driver.assert_reset(False)
         self.frames_since_reset = 0
+
+    async def _read_log_of_reset(self) -> None:
+        await self.settled()
+        self.log.read(in_reset=True)
+
+    def _warn_of_valid_in_reset(self) -> None:
+        for stream in self.sinks if self.has("rst") else ():
+            if self.signals[port := f"{stream}_tvalid"].digits() == "1":
+                self.log.warn(
+                    f"{self.state(port)} during reset. A receiver that leaves its reset first "
+                    "would take a beat that belongs to no frame."
+                )
+
+    def settled(self) -> Timer:
+        """A trigger for when the design's logic has followed the inputs that were just driven."""
+        return Timer(1, "ns")
 
     async def _is_ready_in_reset(self) -> bool:
         for _ in range(self.wiring.reset_cycles):

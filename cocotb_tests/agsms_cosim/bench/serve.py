@@ -3,20 +3,25 @@
 import os
 import time
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 import cocotb
 
 from .burst import BurstRun
-from .messages import CONNECTION_VARIABLE
-from .pins import Pins
+from .log import LogWatcher
+from .messages import CLOCK_PERIOD_NS, CONNECTION_VARIABLE, LOG_VARIABLE
+from .pins import Pins, now_ns
 
 _HEARTBEAT_SECONDS = 1.0
 
 
 @cocotb.test()
 async def serve(dut: Any) -> None:
-    """Simulation time stands still while this waits for the host."""
+    """Answer each burst with a `Reply`. Meanwhile, send warnings as text and progress as cycles.
+
+    Simulation time stands still while this waits for the host.
+    """
     host = Connection(int(os.environ[CONNECTION_VARIABLE]))
     last_heartbeat = -_HEARTBEAT_SECONDS
 
@@ -24,9 +29,9 @@ async def serve(dut: Any) -> None:
         nonlocal last_heartbeat
         if time.monotonic() - last_heartbeat >= _HEARTBEAT_SECONDS:
             last_heartbeat = time.monotonic()
-            host.send(None)
+            host.send(now_ns() // CLOCK_PERIOD_NS)
 
-    pins = Pins(dut, host.recv())
+    pins = Pins(dut, host.recv(), LogWatcher(Path(os.environ[LOG_VARIABLE]), host.send))
     heartbeat()
     burst = host.recv()
     pins.drive(burst.packets[0].settings)

@@ -41,7 +41,8 @@ class Difference:
     """A wrong value or a broken rule. A field is None where it does not apply or is not known."""
 
     #: ``update``, ``schedule``, ``bits``, ``posterior``, a status field, ``cycles``, ``padding``,
-    #: ``vector set``, ``hang``, ``unknown value``, ``handshake`` or ``simulator stopped``.
+    #: ``vector set``, ``hang``, ``unknown value``, ``handshake``, ``assertion`` or
+    #: ``simulator stopped``.
     kind: str
     message: str
     frame: int = 0

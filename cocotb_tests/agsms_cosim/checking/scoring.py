@@ -17,6 +17,7 @@ from ..driver.traffic import BACK_TO_BACK, Sending, Traffic, Trial, trials
 from ..frames import Frame, Numbered, model_trace
 from ..observation import Observation
 from .comparison import compare_outputs, first_difference
+from .cost import RunCost
 from .difference import Difference
 from .patience import Patience
 from .report import Report, Verdict
@@ -67,6 +68,8 @@ class ScoringRun:
         )
         #: The first frame of each code that came out right.
         self.sampled: dict[str, Observation] = {}
+        #: Set it to have the user told how long the run will take.
+        self.cost: RunCost | None = None
         self._previous: Numbered | None = None
         self._traces: dict[Frame, Trace] = {}
         self._ended = self._ends_when_wrong = self._wrong_unstalled = False
@@ -127,6 +130,8 @@ class ScoringRun:
         for item in self.batch:
             previous = self._previous
             verdicts[item.number] = self.judge_alone(item)
+            if self.cost and verdicts[item.number].match:
+                self.cost.note_frame(self._trace(item.frame).result.iterations)
             self.report.coverage.add(item.frame, self._trace(item.frame))
             if found := verdicts[item.number].difference:
                 self._wrong_unstalled = True
@@ -202,7 +207,7 @@ class ScoringRun:
         # The model works while the simulator does.
         for sending in sendings:
             self._trace(sending.frame)
-        reply = self.simulation.reply()
+        reply = self.simulation.reply(self.cost.note_progress if self.cost else None)
         self._ended |= reply.fault is not None
         return reply
 

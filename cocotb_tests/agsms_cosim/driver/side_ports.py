@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from agsms import Code, Config, InputError
-from agsms.config.config import FIXED_IN_HARDWARE, PARAMETERS, RUN_TIME_SETTINGS, STOPS, Whole
+from agsms.config.config import FIXED_IN_HARDWARE, PARAMETERS, RUN_TIME_SETTINGS, Whole
+from agsms.config.schedules import STOP_RULES
 from agsms.config.views import effective
 from agsms.hardware.beats import BeatLayout
 from agsms.hardware.build import STATUS_BITS, setting_ports, status_fields
@@ -17,7 +18,8 @@ from ..observation import Integers, Updates
 from .frame_formats import FrameFormats
 
 #: The stop rules that have a code on our own ``cfg_stop``.
-_OUR_STOP_CODES = {stop: STOPS.index(stop) for stop in ("iteration", "group", "never")}
+_OUR_STOP_CODES = {name: rule.number for name, rule in STOP_RULES.items() if rule.built}
+_STOP_NUMBERS = {name: rule.number for name, rule in STOP_RULES.items()}
 
 
 class SettingPorts:
@@ -62,8 +64,9 @@ class SettingPorts:
 
     def _wanted(self, config: Config) -> dict[str, int]:
         wanted = setting_ports(config) | {"cfg_code": self._code_index}
-        if "cfg_stop" in self._ports:
-            wanted["cfg_stop"] = self._stop_codes.get(config.stop, -1)
+        # Without the port, the number only has to tell one stop rule from every other.
+        codes = self._stop_codes if "cfg_stop" in self._ports else _STOP_NUMBERS
+        wanted["cfg_stop"] = codes.get(config.stop, -1)
         if config.grouping == "static" and (port := "cfg_static_iterations") in self._ports:
             most = self._range(port)[-1]
             wanted[port] = max(min(wanted[port], most), config.max_iter)

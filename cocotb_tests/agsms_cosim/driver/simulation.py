@@ -2,9 +2,8 @@
 
 import copy
 import logging
-import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +17,7 @@ from ..dut.design import Design
 from ..dut.port_map import PortMap
 from ..frames import Frame
 from ..simulators.choice import NAMES, Simulator, choose_simulator
+from ..simulators.common import scratch_folder
 from ..simulators.launch import elaborate
 from .bench_process import BenchProcess
 from .pin_codec import PinCodec
@@ -76,7 +76,7 @@ class Simulation:
         self._holder = self
         self._bench: BenchProcess | None = None
         with ExitStack() as stack:
-            self._scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="agsms-")))
+            self._scratch = stack.enter_context(scratch_folder())
             self.design = self._generate(design) if isinstance(design, Build) else design
             self._elaborated = elaborate(self.design, self.simulator, self._scratch, waves)
             for index, (key, (listed, its)) in enumerate(decoders.items()):
@@ -97,10 +97,8 @@ class Simulation:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: Any) -> None:
-        with self._cleanup:
-            if kind is None:
-                self.finish()
-            self.restart()
+        self._cleanup.callback(self.finish if kind is None else self.restart)
+        self._cleanup.__exit__(kind, *details)
 
     @property
     def each_code(self) -> list["Simulation"]:
@@ -171,12 +169,17 @@ class Simulation:
             )
         )
 
-    def reply(self) -> Reply:
-        """Wait for the end of the burst."""
+    def reply(self, on_progress: Callable[[int], None] | None = None) -> Reply:
+        """Wait for the end of the burst. `on_progress` is as for `BenchProcess.reply`."""
         assert self._holder._bench, "no burst was submitted"
-        reply = self._holder._bench.reply()
+        reply = self._holder._bench.reply(on_progress)
         if reply.fault:
             self.restart()
+            if reply.fault.kind == "missing file":
+                raise InputError(
+                    f"{reply.fault.message}\n"
+                    f"A relative path starts from the current folder, {Path.cwd()}."
+                )
         return reply
 
     def finish(self) -> None:

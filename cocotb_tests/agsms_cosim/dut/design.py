@@ -38,32 +38,6 @@ def is_vhdl(source: Path | str) -> bool:
     return Path(source).suffix.lower() in (".vhd", ".vhdl", ".vho")
 
 
-def without_comments(source: Path | str) -> str:
-    """The text of a Verilog or VHDL file, for a search by pattern."""
-    line = "--" if is_vhdl(source) else "//"
-    text = Path(source).read_text(encoding="utf-8", errors="replace")
-    return re.sub(rf"/\*.*?\*/|{line}[^\n]*", " ", text, flags=re.DOTALL)
-
-
-def find_top(sources: Sequence[Path]) -> str:
-    """The first file's name; or, if no unit has that name, the only one that no other uses."""
-    text = "\n".join(without_comments(source) for source in sources if source.is_file())
-    first = sources[0].stem
-    if is_vhdl(sources[0]):
-        text, first = text.lower(), first.lower()
-        units = re.findall(r"\bentity\s+(\w+)\s+is\b", text)
-        uses = r":\s*(?:entity\s+\w+\.|component\s+)?{}\b"
-    else:
-        units = re.findall(r"\bmodule\s+(\w+)", text)
-        uses = r"(?<!module )\b{}\s*(?:#|\s\w+\s*[(\[])"
-    roots = [unit for unit in units if not re.search(uses.format(unit), text)]
-    if first in units or not roots:
-        return first
-    if len(roots) > 1:
-        raise InputError(f"name the top with --top: it could be {' or '.join(roots[:8])}.")
-    return roots[0]
-
-
 @dataclass(frozen=True)
 class Design:
     """Verilog, SystemVerilog or VHDL files, and how to elaborate and connect their top unit."""
@@ -109,15 +83,21 @@ class Design:
         return is_vhdl(self.sources[0])
 
     @property
-    def source_arguments(self) -> list[str]:
-        """Defines, include folders and files, as both Verilog simulators take them.
+    def files(self) -> list[Path]:
+        """The sources as absolute paths, each once."""
+        return list(dict.fromkeys(Path(source).absolute() for source in self.sources))
 
-        The folder of each source is searched after `includes`.
-        """
-        sources = [Path(source).absolute() for source in self.sources]
-        folders = [*(Path(i).absolute() for i in self.includes), *(s.parent for s in sources)]
+    @property
+    def include_folders(self) -> list[Path]:
+        """`includes`, and then the folder of each source."""
+        given = [Path(folder).absolute() for folder in self.includes]
+        return list(dict.fromkeys([*given, *(file.parent for file in self.files)]))
+
+    @property
+    def source_arguments(self) -> list[str]:
+        """Defines, include folders and files, as both Verilog simulators take them."""
         return [
             *(f"-D{name}={value}" for name, value in self.defines.items()),
-            *(f"-I{folder}" for folder in dict.fromkeys(folders)),
-            *map(str, dict.fromkeys(sources)),
+            *(f"-I{folder}" for folder in self.include_folders),
+            *map(str, self.files),
         ]

@@ -5,17 +5,20 @@ import re
 import shutil
 import signal
 import subprocess
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
 
-from agsms.errors import InputError, ToolError
+from agsms.errors import AgsmsError, InputError, ToolError
 
 from ..dut.design import Design, Port
 from ..time_limit import OutOfTime, check_time, seconds_left
 
 _ERRORS_SHOWN = 3
+_NO_RESOURCES = r"bad_alloc|MemoryError|out of memory|annot allocate memory|No space left"
+_LEAST_FREE_BYTES = 1 << 20
 
 
 class Elaborated(Protocol):
@@ -29,9 +32,33 @@ class Elaborated(Protocol):
     four_state: bool
     #: Variables that cocotb needs with this simulator.
     environment: dict[str, str]
+    #: The VCD file that a run writes.
+    waves: Path | None
 
-    def command(self) -> list[str]:
-        """Finish the build, and return the command that simulates it with cocotb loaded."""
+    def command(self, waves: str | None = None) -> list[str]:
+        """Finish the build, and return the command that simulates it with cocotb loaded.
+
+        `waves` is the name under which the simulator can open the waveform file.
+        """
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder. If it fills up, that is reported in place of the errors that follow."""
+    with tempfile.TemporaryDirectory(prefix="agsms-") as name:
+        try:
+            yield Path(name)
+        except AgsmsError:
+            require_space(Path(name))
+            raise
+
+
+def require_space(folder: Path) -> None:
+    """Raise `ToolError` if a temporary folder is full, which simulators rarely say themselves."""
+    if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
+        raise ToolError(
+            f"the temporary folder {folder.parent} is full. Make room, or name another in TMPDIR."
+        )
 
 
 def require_program(name: str, advice: str) -> str:
@@ -83,6 +110,15 @@ def excerpt(log: str, pattern: str) -> str:
     return "".join(f"\n  {line}" for line in chosen or lines[-_ERRORS_SHOWN:])
 
 
-def compile_error(design: Design, simulator: str, log: str, pattern: str) -> InputError:
+def lack_of_resources(log: str) -> ToolError | None:
+    """The error for a program whose output says that it ran out of memory or disk space."""
+    if re.search(_NO_RESOURCES, log):
+        return ToolError(f"a simulator ran out of memory or space:{excerpt(log, _NO_RESOURCES)}")
+    return None
+
+
+def compile_error(design: Design, simulator: str, log: str, pattern: str) -> AgsmsError:
     """The error for a design that `simulator` refused."""
+    if error := lack_of_resources(log):
+        return error
     return InputError(f"{design.top} does not compile in {simulator}:{excerpt(log, pattern)}")

@@ -11,7 +11,8 @@ from cocotb_tools.config import lib_entry
 
 from agsms.errors import InputError
 
-from ..dut.design import Design, without_comments
+from ..dut.design import Design
+from ..dut.sources import vhdl_text
 from .common import compile_error, require_program, run_program
 from .vhdl_ports import WRAPPER, Scalar, VhdlPorts, is_real, read_scalar
 
@@ -33,7 +34,7 @@ class Ghdl:
     four_state = True
 
     def __init__(self, design: Design, scratch: Path, waves: Path | None) -> None:
-        self.design, self._scratch, self._waves = design, scratch, waves
+        self.design, self._scratch, self.waves = design, scratch, waves
         # Inputs change only once a clock edge has gone through all of the design's delta cycles.
         self.environment = {"TOPLEVEL_LANG": "vhdl", "COCOTB_TRUST_INERTIAL_WRITES": "0"}
         self._program = require_program("ghdl", _ADVICE)
@@ -46,14 +47,14 @@ class Ghdl:
         if found.wrapped:
             self._wrap(found)
 
-    def command(self) -> list[str]:
+    def command(self, waves: str | None = None) -> list[str]:
         """The command that simulates the design with cocotb loaded."""
-        waves = [f"--vcd={self._waves}"] if self._waves else []
-        return self._run_command(f"--vpi={lib_entry('vpi', 'ghdl')}", *waves)
+        record = [f"--vcd={waves}"] if waves else []
+        return self._run_command(f"--vpi={lib_entry('vpi', 'ghdl')}", *record)
 
     def _analyse(self) -> None:
         """Import every file and let GHDL find their order."""
-        sources = list(dict.fromkeys(Path(source).absolute() for source in self.design.sources))
+        sources = self.design.files
         libraries = [name for name in _libraries(sources) if not self._is_compiled(name)]
         sources = [self._readable(source, number) for number, source in enumerate(sources)]
         # Files that name a library of their own project are compiled into it.
@@ -145,7 +146,7 @@ class Ghdl:
 
 def _libraries(sources: list[Path]) -> list[str]:
     """The libraries that the sources name, other than those that GHDL brings."""
-    text = "\n".join(map(without_comments, sources)).lower()
+    text = vhdl_text(sources)
     clauses = re.findall(r"\blibrary\s+(\w+(?:\s*,\s*\w+)*)\s*;", text)
     named = dict.fromkeys(name.strip() for clause in clauses for name in clause.split(","))
     return [name for name in named if name not in ("ieee", "std", "work")]

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from cocotb_tools.config import lib_entry
 
-from ..bench.messages import Net
-from ..dut.design import Design, Port
+from ..dut.design import Design
+from ..dut.sources import ParsedVerilog, with_old_keywords
 from .common import compile_error, require_program, run_program
 
 _ADVICE = (
@@ -32,19 +32,20 @@ class Icarus:
     four_state = True
 
     def __init__(self, design: Design, scratch: Path, waves: Path | None) -> None:
-        self.design, self.top, self._waves = design, design.top, waves
+        self.design, self.top, self.waves = design, design.top, waves
         self.environment: dict[str, str] = {}
         self._compiled = scratch / "design.vvp"
-        self._compile(scratch)
-        self.ports = self._read_ports()
+        parsed = ParsedVerilog(design, ["__ICARUS__"])
+        self._compile(scratch, parsed.old_keywords)
+        self.ports = parsed.ports()
 
-    def command(self) -> list[str]:
+    def command(self, waves: str | None = None) -> list[str]:
         """The command that simulates the design with cocotb loaded."""
-        waves = [f"+agsms_waves={self._waves}"] if self._waves else ["-none"]
+        record = [f"+agsms_waves={waves}"] if waves else ["-none"]
         vvp = require_program("vvp", _ADVICE)
-        return [vvp, "-n", "-m", lib_entry("vpi", "icarus"), str(self._compiled), *waves]
+        return [vvp, "-n", "-m", lib_entry("vpi", "icarus"), str(self._compiled), *record]
 
-    def _compile(self, scratch: Path) -> None:
+    def _compile(self, scratch: Path, old_keywords: bool) -> None:
         design = self.design
         waves_module = scratch / "agsms_waves.v"
         waves_module.write_text(_WAVES_MODULE.format(top=design.top))
@@ -52,10 +53,14 @@ class Icarus:
         command += ["-s", design.top, "-s", "agsms_waves"]
         command += [f"-P{design.top}.{name}={value}" for name, value in design.parameters.items()]
         options = [a for a in design.source_arguments if a.startswith("-")]
-        files = [a for a in design.source_arguments if not a.startswith("-")]
+        files: list[Path] = []
+        for part in with_old_keywords(design.files) if old_keywords else design.files:
+            files.append(part if isinstance(part, Path) else scratch / f"directive{len(files)}.v")
+            if isinstance(part, str):
+                files[-1].write_text(part)
         # Read as SystemVerilog, the `always @*` blocks that Yosys writes never wake up. So .v
         # files are read as Verilog if they can be.
-        plain = all(file.endswith(".v") for file in files)
+        plain = all(file.suffix == ".v" for file in files)
         for language in ("-g2005", "-g2012") if plain else ("-g2012",):
             done = run_program([*command, language, *options, waves_module, *files])
             # Icarus only warns of a parameter that it cannot set, and goes on after some errors.
@@ -64,13 +69,3 @@ class Icarus:
             ):
                 return
         raise compile_error(design, "Icarus", done.stdout, r"error|sorry|not found")
-
-    def _read_ports(self) -> dict[str, Port]:
-        text = self._compiled.read_text(errors="replace")
-        top = re.escape(self.design.top)
-        # A root scope has no parent after its file and line; its ports follow, indented.
-        scope = re.search(rf'\.scope module, "{top}" "{top}" \d+ \d+;\n((?: .*\n)*)', text)
-        found = re.findall(r'\.port_info \d+ /(\w+) (\d+) "(.*)"', scope[1] if scope else "")
-        return {
-            name: Port(mode == "INPUT", (Net(name, int(width)),)) for mode, width, name in found
-        }

@@ -3,8 +3,8 @@
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -13,9 +13,11 @@ from find_libpython import find_libpython
 
 from agsms.errors import InputError, ToolError
 
+from ..bench.log import messages, tail
+from ..bench.messages import LOG_VARIABLE
 from ..dut.design import Design
 from .choice import Simulator, choose_simulator
-from .common import Elaborated
+from .common import Elaborated, scratch_folder
 from .ghdl import Ghdl
 from .icarus import Icarus
 from .verilator import Verilator
@@ -26,6 +28,7 @@ _SIMULATORS: dict[Simulator, Callable[..., Elaborated]] = {
     "ghdl": Ghdl,
 }
 _LOG_LINES_SHOWN = 40
+_LOG_BYTES_KEPT = 1 << 24
 
 
 def elaborate(
@@ -50,8 +53,8 @@ class CocotbProcess:
         environment: Mapping[str, str],
         pass_fds: Sequence[int] = (),
     ) -> None:
-        command = elaborated.command()
-        self._log, self._results = scratch / "simulator.log", scratch / "results.xml"
+        self.log, self._results = scratch / "simulator.log", scratch / "results.xml"
+        self.log.unlink(missing_ok=True)
         self._results.unlink(missing_ok=True)
         settings = {
             "COCOTB_TOPLEVEL": elaborated.top,
@@ -59,43 +62,50 @@ class CocotbProcess:
             # By default cocotb rewrites every module imported, which takes seconds for NumPy's.
             "COCOTB_REWRITE_ASSERTION_FILES": f"{module.rpartition('.')[2]}.py",
             "COCOTB_RESULTS_FILE": str(self._results),
+            LOG_VARIABLE: str(self.log),
         }
-        with self._log.open("wb") as log:
+        variables = {**_embedded_python(), **elaborated.environment, **settings, **environment}
+        with ExitStack() as files:
+            waves = None
+            if elaborated.waves:
+                descriptor = files.enter_context(elaborated.waves.open("wb")).fileno()
+                # Icarus refuses a path that is not ASCII, and adds .vcd to one without a dot.
+                waves, pass_fds = f"/dev/fd/./{descriptor}", [*pass_fds, descriptor]
+            command = elaborated.command(waves)
+            log = files.enter_context(self.log.open("ab"))
+            # The guard's input closes however this process ends. It then kills its process group.
+            self._guard = subprocess.Popen(
+                ["/bin/sh", "-c", "read line; kill -KILL 0"], stdin=subprocess.PIPE, process_group=0
+            )
             self.process = subprocess.Popen(
                 command,
-                env={**_embedded_python(), **elaborated.environment, **settings, **environment},
+                env=variables,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=subprocess.STDOUT,
                 pass_fds=pass_fds,
+                process_group=self._guard.pid,
             )
 
-    def log(self) -> str:
-        """Everything that the simulator has printed."""
-        return self._log.read_text(errors="replace")
-
     def failure(self) -> str | None:
-        """Wait for the end, and say what went wrong, if anything did.
+        """Wait for the end, and say which cocotb tests failed, if any did or if none ran.
 
         A simulator exits with status 0 after a failed test, and after no test at all.
         """
-        status = self.process.wait()
-        cases = (
-            list(ElementTree.parse(self._results).iter("testcase"))
-            if self._results.exists()
-            else []
-        )
+        self.process.wait()
+        try:
+            cases = list(ElementTree.parse(self._results).iter("testcase"))
+        except (FileNotFoundError, ElementTree.ParseError):
+            cases = []
         tests = sum(case.find("skipped") is None for case in cases)
         failed = sum(any(part.tag in ("failure", "error") for part in case) for case in cases)
         if failed:
             return f"{failed} of {tests} cocotb tests failed"
-        if not tests:
-            return "no cocotb test ran"
-        return f"the simulator exited with status {status}" if status else None
+        return None if tests else "no cocotb test ran"
 
     def kill(self) -> None:
         """End the simulator if it is still running."""
-        self.process.kill()
+        self._guard.communicate()
         self.process.wait()
 
 
@@ -126,23 +136,26 @@ def run_cocotb(
 ) -> str:
     """Build `design`, run the cocotb tests in the Python file `test_module`, and return the log.
 
-    Raises `AssertionError` unless at least one test ran and none failed.
+    Raises `AssertionError` if a test fails, if none runs, or if the design reports an error. Of a
+    log of more than 16 MB, the end is returned.
     """
     path = Path(test_module).absolute()
     if not path.is_file():
         raise InputError(f"{test_module}: no such file.")
     search = {"PYTHONPATH": os.pathsep.join([str(path.parent), *sys.path])}
-    with tempfile.TemporaryDirectory(prefix="agsms-") as name:
-        elaborated = elaborate(design, simulator, Path(name))
+    with scratch_folder() as scratch:
+        elaborated = elaborate(design, simulator, scratch)
         run = CocotbProcess(
-            elaborated, path.stem, Path(name), environment={**search, **(environment or {})}
+            elaborated, path.stem, scratch, environment={**search, **(environment or {})}
         )
         try:
             failure = run.failure()
         finally:
             run.kill()
-        if failure:
-            raise AssertionError(
-                "\n".join([f"{failure}:", *run.log().splitlines()[-_LOG_LINES_SHOWN:]])
-            )
-        return run.log()
+        if not failure and run.process.returncode:
+            failure = f"the simulator exited with status {run.process.returncode}"
+        errors = (text for kind, text in messages(run.log) if kind in ("error", "missing file"))
+        log = tail(run.log, _LOG_BYTES_KEPT)
+        if failure := failure or next(errors, None):
+            raise AssertionError("\n".join([f"{failure}:", *log.splitlines()[-_LOG_LINES_SHOWN:]]))
+        return log

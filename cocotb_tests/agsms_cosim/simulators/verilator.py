@@ -11,8 +11,10 @@ import re
 import shlex
 import shutil
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
+from dataclasses import replace
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,12 +22,13 @@ from typing import NamedTuple
 
 from cocotb_tools.config import libs_dir, share_dir
 
+from agsms.cache import cached_folder, digest
 from agsms.errors import ToolError
 
-from ..bench.messages import Net
-from ..dut.design import Design, Port
+from ..bench.messages import CONNECTION_VARIABLE
+from ..dut.design import Design
+from ..dut.sources import ParsedVerilog
 from .common import compile_error, excerpt, require_program, run_program
-from .content_cache import cached_folder, digest
 
 #: The oldest that cocotb supports.
 OLDEST_VERSION = "5.036"
@@ -41,10 +44,22 @@ _PUBLIC_PORTS = '`verilator_config\npublic_flat_rw -module "{top}" -port "*"\n'
 _RUNTIME = ("verilated", "verilated_dpi", "verilated_threads", "verilated_vpi")
 _CXX_FLAGS = ("-std=gnu++17", "-w", "-DVERILATOR=1", "-DVM_COVERAGE=0", "-DVM_SC=0")
 _OPTIMIZE = "-O1"
-#: Where Verilator names a source file and line, for its run-time messages.
-_SOURCE_PLACE = re.compile(rb'(VL_(?:FATAL|FINISH|STOP)_MT\()"[^"]*", *\d+')
-_DECLARATION = re.compile(r"VL_(IN|OUT)\w*\(\(?&(\w+)(?:\)\[(\d+)\])?,(\d+),(\d+)")
-_ARRAY = re.compile(r"VlUnpacked<[^/]*/\*(\d+):(\d+)\*/, (\d+)> &(\w+);")
+#: Verilator ends at a design's first error. Our bench reads the log instead, since an error that
+#: comes from the state before reset must not fail the run.
+_STOP_HOOK = f"""
+#define VL_USER_STOP_MAYBE
+#include "verilated.h"
+void vl_stop_maybe(const char* file, int line, const char* scope, bool may_go_on) {{
+    if (may_go_on && getenv("{CONNECTION_VARIABLE}")) printf("%s:%d: Verilog $stop\\n", file, line);
+    else vl_stop(file, line, scope);
+}}
+"""
+#: A string or comment, or else a task that Verilator knows only as SystemVerilog.
+_SEVERITY_TASK = re.compile(
+    rb'("(?:\\.|[^"\\\n])*"|//[^\n]*|/\*.*?\*/)|\$(?:info|warning|error|fatal)\b', re.DOTALL
+)
+#: A source file and line for Verilator's own fatal errors. Comments alone can change those.
+_SOURCE_PLACE = re.compile(rb'(VL_FATAL_MT\()"[^"]*", *\d+')
 
 _log = logging.getLogger(__name__)
 
@@ -55,24 +70,22 @@ class Verilator:
     four_state = False
 
     def __init__(self, design: Design, scratch: Path, waves: Path | None) -> None:
-        self.design, self.top, self._waves = design, design.top, waves
+        self.design, self.top, self.waves = design, design.top, waves
         self.environment = {"COCOTB_TRUST_INERTIAL_WRITES": "1"}
         self._generated = scratch / "verilated"
-        self._verilate(scratch)
-        self.ports = _read_ports(self._generated)
+        parsed = ParsedVerilog(design, ["VERILATOR", "verilator", "SYSTEMVERILOG"])
+        self._verilate(scratch, parsed.old_keywords)
+        self.ports = parsed.ports()
 
-    def command(self) -> list[str]:
+    def command(self, waves: str | None = None) -> list[str]:
         """Compile the C++ unless the same has been before, and return the command that runs it."""
         sources = sorted([*self._generated.glob("*.cpp"), *self._generated.glob("*.h")])
         texts = (_SOURCE_PLACE.sub(rb"\1", source.read_bytes()) for source in sources)
-        key = digest([*_toolchain(), version("cocotb"), str(libs_dir), *texts])
+        key = digest([*_toolchain(), version("cocotb"), str(libs_dir), _STOP_HOOK, *texts])
         program = cached_folder("verilator", key, self._build) / "simulation"
-        return [
-            str(program),
-            *(["--trace", "--trace-file", str(self._waves)] if self._waves else []),
-        ]
+        return [str(program), *(["--trace", "--trace-file", waves] if waves else [])]
 
-    def _verilate(self, scratch: Path) -> None:
+    def _verilate(self, scratch: Path, old_keywords: bool) -> None:
         design = self.design
         verilator, public = _installation(), scratch / "ports.vlt"
         public.write_text(_PUBLIC_PORTS.format(top=design.top))
@@ -80,7 +93,11 @@ class Verilator:
         # Not every version that may be on PATH can make the ports alone public.
         command += [public if verilator.is_wheel else "--public-flat-rw"]
         command += ["-Mdir", self._generated, "--top-module", design.top]
-        command += ["--trace-vcd"] if self._waves else []
+        command += ["--trace-vcd"] if self.waves else []
+        if old_keywords:
+            command += ["+1364-2005ext+v"]
+            files = [_with_severity_tasks(file, scratch) for file in design.files]
+            design = replace(design, sources=files, includes=design.include_folders)
         command += [f"-G{name}={value}" for name, value in design.parameters.items()]
         environment = os.environ | (
             {"VERILATOR_ROOT": str(verilator.root)} if verilator.is_wheel else {}
@@ -93,9 +110,9 @@ class Verilator:
         _log.info(
             "Compiling %s with Verilator%s. The result is cached for later runs.",
             self.design.top,
-            " for waveforms" if self._waves else "",
+            " for waveforms" if self.waves else "",
         )
-        libraries = [*_RUNTIME, *(["verilated_vcd_c"] if self._waves else [])]
+        libraries = [*_RUNTIME, *(["verilated_vcd_c"] if self.waves else [])]
         with ThreadPoolExecutor(_jobs()) as pool:
             # The context carries the time limit into the threads.
             own = [pool.submit(copy_context().run, self._compile, u, o) for u, o in self._units()]
@@ -126,8 +143,19 @@ class Verilator:
         return units
 
     def _compile(self, unit: Path, optimize: str) -> Path:
-        trace = f"-DVM_TRACE={int(bool(self._waves))}"
+        trace = f"-DVM_TRACE={int(bool(self.waves))}"
         return _compile_object(unit, unit.with_suffix(".o"), optimize, trace)
+
+
+def _with_severity_tasks(source: Path, scratch: Path) -> Path:
+    """A copy of a Verilog-2005 file in which ``$error`` and its like work, as they do in Icarus."""
+    if source.suffix != ".v":
+        return source
+    allowed = b'`begin_keywords "1800-2017" %s `end_keywords '
+    text = _SEVERITY_TASK.sub(lambda found: found[1] or allowed % found[0], source.read_bytes())
+    copy = Path(tempfile.mkdtemp(dir=scratch)) / source.name
+    copy.write_bytes(b'`line 1 "%s" 0\n' % bytes(source) + text)
+    return copy
 
 
 class Installation(NamedTuple):
@@ -209,30 +237,10 @@ def _compile_object(source: Path, target: Path, *flags: str) -> Path:
 def _runtime_object(name: str) -> Path:
     """One file of Verilator's run-time library, compiled once for all designs."""
 
+    text = _STOP_HOOK * (name == "verilated") + f'#include "{name}.cpp"\n'
+
     def make(folder: Path) -> None:
-        _compile_object(
-            _installation().root / "include" / f"{name}.cpp", folder / "runtime.o", _OPTIMIZE
-        )
+        (folder / "runtime.cc").write_text(text)
+        _compile_object(folder / "runtime.cc", folder / "runtime.o", _OPTIMIZE)
 
-    return cached_folder("verilator-runtime", digest([*_toolchain(), name]), make) / "runtime.o"
-
-
-def _read_ports(folder: Path) -> dict[str, Port]:
-    """The header declares the ports, but only the symbol table gives the direction of an array."""
-    header = (folder / "Vtop.h").read_text()
-    found = [
-        (name, mode, int(high) - int(low) + 1, int(size or 0))
-        for mode, name, size, high, low in _DECLARATION.findall(header)
-    ]
-    for high, low, size, name in _ARRAY.findall(header):
-        symbols = "".join(path.read_text() for path in folder.glob("Vtop__Syms*.cpp"))
-        if mode := re.search(rf"&\(TOP\.{name}\).*VLVD_(IN|OUT)\b", symbols):
-            found.append((name, mode[1], int(high) - int(low) + 1, int(size)))
-    ports = {}
-    for name, direction, width, size in found:
-        # Undo the escapes that make a Verilog name safe in C++.
-        name = re.sub(r"__0([0-9A-F]{2})", lambda code: chr(int(code[1], 16)), name)
-        name = name.removeprefix("__SYM__")
-        nets = tuple(Net(name, width, element) for element in range(size)) or (Net(name, width),)
-        ports[name] = Port(direction == "IN", nets, len(nets))
-    return ports
+    return cached_folder("verilator-runtime", digest([*_toolchain(), text]), make) / "runtime.o"

@@ -1,8 +1,8 @@
 """The flags of ``agsms cosim`` that say what is simulated, and in which simulator."""
 
 import functools
-import tempfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -151,18 +151,21 @@ def open_simulation(
 
 
 def _design(options: dict[str, Any]) -> "Design":
-    from ...dut.design import Design, find_top
+    from ...dut.design import Design
     from ...dut.port_map import PortMap, read_port_map
+    from ...dut.sources import find_top
 
     sources = [*options["dut"], *options["more_sources"]]
     design = Design(
         sources,
-        options["top"] or find_top(sources),
+        options["top"] or "unknown",
         includes=options["includes"],
         defines=options["defines"],
         parameters=options["parameters"],
         port_map=read_port_map(options["port_map"]) if options["port_map"] else PortMap(),
     )
+    if not options["top"]:
+        design = replace(design, top=find_top(design))
     if design.is_vhdl and options["simulator"] == "verilator":
         raise InputError("Verilator does not read VHDL. Use --sim ghdl, or leave --sim out.")
     return design
@@ -172,6 +175,7 @@ def _draft(path: Path, options: dict[str, Any]) -> None:
     from agsms.files.output import Writer
 
     from ...dut.draft import draft_port_map
+    from ...simulators.common import scratch_folder
     from ...simulators.launch import elaborate
 
     if not options["dut"]:
@@ -180,8 +184,8 @@ def _draft(path: Path, options: dict[str, Any]) -> None:
         if options[name]:
             raise click.UsageError(f"{flag} cannot be used with --draft-map.")
     design = _design(options)
-    with tempfile.TemporaryDirectory(prefix="agsms-") as scratch:
-        ports = elaborate(design, options["simulator"], Path(scratch)).ports
+    with scratch_folder() as scratch:
+        ports = elaborate(design, options["simulator"], scratch).ports
     text = draft_port_map(design.top, ports, options["code"], options["config"])
     if str(path) == "-":
         click.echo(text, nl=False)

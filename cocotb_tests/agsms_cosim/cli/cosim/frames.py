@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from agsms import Code, Config, InputError, LlrFile, Stimulus, read_vectors
-from agsms.cache import cache_directory
+from agsms.cache import cache_directory, digest
 from agsms.config.rule import UserRule
 from agsms.files.output import atomic_file
 from agsms.vectors.stimulus import default_ebn0
@@ -16,7 +16,6 @@ from agsms.vectors.stimulus import default_ebn0
 from ...driver.simulation import Simulation
 from ...frames import Frame, Numbered, frames_in_turn
 from ...observation import Observation
-from ...simulators.content_cache import digest
 from ...stimulus.default_run import directed_frames, noisy_frames
 from ...stimulus.in_flight import slow_among_fast
 from ...time_limit import TimeLimit

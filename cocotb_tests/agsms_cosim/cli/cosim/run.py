@@ -14,7 +14,7 @@ import click
 from click.core import ParameterSource
 
 from agsms import AgsmsError, InputError
-from agsms.cache import cache_directory
+from agsms.cache import cache_directory, digest
 from agsms.cli.build_flags import BUILD_FLAGS
 from agsms.cli.code_flags import CODE_FLAGS
 from agsms.cli.console import note
@@ -22,6 +22,7 @@ from agsms.cli.decoder_flags import DECODER_FLAGS
 from agsms.cli.options import warn
 from agsms.files.output import Writer
 
+from ...checking.cost import RunCost
 from ...checking.junit import JunitFile
 from ...checking.report import Report
 from ...checking.scoring import ScoringRun
@@ -30,7 +31,6 @@ from ...diagnosis.waves import WaveFile
 from ...driver.traffic import Traffic
 from ...external.scoreboard import Judge
 from ...external.trace_log import TraceLog
-from ...simulators.content_cache import digest
 from ...stimulus.default_run import USER_TRAFFIC, AuditedFrames, DefaultRun
 from ...time_limit import TimeLimit
 from .design_flags import NEED_DUT, NEED_SIMULATION, open_simulation
@@ -144,6 +144,7 @@ def _simulate(
             total, frames = only and len(only), some_of(default.frames(), only)
         else:
             total, frames = source.frames(simulation, only)
+        run.cost = RunCost(simulation, traffic, total or None)
         output.frames(investigation.verdicts(named.watching(frames)), total or None)
         # Ending the simulator here shows a failure of the bench before any verdict.
         simulation.finish()
