@@ -15,7 +15,7 @@ from agsms_cosim.checking.scoring import ScoringRun
 from agsms_cosim.driver.simulation import Simulation
 from agsms_cosim.driver.traffic import Sending, Trial
 from agsms_cosim.frames import Numbered, frames_in_turn
-from agsms_cosim.stimulus.in_flight import slow_among_fast
+from agsms_cosim.stimulus.hard_frames import slow_among_fast
 from agsms_rtl import export_vectors, generate_verilog
 from command_line import agsms as command
 from command_line import records, refusal

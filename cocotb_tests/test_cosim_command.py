@@ -120,7 +120,7 @@ def test_a_pass_says_what_was_checked_and_lists_bins_only_on_request(tmp_path):
 
 
 def test_directed_suite(monkeypatch):
-    monkeypatch.setattr("agsms_cosim.coverage.directed._PATIENCE", 50)
+    monkeypatch.setattr("agsms_cosim.coverage.directed._GIVE_UP_GROUPS", 50)
     result = cosim(*tiny_arguments(), "--suite", "directed", "--stall", 0, "--coverage")
     assert (result.exit_code, "every LLR zero" in result.stdout) == (0, False)
 

@@ -7,9 +7,9 @@ from agsms import Code, default_config, load_code
 from agsms.config.config import RUN_TIME_SETTINGS
 from agsms_cosim import Coverage, Frame, directed_suite
 from agsms_cosim.coverage import bins
-from agsms_cosim.coverage.climbing import climb
+from agsms_cosim.coverage.bins import extremes
 from agsms_cosim.coverage.corner_frames import CornerFrames
-from agsms_cosim.coverage.extremes import extremes
+from agsms_cosim.coverage.directed import climb
 from agsms_cosim.coverage.hits import frame_hits
 from agsms_cosim.frames import model_trace
 from cosim_support import noisy_frames, tiny_decoder

@@ -10,9 +10,9 @@ from agsms import Code, default_config
 from agsms_cosim import Mismatch, Scoreboard
 from agsms_cosim.checking.comparison import first_difference
 from agsms_cosim.faults import audit
-from agsms_cosim.faults.catalogue import everyday_mistakes
+from agsms_cosim.faults.catalogue import whole_design_mistakes
 from agsms_cosim.faults.faulty_decoder import FaultyDecoder
-from agsms_cosim.faults.mistake import Subject
+from agsms_cosim.faults.mistake import DesignSpec
 from agsms_cosim.frames import model_trace
 from agsms_cosim.observation import Observation, Updates
 from cosim_support import noisy_frames
@@ -252,13 +252,13 @@ def test_the_faulty_decoder_without_a_mistake_is_the_reference(seed):
     }
     picked = {name: values[rng.integers(2)] for name, values in choices.items()}
     config = default_config(code, max_iter=4, llr_bits=4, **schedule, **picked)
-    decoder = FaultyDecoder(Subject(code, config))
+    decoder = FaultyDecoder(DesignSpec(code, config))
     frames = noisy_frames(code, config, 4, sigma=1.0, seed=seed)
     for frame in frames:
         outputs, result = decoder.predict((), frame).outputs, model_trace(code, frame).result
         assert all(np.array_equal(outputs[name], getattr(result, name)) for name in outputs)
     # The kernel has no bounds checks, so every mistake is also run on an awkward code.
-    for mistake in everyday_mistakes(decoder.subject)[seed % 4 :: 4]:
+    for mistake in whole_design_mistakes(decoder.spec)[seed % 4 :: 4]:
         decoder.predict((mistake,), frames[0], None, 8)
 
 

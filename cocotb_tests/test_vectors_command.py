@@ -62,7 +62,7 @@ def test_captured_llrs(tmp_path):
 
 
 def test_the_directed_suite(tmp_path, monkeypatch):
-    monkeypatch.setattr("agsms_cosim.coverage.directed._PATIENCE", 300)
+    monkeypatch.setattr("agsms_cosim.coverage.directed._GIVE_UP_GROUPS", 300)
     (path := tmp_path / "h.txt").write_text(table(H))
     agsms(
         "vectors", "export", "--code", path, "--suite", "directed", "--no-rtl", "-o", tmp_path / "s"

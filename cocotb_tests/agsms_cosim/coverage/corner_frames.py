@@ -32,8 +32,14 @@ class CornerFrames:
             self.other_codeword,
             self.last_check,
         )
-        mix = [self.noisy, self.planted, self.hopeless, self.scattered, self.planted]
-        mix += [self.stubborn, self.outvoted]
+        mix = [
+            self.noisy,
+            self.errors_near_node,
+            self.pure_noise,
+            self.isolated_errors,
+            self.errors_near_node,
+        ]
+        mix += [self.weak_patch, self.wrong_neighbours]
         strong = [self.last_check_at_full_scale] * 2
         return map(self.frame, itertools.chain(extremes, mix, strong, itertools.cycle(mix)))
 
@@ -82,11 +88,11 @@ class CornerFrames:
         received = signs + self.rng.uniform(0.3, 1.2) * self.rng.standard_normal(self.code.n)
         return np.rint(received * self.top ** self.rng.uniform(0.2, 1)).astype(np.int64)
 
-    def hopeless(self, signs: Integers) -> Integers:
+    def pure_noise(self, signs: Integers) -> Integers:
         """LLRs that have nothing to do with the codeword."""
         return self.rng.integers(-self.top - 1, self.top + 1, signs.size)
 
-    def planted(self, signs: Integers) -> Integers:
+    def errors_near_node(self, signs: Integers) -> Integers:
         """A few errors that give one node a chosen number of unsatisfied checks."""
         code, rng = self.code, self.rng
         degree = rng.choice(np.unique(code.column_degree))
@@ -99,7 +105,7 @@ class CornerFrames:
                 flipped.append(lightest if rng.random() < 0.5 else int(rng.choice(others)))
         return self._with_errors(signs * self._magnitudes(), flipped)
 
-    def scattered(self, signs: Integers) -> Integers:
+    def isolated_errors(self, signs: Integers) -> Integers:
         """Errors on nodes that share no check, about as many as fill a group."""
         code, rng = self.code, self.rng
         order = rng.permutation(code.n)
@@ -114,7 +120,7 @@ class CornerFrames:
         count = rng.integers(1, 2 * self.config.group_cap + 2)
         return self._with_errors(signs * self._magnitudes(), flipped[:count])
 
-    def stubborn(self, signs: Integers) -> Integers:
+    def weak_patch(self, signs: Integers) -> Integers:
         """Full scale but for a weak or wrong patch, which lets the rest grow and saturate."""
         values = self.full_scale(signs)
         patch = slice(
@@ -125,7 +131,7 @@ class CornerFrames:
         )
         return values
 
-    def outvoted(self, signs: Integers) -> Integers:
+    def wrong_neighbours(self, signs: Integers) -> Integers:
         """Full scale, with a node of high degree and one neighbour on each of its checks wrong."""
         code, rng = self.code, self.rng
         node = int(rng.choice(code.n, p=code.column_degree**3 / (code.column_degree**3).sum()))

@@ -10,7 +10,7 @@ from agsms.decoders.reference import reference_decoder
 from ..frames import Frame, updates_per_iteration
 from ..observation import Integers
 from . import bins
-from .extremes import extremes
+from .bins import extremes
 
 
 class Coverage:

@@ -15,22 +15,21 @@ from agsms.errors import flag
 from ..checking.difference import Difference
 from ..checking.report import Verdict
 from ..faults import catalogue
-from ..faults.catalogue import schedule, settings
+from ..faults.catalogue import lanes, matrix, schedule, settings
 from ..faults.catalogue.arithmetic import bad_connections
-from ..faults.catalogue.local import lanes, structure
-from ..faults.evidence import Evidence, misfit, view
+from ..faults.evidence import Evidence, count_unexplained, visible_outputs
 from ..faults.faulty_decoder import SECOND, FaultyDecoder
 from ..faults.mistake import Hypothesis, Mistake, Region
 from ..frames import Frame
 from ..observation import Integers
-from .clues import Samples, covering_first, samples
+from .patterns import Samples, covering_first, samples
 
 _WRONG_VALUES = ("update", "schedule", "bits", "posterior", "iterations", "groups", "converged")
 _WRONG_KEPT, _RIGHT_KEPT = 24, 64
 #: Fewer wrong values than this can fit a mistake by chance.
 _ENOUGH_WRONG_VALUES = 4
 #: Bounds on the search: its work on one family of hypotheses, and the fitting ones that it keeps.
-_FAMILY_WORK, _EVERYDAY_EFFORT, _MOST_FITTING = 5 * SECOND, 10, 48
+_FAMILY_WORK, _WHOLE_DESIGN_EFFORT, _MOST_FITTING = 5 * SECOND, 10, 48
 #: Further frames that test a cause which fits: how many are picked from, sent, and must confirm it.
 _CANDIDATES, _MOST_TESTS, _CONFIRMATIONS = 120, 12, 3
 #: The closest hypotheses that are each tried with one more mistake, and how often that is done.
@@ -107,9 +106,9 @@ class CauseSearch:
     def __init__(
         self, decoder: FaultyDecoder, findings: Findings, tester: Tester | None = None
     ) -> None:
-        self.decoder, self.subject = decoder, decoder.subject
+        self.decoder, self.spec = decoder, decoder.spec
         self.findings, self.tester = findings, tester
-        self._misfits: dict[Hypothesis, float] = {}
+        self._unexplained: dict[Hypothesis, float] = {}
         self._candidates: list[Frame] | None = None
         #: The hypotheses that fit every frame so far, while they are being confirmed.
         self._unconfirmed: list[Hypothesis] = []
@@ -117,22 +116,24 @@ class CauseSearch:
     @cached_property
     def _first(self) -> Evidence:
         """The frame that every hypothesis is tried on first: a short one with many wrong values."""
-        counted = [(misfit(self.decoder, (), wrong), wrong) for wrong in self.findings.wrong]
-        return min(counted, key=_telling_and_short)[1]
+        counted = [
+            (count_unexplained(self.decoder, (), wrong), wrong) for wrong in self.findings.wrong
+        ]
+        return min(counted, key=_short_and_clearly_wrong)[1]
 
     @cached_property
     def samples(self) -> Samples | None:
         """The updates that went wrong by themselves, and those that did not."""
-        return samples(self.subject, self.findings.wrong)
+        return samples(self.spec, self.findings.wrong)
 
     def diagnose(self, node: int | None) -> Diagnosis:
         """`node` is where the design first went wrong, if that is known."""
-        choices = [*itertools.chain(*settings.other_settings(self.subject, common=True).values())]
+        choices = [*itertools.chain(*settings.other_settings(self.spec, common=True).values())]
         for family, name, effort in self._families(node):
             if name:
                 _log.info("Trying %s.", name)
             if fitting := self._completed(self._tested(self._fitting(family, effort)), choices):
-                return self._told(fitting)
+                return self._diagnosis(fitting)
         return Diagnosis([], notes=tuple(self._partial_fit()))
 
     def unfinished(self) -> Diagnosis:
@@ -142,35 +143,35 @@ class CauseSearch:
         return Diagnosis([], notes=(note,) if causes else ())
 
     def _families(self, node: int | None) -> Iterator[_Family]:
-        subject = self.subject
-        everyday = catalogue.everyday_mistakes(subject)
+        spec = self.spec
+        whole_design = catalogue.whole_design_mistakes(spec)
         # A lower fixed limit is likelier than a narrow counter, which can act the same.
-        limits = (m for m in settings.other_limits(subject) if m.by_flags)
-        lower = [m for m in limits if m.settings["max_iter"] < subject.config.max_iter]
-        yield _Family(_singly(lower, everyday), effort=_EVERYDAY_EFFORT)
-        yield _Family(_singly(settings.other_limits(subject)))
-        untested = structure.untested_block_rows(subject), structure.untested_checks(subject)
-        yield _Family(_singly(*untested, schedule.wrong_omega_entries(subject)))
-        yield _Family(_singly(bad_connections(subject), lanes.stuck_output_lanes(subject)))
+        limits = (m for m in settings.other_limits(spec) if m.by_flags)
+        lower = [m for m in limits if m.settings["max_iter"] < spec.config.max_iter]
+        yield _Family(_singly(lower, whole_design), effort=_WHOLE_DESIGN_EFFORT)
+        yield _Family(_singly(settings.other_limits(spec)))
+        untested = matrix.untested_block_rows(spec), matrix.untested_checks(spec)
+        yield _Family(_singly(*untested, schedule.wrong_omega_entries(spec)))
+        yield _Family(_singly(bad_connections(spec), lanes.stuck_output_lanes(spec)))
         if not self._is_enough():
             return
         suspects = self._suspects(node)
-        yield _Family(_singly(structure.missing_blocks(subject, suspects)), "missing edges")
-        common = settings.other_settings(subject, common=True)
+        yield _Family(_singly(matrix.missing_blocks(spec, suspects)), "missing edges")
+        common = settings.other_settings(spec, common=True)
         yield _Family(settings.combined(common, 2), "other settings, two at once")
-        shifts = partial(structure.wrong_shifts, subject, suspects)
+        shifts = partial(matrix.wrong_shifts, spec, suspects)
         yield _Family(_singly(shifts("everywhere"), shifts("messages")), "wrong shifts", 3)
-        faults = lanes.faults_of_a_part(subject)
-        in_lanes = self._in_parts("one bad lane", lanes.lanes(subject), faults)
+        faults = lanes.faults_of_a_part(spec)
+        in_lanes = self._in_parts("one bad lane", lanes.lanes(spec), faults)
         yield _Family(in_lanes, "faults of one lane", 4)
-        yield _Family(_singly(lanes.crossed_lanes(subject), shifts("one side"), shifts("syndrome")))
-        yield _Family(_singly(structure.missing_edges(subject, suspects)), "wrong edges")
-        yield _Family(_singly(structure.wrong_nodes(subject, self._by_misfit(suspects))))
+        yield _Family(_singly(lanes.crossed_lanes(spec), shifts("one side"), shifts("syndrome")))
+        yield _Family(_singly(matrix.missing_edges(spec, suspects)), "wrong edges")
+        yield _Family(_singly(matrix.wrong_nodes(spec, self._missing_edges_first(suspects))))
         yield _Family(settings.combined(common, 3), "other settings, three at once")
-        yield _Family(settings.combined(settings.other_settings(subject), 2))
+        yield _Family(settings.combined(settings.other_settings(spec), 2))
         for _ in range(_ROUNDS):
-            yield _Family(self._extensions(everyday), "several mistakes at once")
-        in_units = self._in_parts("one bad unit", lanes.units(subject), faults)
+            yield _Family(self._extensions(whole_design), "several mistakes at once")
+        in_units = self._in_parts("one bad unit", lanes.units(spec), faults)
         yield _Family(in_units, "faults of one unit")
 
     def _is_enough(self) -> bool:
@@ -178,12 +179,12 @@ class CauseSearch:
         # A design that can be tested has had its chance to refute a hypothesis.
         if self.tester and (len(wrong) > 1 or wrong[0].ending == "silent"):
             return True
-        counts = (misfit(self.decoder, (), evidence) for evidence in wrong)
+        counts = (count_unexplained(self.decoder, (), evidence) for evidence in wrong)
         return any(total >= _ENOUGH_WRONG_VALUES for total in itertools.accumulate(counts))
 
     def _suspects(self, node: int | None) -> Integers:
         """The edges, those nearest to `node` first."""
-        code = self.subject.code
+        code = self.spec.code
         near = np.zeros(code.n, bool)
         near[node if node is not None and 0 <= node < code.n else []] = True
         closeness = np.zeros(code.edges, np.int64)
@@ -194,15 +195,15 @@ class CauseSearch:
             near[code.edge_node[edges]] = True
         return np.argsort(-closeness, kind="stable")
 
-    def _by_misfit(self, suspects: Integers) -> Integers:
+    def _missing_edges_first(self, suspects: Integers) -> Integers:
         """An edge that leads to the wrong node is also missing from the right one."""
         if self._first.observation.updates is not None:
             return suspects
-        misfits = np.full(suspects.size, np.inf)
-        for hypothesis, amount in self._misfits.items():
+        unexplained = np.full(suspects.size, np.inf)
+        for hypothesis, amount in self._unexplained.items():
             if hypothesis[0].name == "missing edge" and (part := hypothesis[0].part):
-                misfits[part.edges] = np.minimum(misfits[part.edges], amount)
-        return suspects[np.argsort(misfits[suspects], kind="stable")]
+                unexplained[part.edges] = np.minimum(unexplained[part.edges], amount)
+        return suspects[np.argsort(unexplained[suspects], kind="stable")]
 
     def _in_parts(
         self, name: str, parts: Iterable[Region], faults: list[Mistake]
@@ -210,19 +211,19 @@ class CauseSearch:
         """Each fault in each part; first the parts that hold the most of the first wrong values."""
         ranked = covering_first(self.samples, parts)
         # With nothing to go by, the likeliest faults are tried in many parts before the others.
-        size = 1 if self.samples else max(2 * self.subject.code.z, 16)
+        size = 1 if self.samples else max(2 * self.spec.code.z, 16)
         for first in range(0, len(ranked), size):
             for fault, part in itertools.product(faults, ranked[first : first + size]):
                 yield (lanes.in_part(name, part, fault),)
 
     def _extensions(self, mistakes: list[Mistake]) -> Iterator[Hypothesis]:
         """The hypotheses that came closest, each with one more mistake."""
-        unchanged = misfit(self.decoder, (), self._first)
-        closer = [h for h, amount in self._misfits.items() if amount < unchanged]
+        unchanged = count_unexplained(self.decoder, (), self._first)
+        closer = [h for h, amount in self._unexplained.items() if amount < unchanged]
         best: dict[str, Hypothesis] = {}
-        for hypothesis in heapq.nsmallest(64, closer, key=lambda h: (self._misfits[h], len(h))):
+        for hypothesis in heapq.nsmallest(64, closer, key=lambda h: (self._unexplained[h], len(h))):
             # One that is no closer than a part of it has only gained a mistake with no effect.
-            if self._misfits.get(hypothesis[:-1], unchanged) > self._misfits[hypothesis]:
+            if self._unexplained.get(hypothesis[:-1], unchanged) > self._unexplained[hypothesis]:
                 best.setdefault(" ".join(sorted(m.name for m in hypothesis)), hypothesis)
         for hypothesis in itertools.islice(best.values(), _BEAM):
             for mistake in mistakes:
@@ -238,14 +239,14 @@ class CauseSearch:
         for hypothesis in family:
             if decoder.work > end or len(fitting) == _MOST_FITTING:
                 break
-            if hypothesis in self._misfits or not decoder.can_try(hypothesis):
+            if hypothesis in self._unexplained or not decoder.can_try(hypothesis):
                 continue
-            amount = misfit(decoder, hypothesis, self._first)
-            self._note_misfit(hypothesis, amount)
+            amount = count_unexplained(decoder, hypothesis, self._first)
+            self._record_unexplained(hypothesis, amount)
             if amount:
                 continue
             refuting = next(
-                (i for i, e in enumerate(others) if misfit(decoder, hypothesis, e)), None
+                (i for i, e in enumerate(others) if count_unexplained(decoder, hypothesis, e)), None
             )
             if refuting is None:
                 fitting.append(hypothesis)
@@ -272,7 +273,7 @@ class CauseSearch:
                 break
             most = frame.config.max_iter + 1
             right, *views = (
-                view(h, self.decoder.predict(h, frame, None, most), frame, like)
+                visible_outputs(h, self.decoder.predict(h, frame, None, most), frame, like)
                 for h in ((), *fitting)
             )
             if len(set(views)) > 1 or (tests < _CONFIRMATIONS and views[0] != right):
@@ -280,7 +281,9 @@ class CauseSearch:
                 self._candidates.remove(frame)
                 if evidence := self.tester.ask(frame):
                     self.findings.add(evidence)
-                    fitting = [h for h in fitting if not misfit(self.decoder, h, evidence)]
+                    fitting = [
+                        h for h in fitting if not count_unexplained(self.decoder, h, evidence)
+                    ]
                     self._unconfirmed = list(fitting)
         return fitting
 
@@ -298,17 +301,19 @@ class CauseSearch:
                 break
         return fitting
 
-    def _note_misfit(self, hypothesis: Hypothesis, amount: float) -> None:
+    def _record_unexplained(self, hypothesis: Hypothesis, amount: float) -> None:
         """If it explains the first frame, its misfit is the share of others that it misses."""
         if any(m.message_nodes is not None or m.syndrome_nodes is not None for m in hypothesis):
             return  # these are many and large, and are not combined
         if not amount:
             wrong = self.findings.wrong[-_SHARE_OF:]
-            missed = sum(bool(misfit(self.decoder, hypothesis, evidence)) for evidence in wrong)
+            missed = sum(
+                bool(count_unexplained(self.decoder, hypothesis, evidence)) for evidence in wrong
+            )
             amount = missed / (len(wrong) + 1)
-        self._misfits[hypothesis] = amount
+        self._unexplained[hypothesis] = amount
 
-    def _told(self, fitting: list[Hypothesis]) -> Diagnosis:
+    def _diagnosis(self, fitting: list[Hypothesis]) -> Diagnosis:
         fewest = min(map(len, fitting))
         fitting = [hypothesis for hypothesis in fitting if len(hypothesis) == fewest]
         by_flags = next((h for h in fitting if all(m.by_flags for m in h)), None)
@@ -328,11 +333,14 @@ class CauseSearch:
         wrong = self.findings.wrong[:8]
         if len(wrong) < _ENOUGH_WRONG_VALUES or self._first.observation.updates is None:
             return
-        unchanged = [misfit(self.decoder, (), evidence) for evidence in wrong]
-        singles = (hypothesis for hypothesis in self._misfits if len(hypothesis) == 1)
-        for hypothesis in heapq.nsmallest(8, singles, key=self._misfits.__getitem__):
+        unchanged = [count_unexplained(self.decoder, (), evidence) for evidence in wrong]
+        singles = (hypothesis for hypothesis in self._unexplained if len(hypothesis) == 1)
+        for hypothesis in heapq.nsmallest(8, singles, key=self._unexplained.__getitem__):
             pairs = zip(wrong, unchanged, strict=True)
-            if all(misfit(self.decoder, hypothesis, evidence) < less for evidence, less in pairs):
+            if all(
+                count_unexplained(self.decoder, hypothesis, evidence) < less
+                for evidence, less in pairs
+            ):
                 yield (
                     f"this mistake explains the first wrong update of each of {len(wrong)} frames, "
                     f"but not all the later ones: {_cause(hypothesis)}"
@@ -340,7 +348,7 @@ class CauseSearch:
                 return
 
 
-def _telling_and_short(pair: tuple[float, Evidence]) -> tuple[bool, bool, int, float]:
+def _short_and_clearly_wrong(pair: tuple[float, Evidence]) -> tuple[bool, bool, int, float]:
     wrong_values, evidence = pair
     too_few = wrong_values < _ENOUGH_WRONG_VALUES
     return evidence.ending == "silent", too_few, evidence.cost, -wrong_values

@@ -12,15 +12,15 @@ from ..checking.difference import Difference
 from ..checking.report import Verdict
 from ..checking.scoring import Failure, ScoringRun
 from ..driver.traffic import BACK_TO_BACK, STALLED, Sending, Trial
-from ..faults.catalogue.leftovers import leftovers
-from ..faults.evidence import Evidence, misfit
+from ..faults.catalogue.control import stale_state_mistakes
+from ..faults.evidence import Evidence, count_unexplained
 from ..faults.faulty_decoder import FaultyDecoder
 from ..frames import Frame, Numbered, model_trace
 from ..observation import Observation
-from ..stimulus.hard_frames import HardFrames, subject_of
+from ..stimulus.hard_frames import HardFrames, spec_of
 from .causes import Findings, as_evidence, is_wrong_value
 
-LEFTOVER = "state left from the previous frame"
+STALE_STATE = "state left from the previous frame"
 _SURVIVES_RESET = "state survives a reset: the frame after a reset in mid-frame is wrong"
 _OVERLAP = "frames disturb each other: the result is wrong if the next frame is offered early"
 _FILLER = "the unused part of the last input beat is not ignored"
@@ -53,7 +53,7 @@ class Experiments:
     @cached_property
     def decoder(self) -> FaultyDecoder:
         """The design's faulty twin."""
-        return FaultyDecoder(subject_of(self.codec))
+        return FaultyDecoder(spec_of(self.codec))
 
     @cached_property
     def frames(self) -> HardFrames:
@@ -114,14 +114,14 @@ class Experiments:
             fresh = self._run.judge_alone(item)
             if fresh.match:
                 fact = f"the frame is right after power-up, and wrong after frame {previous.number}"
-                cause = self._leftover(previous.frame, item.frame, fact)
+                cause = self._stale_state_cause(previous.frame, item.frame, fact)
                 return replace(verdict, difference=replace(verdict.difference, causes=[cause]))
         if previous and not _same(fresh.observation, verdict.observation):
             earlier = previous.frame
         elif fresh.observation.bits is None:
             return verdict
         else:
-            earlier = self.frames.corners.frame(self.frames.corners.hopeless)
+            earlier = self.frames.corners.frame(self.frames.corners.pure_noise)
             self.simulation.restart()
             if self._run.judge_alone(Numbered(0, earlier)).observation.bits is None:
                 return verdict
@@ -144,12 +144,12 @@ class Experiments:
             found = replace(fresh.difference, notes=[*fresh.difference.notes, note])
         return replace(fresh, difference=found)
 
-    def _leftover(self, previous: Frame, frame: Frame, fact: str) -> str:
+    def _stale_state_cause(self, previous: Frame, frame: Frame, fact: str) -> str:
         """The cause for a frame that is right alone, and wrong after `previous`."""
         if not self._have_this_code(previous, frame):
-            return f"{LEFTOVER}: {fact}; the code changes between them"
+            return f"{STALE_STATE}: {fact}; the code changes between them"
         state = self._stale_state(previous, frame)
-        return f"{LEFTOVER}: " + (f"{state}; {fact}" if state else fact)
+        return f"{STALE_STATE}: " + (f"{state}; {fact}" if state else fact)
 
     def _have_this_code(self, *frames: Frame) -> bool:
         return all(self.simulation.for_frame(frame) is self.simulation for frame in frames)
@@ -171,8 +171,9 @@ class Experiments:
         result = model_trace(self.codec.code, previous).result
         return {
             mistake.cause
-            for mistake in leftovers(self.decoder.subject, previous, result)
-            if self.decoder.can_try((mistake,)) and not misfit(self.decoder, (mistake,), evidence)
+            for mistake in stale_state_mistakes(self.decoder.spec, previous, result)
+            if self.decoder.can_try((mistake,))
+            and not count_unexplained(self.decoder, (mistake,), evidence)
         }
 
     def traffic_cause(self, failure: Failure, found: Difference) -> tuple[str, str | None] | None:
@@ -193,7 +194,7 @@ class Experiments:
                 fact = (
                     f"frame {sending.number} is also wrong unstalled, after frame {before.number}"
                 )
-                return self._leftover(before.frame, sending.frame, fact), None
+                return self._stale_state_cause(before.frame, sending.frame, fact), None
         if after_reset:
             return _SURVIVES_RESET, found.traffic
         near = near[-len(sent) :]

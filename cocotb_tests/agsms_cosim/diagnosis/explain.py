@@ -14,8 +14,8 @@ from ..faults.faulty_decoder import FaultyDecoder
 from ..frames import Numbered
 from ..time_limit import TimeLimit
 from .causes import CauseSearch, Findings, Tester, as_evidence, is_wrong_value
-from .clues import common_ground, outside_the_datapath
-from .experiments import LEFTOVER, Experiments
+from .experiments import STALE_STATE, Experiments
+from .patterns import outside_the_datapath, shared_pattern
 from .waves import ANY_KIND, WaveFile
 
 _UNKNOWN_VALUE = (
@@ -48,7 +48,7 @@ def with_cause(
     causes, flags, notes = diagnosis or search.unfinished()
     if not causes:
         with limit.step("looking for a pattern in the wrong values", _PATTERN_SHARE):
-            causes, clues = common_ground(decoder.subject, search.samples)
+            causes, clues = shared_pattern(decoder.spec, search.samples)
             notes += tuple(clues)
             causes = causes or outside_the_datapath(decoder, findings.wrong)
     # An empty list says that no known mistake fits, which only a finished search can tell.
@@ -118,7 +118,7 @@ class Investigation:
         if found.kind == "hang" and not found.causes:
             found = _noting(found, "if the design is only slow, raise --hang-cycles")
         # A frame fails alone only if that has been seen, so otherwise the whole run is replayed.
-        alone = limit.seconds and not limit.unfinished and not _is_leftover(found)
+        alone = limit.seconds and not limit.unfinished and not _is_stale_state(found)
         frames = range(item.number, item.number + 1) if alone or not failure.previous else None
         if self.waves and repeatable:
             with self._simulating(limit if limit.seconds else TimeLimit(), "writing the waveform"):
@@ -225,8 +225,8 @@ class Investigation:
         ), None
 
 
-def _is_leftover(difference: Difference) -> bool:
-    return any(cause.startswith(LEFTOVER) for cause in difference.causes or ())
+def _is_stale_state(difference: Difference) -> bool:
+    return any(cause.startswith(STALE_STATE) for cause in difference.causes or ())
 
 
 def _noting(difference: Difference, *notes: str) -> Difference:

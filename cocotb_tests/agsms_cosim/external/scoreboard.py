@@ -16,7 +16,7 @@ from ..coverage.hits import Coverage
 from ..diagnosis.causes import Findings, as_evidence, is_wrong_value
 from ..diagnosis.explain import announce, with_cause
 from ..faults.faulty_decoder import FaultyDecoder
-from ..faults.mistake import Subject
+from ..faults.mistake import DesignSpec
 from ..frames import Frame, model_trace
 from ..observation import Observation, UpdateRow, Updates, bit_nodes
 from ..time_limit import DIAGNOSIS_SECONDS, TimeLimit
@@ -52,7 +52,7 @@ class Judge:
         found = self.report.difference
         assert found
         if limit.seconds and is_wrong_value(found):
-            decoder = FaultyDecoder(Subject(self.code, self._findings.wrong[0].frame.config))
+            decoder = FaultyDecoder(DesignSpec(self.code, self._findings.wrong[0].frame.config))
             found = with_cause(found, decoder, self._findings, limit)
             self.report.difference = found = replace(found, notes=[*found.notes, *limit.notes])
         return found

@@ -6,9 +6,9 @@ from typing import Any
 
 from ..frames import Frame
 from ..observation import Observation
-from .catalogue import everyday_mistakes
-from .catalogue.local.structure import untested_block_rows
-from .evidence import view
+from .catalogue import whole_design_mistakes
+from .catalogue.matrix import untested_block_rows
+from .evidence import visible_outputs
 from .faulty_decoder import SECOND, FaultyDecoder
 from .mistake import Mistake
 
@@ -16,7 +16,7 @@ from .mistake import Mistake
 _RUN_WORK, _SEARCH_WORK = 20 * SECOND, 8 * SECOND
 _MOST_ADDED = 24
 #: A mistake that has changed nothing at all in so many candidates is taken to be impossible here.
-_TRIES_TO_MATTER = 40
+_TRIES_FOR_AN_EFFECT = 40
 _MOST_TRIES = 1_500
 
 
@@ -26,16 +26,16 @@ class Audit:
     def __init__(self, decoder: FaultyDecoder, sample: Observation) -> None:
         self.decoder, self.sample = decoder, sample
         variants: dict[str, list[Mistake]] = {}
-        subject = decoder.subject
+        spec = decoder.spec
         shows_iteration = sample.updates is not None and sample.updates.iteration is not None
-        for mistake in (*everyday_mistakes(subject), *untested_block_rows(subject)):
+        for mistake in (*whole_design_mistakes(spec), *untested_block_rows(spec)):
             relabels = any(name.startswith("traced_iteration") for name in mistake.control)
             if decoder.can_try((mistake,)) and (shows_iteration or not relabels):
                 variants.setdefault(mistake.cause, []).append(mistake)
         #: Those that no frame has shown so far: the first and last variant of each.
-        self._hidden = list(dict.fromkeys(v[i] for v in variants.values() for i in (0, -1)))
+        self._undetected = list(dict.fromkeys(v[i] for v in variants.values() for i in (0, -1)))
         #: Those that are known to change a value inside the decoder.
-        self._matter: set[Mistake] = set()
+        self._harmful: set[Mistake] = set()
         self._work = 0
 
     def add(self, frame: Frame) -> None:
@@ -46,46 +46,48 @@ class Audit:
         self._drop(self._shown_by(frame))
         self._work += self.decoder.work - before
 
-    def telling_frames(self, candidates: Iterable[Frame]) -> Iterator[Frame]:
+    def exposing_frames(self, candidates: Iterable[Frame]) -> Iterator[Frame]:
         """Those of `candidates` that show a mistake which is still hidden; they count as sent."""
         return itertools.islice(self._search(candidates, keep=True), _MOST_ADDED)
 
     def try_out(self, candidates: Iterable[Frame]) -> None:
         """Learn which hidden mistakes matter, from frames that the design is not sent."""
-        for _ in self._search(itertools.islice(candidates, _TRIES_TO_MATTER), keep=False):
+        for _ in self._search(itertools.islice(candidates, _TRIES_FOR_AN_EFFECT), keep=False):
             pass
 
     @property
-    def untold(self) -> list[str]:
+    def undetected(self) -> list[str]:
         """The mistakes that would make a wrong decoder, and that no frame would have shown."""
-        return list(dict.fromkeys(m.cause for m in self._hidden if m in self._matter))
+        return list(dict.fromkeys(m.cause for m in self._undetected if m in self._harmful))
 
     def _search(self, candidates: Iterable[Frame], *, keep: bool) -> Iterator[Frame]:
         end = self.decoder.work + _SEARCH_WORK
         for tries, frame in enumerate(itertools.islice(candidates, _MOST_TRIES)):
-            if keep and (tries >= _TRIES_TO_MATTER or self.decoder.work > end - _SEARCH_WORK // 2):
-                self._drop({*self._hidden} - self._matter)
-            if not self._hidden or self.decoder.work > end:
+            if keep and (
+                tries >= _TRIES_FOR_AN_EFFECT or self.decoder.work > end - _SEARCH_WORK // 2
+            ):
+                self._drop({*self._undetected} - self._harmful)
+            if not self._undetected or self.decoder.work > end:
                 return
             if (shown := self._shown_by(frame)) and keep:
                 self._drop(shown)
                 yield frame
 
     def _drop(self, mistakes: set[Mistake]) -> None:
-        self._hidden = [mistake for mistake in self._hidden if mistake not in mistakes]
+        self._undetected = [mistake for mistake in self._undetected if mistake not in mistakes]
 
     def _shown_by(self, frame: Frame) -> set[Mistake]:
         def outcome(*mistakes: Mistake) -> tuple[Any, int | None]:
             predicted = self.decoder.predict(mistakes, frame, None, frame.config.max_iter + 1)
             if predicted.outputs is None:  # its settings do not go with this frame's
                 return None, None
-            return view(mistakes, predicted, frame, self.sample), predicted.digest
+            return visible_outputs(mistakes, predicted, frame, self.sample), predicted.digest
 
         shown, (right, right_inside) = set(), outcome()
-        for mistake in self._hidden:
+        for mistake in self._undetected:
             seen, inside = outcome(mistake)
             if seen not in (right, None):
                 shown.add(mistake)
             if seen not in (right, None) or inside not in (right_inside, None):
-                self._matter.add(mistake)
+                self._harmful.add(mistake)
         return shown

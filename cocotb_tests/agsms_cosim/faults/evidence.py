@@ -44,7 +44,7 @@ def _shown(hypothesis: Hypothesis, outputs: dict[str, Any], like: Observation) -
     return shown
 
 
-def view(
+def visible_outputs(
     hypothesis: Hypothesis, predicted: Prediction, frame: Frame, like: Observation
 ) -> Hashable:
     """All that the pins would show of a prediction; equal for two that cannot be told apart."""
@@ -57,7 +57,7 @@ def view(
     return values, predicted.digest if like.updates is not None else None
 
 
-def misfit(decoder: FaultyDecoder, hypothesis: Hypothesis, evidence: Evidence) -> float:
+def count_unexplained(decoder: FaultyDecoder, hypothesis: Hypothesis, evidence: Evidence) -> float:
     """How many of the observed values the hypothesis fails to give: 0 if it explains them all.
 
     Updates count from the first that differs.

@@ -21,8 +21,8 @@ from ..frames import Frame, model_trace, timed_steps
 from ..observation import Integers, Updates
 from ..simulators.common import run_program
 from ..time_limit import check_time, seconds_left
-from .mistake import Hypothesis, Subject
-from .model import parts as p
+from . import parts as p
+from .mistake import DesignSpec, Hypothesis
 
 _METHODS = {
     "static": p.STATIC,
@@ -56,8 +56,8 @@ class FaultyDecoder:
     runs instead, and `can_try` only the mistakes outside the decoder.
     """
 
-    def __init__(self, subject: Subject) -> None:
-        self.subject, self.code = subject, subject.code
+    def __init__(self, spec: DesignSpec) -> None:
+        self.spec, self.code = spec, spec.code
         self.work = 0
         self._graph = _graph(self.code, self.code.edge_node)
         self._tables = lru_cache(maxsize=4)(self._tabulate)
@@ -66,7 +66,7 @@ class FaultyDecoder:
 
     @cached_property
     def _compiled(self) -> bool:
-        return not self.subject.config.rule or self._tables_hold_the_rule()
+        return not self.spec.config.rule or self._tables_hold_the_rule()
 
     def can_try(self, hypothesis: Hypothesis) -> bool:
         """Whether `predict` takes it."""
@@ -132,7 +132,7 @@ class FaultyDecoder:
         follow: Updates | None,
         keeps_v2c: bool = False,
     ) -> bool:
-        whole = _kernel()(machine, memory, llr, int(keeps_v2c), _watched(follow))
+        whole = _kernel()(machine, memory, llr, int(keeps_v2c), _observed(follow))
         self.work += _RUN_WORK + int(memory.counters[p.WORK])
         return whole
 
@@ -154,7 +154,7 @@ class FaultyDecoder:
         return Prediction(dict(vars(result)), matched, digest)
 
     def _tables_hold_the_rule(self) -> bool:
-        config = self.subject.config.replace(stop="never", max_iter=4)
+        config = self.spec.config.replace(stop="never", max_iter=4)
         noise = np.random.default_rng(0).integers(-config.llr_max, config.llr_max + 1, self.code.n)
         try:
             for llr in (noise, noise // 4, np.abs(noise) - config.llr_max // 8):
@@ -194,11 +194,13 @@ class FaultyDecoder:
             # Other mistakes' arrays are for the edges of the whole graph.
             routing, changes = routing._replace(layers=_layers(self.code, graph)), {}
         routing = routing._replace(**{name: _owned(array) for name, array in changes.items()})
-        paths = p.UnitHabits(**sound), p.UnitHabits(**faulty)
+        paths = p.UnitBehaviour(**sound), p.UnitBehaviour(**faulty)
         tables = self._wrong_tables(hypothesis, config)
         lengths = graph.edge_node.size, len(routing.layers), len(routing.omega)
         sizes = p.Sizes(int(self.code.n), int(self.code.m), *lengths)
-        return p.Machine(graph, checked, routing, tables, *paths, p.ControlHabits(**control), sizes)
+        return p.Machine(
+            graph, checked, routing, tables, *paths, p.ControlBehaviour(**control), sizes
+        )
 
     def _route(self, order: Any, cap: int) -> p.Routing:
         code, edges = self.code, np.arange(self.code.edges)
@@ -240,7 +242,7 @@ class FaultyDecoder:
 
     def _tabulate(self, arithmetic: "_Arithmetic") -> tuple[Integers, Any]:
         config = arithmetic.config
-        bits = max(config.replace(app_bits=0).posterior_bits(self.code), self.subject.sum_bits)
+        bits = max(config.replace(app_bits=0).posterior_bits(self.code), self.spec.sum_bits)
         inputs, rule = np.arange(-1 << bits, 1 << bits), rule_for("fixed", config)
         least = np.where(inputs < 0, ~inputs, inputs)
         if config.rule:
@@ -269,7 +271,7 @@ class FaultyDecoder:
 @cache
 def _kernel() -> Callable[..., bool]:
     """The compiled decoder. Under a time limit another process compiles it, which can be ended."""
-    from .model.kernel import decode
+    from .kernel import decode
 
     if seconds_left() is not None and needs_compiling(decode):
         _log.info("Compiling the fault model. The result is cached for later runs.")
@@ -281,7 +283,7 @@ def compile_kernel() -> None:
     """Put the compiled decoder in the cache, by running it once."""
     code = Code.from_rows([[0, 1]], n=2)
     config = default_config(code)
-    FaultyDecoder(Subject(code, config)).predict((), Frame(np.ones(2, np.int64), config))
+    FaultyDecoder(DesignSpec(code, config)).predict((), Frame(np.ones(2, np.int64), config))
 
 
 class _Arithmetic:
@@ -322,11 +324,13 @@ def _control(code: Code, config: Config) -> dict[str, int]:
     }
 
 
-def _watched(updates: Updates | None) -> p.Watched:
-    columns = [getattr(updates, name, None) for name in p.Watched._fields[4:]]
+def _observed(updates: Updates | None) -> p.ObservedUpdates:
+    columns = [getattr(updates, name, None) for name in p.ObservedUpdates._fields[4:]]
     facts: list[Any] = [-1 if updates is None else updates.node.size]
     facts += [int(column is not None) for column in columns[2:]]
-    return p.Watched(*facts, *(_EMPTY if column is None else _owned(column) for column in columns))
+    return p.ObservedUpdates(
+        *facts, *(_EMPTY if column is None else _owned(column) for column in columns)
+    )
 
 
 def _owned(array: Any) -> Integers:

@@ -33,7 +33,7 @@ class Mistake:
     by_flags: bool = False
     #: By the signals of `model.parts`.
     values: Mapping[int, WrongValues] = field(default_factory=dict)
-    #: Fields of `UnitHabits`, `ControlHabits` and `Routing`. A value in `control` may be a
+    #: Fields of `UnitBehaviour`, `ControlBehaviour` and `Routing`. A value in `control` may be a
     #: function of a frame's configuration.
     datapath: Mapping[str, int] = field(default_factory=dict)
     control: Mapping[str, Any] = field(default_factory=dict)
@@ -77,7 +77,7 @@ class Layouts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Subject:
+class DesignSpec:
     """What a design is meant to be, and what is known of its ports."""
 
     code: Code

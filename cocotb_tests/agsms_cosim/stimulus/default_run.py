@@ -16,7 +16,7 @@ from ..faults.audit import Audit
 from ..faults.faulty_decoder import FaultyDecoder
 from ..frames import Frame, Numbered, frames_in_turn
 from ..time_limit import TimeLimit
-from .hard_frames import HardFrames, subject_of
+from .hard_frames import HardFrames, spec_of
 
 #: The further passes of a default run.
 USER_TRAFFIC = Traffic(stall=0.3, resets=True)
@@ -83,7 +83,7 @@ class DefaultRun:
         )
         yield from directed
 
-        decoder = FaultyDecoder(subject_of(codec))
+        decoder = FaultyDecoder(spec_of(codec))
         hard = HardFrames(codec, decoder, seed)
         with TimeLimit().step("making frames that do not decode"):
             failing = list(hard.failing())
@@ -101,7 +101,7 @@ class DefaultRun:
             # The frames that show most come first, so that few mistakes are left for the others.
             for frame in (*settings[:4], *failing[::-1], *directed, *settings[4:], *noisy, *long):
                 audit.add(frame)
-            for frame in audit.telling_frames(hard.candidates()):
+            for frame in audit.exposing_frames(hard.candidates()):
                 exposing.append(replace(frame, once=True))
             self._audits.append(audit)
         _warn_if_cut_short(self._limit)
@@ -119,7 +119,7 @@ class DefaultRun:
     def conclude(self) -> None:
         """Tell the report what the run could not have shown, if all its frames were sent."""
         if self._audits and not (self.run.report.difference or self._limit.unfinished):
-            self.run.report.untold = _untold(self._audits)
+            self.run.report.untold = _undetected(self._audits)
 
 
 class AuditedFrames:
@@ -148,7 +148,7 @@ class AuditedFrames:
             return
         _log.info("Working out which known mistakes these frames would not have shown.")
         with limit.step("working out which known mistakes these frames would miss"):
-            self.run.report.untold = _untold(self._audits())
+            self.run.report.untold = _undetected(self._audits())
         for note in limit.notes:
             _log.warning("Note: %s.", note)
 
@@ -156,7 +156,7 @@ class AuditedFrames:
         audits, simulation = [], self.run.simulation
         for view in simulation.each_code:
             if kept := [item for item in self._kept if simulation.for_frame(item.frame) is view]:
-                decoder = FaultyDecoder(subject_of(view.codec))
+                decoder = FaultyDecoder(spec_of(view.codec))
                 audits.append(audit := Audit(decoder, self.run.sample(kept[0])))
                 for item in kept:
                     audit.add(view.codec.as_received(item.frame))
@@ -164,6 +164,6 @@ class AuditedFrames:
         return audits
 
 
-def _untold(audits: list[Audit]) -> list[str]:
+def _undetected(audits: list[Audit]) -> list[str]:
     """The mistakes that the frames of some code would not have shown."""
-    return list(dict.fromkeys(cause for audit in audits for cause in audit.untold))
+    return list(dict.fromkeys(cause for audit in audits for cause in audit.undetected))

@@ -14,10 +14,35 @@ from agsms.vectors.stimulus import default_ebn0
 
 from ..coverage.corner_frames import CornerFrames
 from ..driver.pin_codec import PinCodec
+from ..driver.simulation import Simulation
 from ..faults.faulty_decoder import FaultyDecoder
-from ..faults.mistake import Layouts, Subject
+from ..faults.mistake import DesignSpec, Layouts
 from ..frames import Frame
 from ..observation import Integers
+
+# Directed frames for a core that decodes several at once.
+
+#: Enough for the fast frames to fill the core before the slow one is done.
+_SLOW_ITERATIONS = 12
+
+
+def slow_among_fast(simulation: Simulation, seed: int) -> Iterator[Frame]:
+    """A frame that does not decode, then more clean ones than the core holds; and that again.
+
+    The clean ones end first, and have to wait for it. Each is of any of the codes, and has a
+    codeword of its own, so that one which leaves out of order shows.
+    """
+    rng, views = np.random.default_rng([seed, 1]), simulation.each_code
+    for slow in (views[-1], views[0]) if simulation.frames_in_flight else ():
+        top, config = slow.config.llr_max, slow.config
+        config = config.replace(max_iter=_SLOW_ITERATIONS, stop="never")
+        yield Frame(rng.integers(-top, top + 1, slow.code.n), config, code=slow.code)
+        for index in rng.integers(len(views), size=2 * simulation.frames_in_flight + 2):
+            code, config = views[index].code, views[index].config.replace(stop="iteration")
+            sent = code.encoder.encode(rng.integers(0, 2, (1, code.encoder.k)))[0]
+            llr = rng.integers(1, top + 1, code.n) * np.where(sent, -1, 1)
+            yield Frame(llr, config, code=code, sent=sent)
+
 
 #: Candidates that are tried for a frame which does not converge.
 _TRIES = 24
@@ -27,11 +52,11 @@ _LONGEST_SHORT_LIMIT = 17
 _MOST_ELIMINATED_COLUMNS = 4_000
 
 
-def subject_of(codec: PinCodec) -> Subject:
+def spec_of(codec: PinCodec) -> DesignSpec:
     """What the pins tell about a design."""
     ports = codec.setting_limits() | ({"stop": len(STOPS)} if codec.has("cfg_stop") else {})
     layouts = Layouts(codec.llr, codec.bits, codec.soft or codec.bits)
-    return Subject(codec.code, codec.config, ports, layouts)
+    return DesignSpec(codec.code, codec.config, ports, layouts)
 
 
 class HardFrames:
@@ -75,7 +100,7 @@ class HardFrames:
             sent, llr = make_frames(self.code, ebn0=ebn0, count=1, seed=self.seed, start=8 + number)
             frame = Frame(quantize(llr[0], self.config), self.config, sent=sent[0])
             yield self.codec.as_received(frame)
-        for make in (self.corners.hopeless, self.weak, self.strong_errors, self.strong_noise):
+        for make in (self.corners.pure_noise, self.weak, self.strong_errors, self.strong_noise):
             yield self._longest(make)
 
     def setting_bits(self) -> Iterator[Frame]:
@@ -91,7 +116,7 @@ class HardFrames:
                 if name == "max_iter" and value > _LONGEST_SHORT_LIMIT:
                     yield self._slow_to_converge(value)
                 else:
-                    yield self._longest(self.corners.hopeless, **{"max_iter": 2, name: value})
+                    yield self._longest(self.corners.pure_noise, **{"max_iter": 2, name: value})
         if "max_iter" in limits:
             # Two that converge just as they reach the limit.
             frame = self._slow_to_converge(self.config.max_iter)
@@ -110,13 +135,13 @@ class HardFrames:
             frame = self._frame(self.corners.noisy, max_iter=6)
             if 1 < self._iterations(frame) < 6:
                 return replace(frame, config=self.settings(max_iter=limit))
-        return self._frame(self.corners.planted, max_iter=limit)
+        return self._frame(self.corners.errors_near_node, max_iter=limit)
 
     def long(self) -> Iterator[Frame]:
         """One frame that takes the iteration counter to the largest limit that the port holds."""
         limit = min(self.codec.setting_limits().get("max_iter", 0), 255)
         if limit > self.config.max_iter:
-            frame = self._longest(self.corners.hopeless, max_iter=limit)
+            frame = self._longest(self.corners.pure_noise, max_iter=limit)
             if self._iterations(frame) < limit:
                 frame = replace(frame, config=self.settings(max_iter=limit, stop="never"))
             yield frame
@@ -124,15 +149,32 @@ class HardFrames:
     def probes(self) -> Iterator[Frame]:
         """Short frames, noisy enough for small mistakes to reach the output bits."""
         corners = self.corners
-        kinds = (corners.planted, corners.hopeless, corners.noisy, self.strong_errors, self.weak)
+        kinds = (
+            corners.errors_near_node,
+            corners.pure_noise,
+            corners.noisy,
+            self.strong_errors,
+            self.weak,
+        )
         for limit, make in zip((1, 1, 1, 2, 2, 1, 3), itertools.cycle(kinds)):
             yield self._frame(make, max_iter=limit)
 
     def candidates(self) -> Iterator[Frame]:
         """An endless mix, from which to pick frames that tell two decoders apart."""
         corners, rng = self.corners, self.rng
-        kinds = [corners.hopeless, self.strong_errors, corners.noisy, self.weak, corners.outvoted]
-        kinds += [self.strong_noise, corners.stubborn, corners.planted, self.near_threshold]
+        kinds = [
+            corners.pure_noise,
+            self.strong_errors,
+            corners.noisy,
+            self.weak,
+            corners.wrong_neighbours,
+        ]
+        kinds += [
+            self.strong_noise,
+            corners.weak_patch,
+            corners.errors_near_node,
+            self.near_threshold,
+        ]
         lone_checks = self._lone_checks()
         for make in itertools.cycle(kinds):
             changes = {"max_iter": int(rng.choice([1, 2, 3, 5, *[self.config.max_iter] * 3]))}

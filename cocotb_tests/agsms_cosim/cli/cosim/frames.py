@@ -17,7 +17,7 @@ from ...driver.simulation import Simulation
 from ...frames import Frame, Numbered, frames_in_turn
 from ...observation import Observation
 from ...stimulus.default_run import directed_frames, noisy_frames
-from ...stimulus.in_flight import slow_among_fast
+from ...stimulus.hard_frames import slow_among_fast
 from ...time_limit import TimeLimit
 
 _DEFAULT_COUNT = 8

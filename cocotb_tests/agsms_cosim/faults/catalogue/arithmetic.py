@@ -9,33 +9,24 @@ import numpy as np
 from agsms import Config
 from agsms.config.config import ROUNDING_BIAS, largest
 
-from ..mistake import Mistake, Subject, WrongValues
-from ..model import parts as p
-from ..values import (
-    clips,
-    corruptions,
-    saturation_faults,
-    table_at,
-    unchanged,
-    wrapped,
-    wraps,
-    zero,
-)
+from .. import parts as p
+from ..mistake import DesignSpec, Mistake, WrongValues
+from .values import clips, corruptions, saturation_faults, table_at, unchanged, wrapped, wraps, zero
 
 ASYMMETRIC = "asymmetric saturation: the most negative code must be clamped to -(2^(bits-1) - 1)"
 SYMMETRIC = "symmetric saturation: values never reach the most negative code"
 ROUNDINGS = {0: "is truncated", 7: "rounds ties down", 8: "rounds ties up", 15: "is rounded up"}
 
 
-def arithmetic_mistakes(subject: Subject) -> Iterator[Mistake]:
+def arithmetic_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
     """Those that any lane, or the whole design, can make."""
     yield from _zeros()
-    for mistake in _messages(subject.config):
+    for mistake in _messages(spec.config):
         yield mistake
-        yield from _with_wrong_magnitude(mistake, subject.config)
-    yield from _posteriors(subject)
-    yield from _corrections(subject.config)
-    yield from _layer_updates(subject) if subject.layered else _node_updates(subject)
+        yield from _with_wrong_magnitude(mistake, spec.config)
+    yield from _posteriors(spec)
+    yield from _corrections(spec.config)
+    yield from _layer_updates(spec) if spec.layered else _node_updates(spec)
 
 
 def _zeros() -> Iterator[Mistake]:
@@ -112,8 +103,8 @@ def _then_keeps_magnitude(bits: int) -> WrongValues:
     return lambda _, right: np.sign(right) * (abs(right) & (1 << bits) - 1)
 
 
-def _posteriors(subject: Subject) -> Iterator[Mistake]:
-    config = subject.config
+def _posteriors(spec: DesignSpec) -> Iterator[Mistake]:
+    config = spec.config
     if config.app_bits:
         top = largest(config.app_bits)
         for cause, wrong in saturation_faults("posteriors", config.app_bits):
@@ -121,14 +112,14 @@ def _posteriors(subject: Subject) -> Iterator[Mistake]:
         extra = int(config.saturation == "symmetric")
         cause = f"{ASYMMETRIC if extra else SYMMETRIC}, in posteriors"
         yield Mistake(cause, values={p.POSTERIOR: clips(-top - extra, top)})
-    for bits in range(max(min(config.llr_bits, config.msg_bits) - 1, 2), subject.sum_bits):
+    for bits in range(max(min(config.llr_bits, config.msg_bits) - 1, 2), spec.sum_bits):
         cause = f"accumulator wraps: the posterior sum overflows at {bits} bits"
         if bits != config.app_bits:
             yield Mistake(cause, values={p.POSTERIOR: wraps(bits)})
         cause = f"subtraction wraps: the posterior minus a c2v overflows at {bits} bits"
-        if bits != config.msg_bits or subject.layered:
+        if bits != config.msg_bits or spec.layered:
             yield Mistake(cause, values={p.EXTRINSIC: wraps(bits)})
-        if subject.layered:
+        if spec.layered:
             cause = f"accumulator wraps: the posterior sum overflows at {bits} bits"
             yield Mistake(cause, values=dict.fromkeys((p.POSTERIOR, p.EXTRINSIC), wraps(bits)))
         else:
@@ -136,7 +127,7 @@ def _posteriors(subject: Subject) -> Iterator[Mistake]:
             yield Mistake(cause, values={p.STORED_POSTERIOR: wraps(bits)})
         for low in (-largest(bits), -largest(bits) - 1):
             clip = clips(low, largest(bits))
-            if subject.layered:
+            if spec.layered:
                 cause = (
                     f"extrinsic value saturated: L - c2v is limited to {bits} bits before the new "
                     "c2v is added, where it must stay exact"
@@ -239,7 +230,7 @@ def _subtractions() -> Iterator[Mistake]:
     yield Mistake(cause, datapath={"subtracts": p.OLD_C2V})
 
 
-def _node_updates(subject: Subject) -> Iterator[Mistake]:
+def _node_updates(spec: DesignSpec) -> Iterator[Mistake]:
     yield from _subtractions()
     cause = "sum starts from the old posterior: it must start from the channel LLR"
     yield Mistake(cause, datapath={"sum_starts": p.FROM_POSTERIOR})
@@ -251,9 +242,9 @@ def _node_updates(subject: Subject) -> Iterator[Mistake]:
     yield Mistake(cause, values={p.FIRST_V2C: zero})
 
 
-def _layer_updates(subject: Subject) -> Iterator[Mistake]:
+def _layer_updates(spec: DesignSpec) -> Iterator[Mistake]:
     yield from _subtractions()
-    config = subject.config
+    config = spec.config
     cause = "old c2v not subtracted: the new c2v is added to the whole posterior"
     yield Mistake(cause, datapath={"sum_starts": p.FROM_POSTERIOR})
     for bits in range(max(config.msg_bits - 3, 2), config.msg_bits):
@@ -268,18 +259,18 @@ def _layer_updates(subject: Subject) -> Iterator[Mistake]:
         yield Mistake(cause, values={p.C2V: unchanged, p.STORED_C2V: clips(-limit, limit)})
 
 
-def bad_connections(subject: Subject) -> Iterator[Mistake]:
+def bad_connections(spec: DesignSpec) -> Iterator[Mistake]:
     """Stuck bits and the like, on each of the signals that pass between units."""
-    config = subject.config
+    config = spec.config
     for signal, what, bits in (
         (p.C2V, "c2v messages", config.c2v_bits or config.msg_bits),
         (p.V2C, "v2c messages", config.msg_bits),
-        (p.POSTERIOR, "posteriors", config.app_bits or subject.sum_bits),
+        (p.POSTERIOR, "posteriors", config.app_bits or spec.sum_bits),
         (p.CHANNEL, "input LLRs", config.llr_bits),
     ):
         for cause, wrong in corruptions(what, bits):
             yield Mistake(cause, values={signal: wrong})
-            if signal == p.V2C and not subject.layered:
+            if signal == p.V2C and not spec.layered:
                 yield Mistake(cause, values={signal: wrong, p.FIRST_V2C: wrong})
 
 

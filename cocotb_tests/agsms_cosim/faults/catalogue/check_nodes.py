@@ -10,16 +10,16 @@ import numpy as np
 from agsms import Code
 from agsms.errors import plural
 
-from ..mistake import Mistake, Region, Subject
-from ..model import parts as p
+from .. import parts as p
+from ..mistake import DesignSpec, Mistake, Region
 from .arithmetic import corrected, minimum_seen_as
 
 _SECOND = "wrong second minimum"
 
 
-def check_node_mistakes(subject: Subject) -> Iterator[Mistake]:
+def check_node_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
     """Those that any lane, or the whole design, can make."""
-    config = subject.config
+    config = spec.config
     for mode, how in (
         (p.NOT_DEMOTED, "the old minimum must become the second when a smaller one is found"),
         (p.ONLY_DEMOTED, "a magnitude between the two minima must replace the second"),
@@ -62,9 +62,9 @@ def _masked(mask: int, _: Any, right: Any) -> Any:
     return right & mask
 
 
-def index_mistakes(subject: Subject) -> Iterator[Mistake]:
+def index_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
     """Mistakes in telling which edge holds the minimum."""
-    code = subject.code
+    code = spec.code
     place, never = _places_in_row(code), np.full(code.edges, -1)
     cause = f"{_SECOND}: it is never used, so the edge that holds the minimum gets its own back"
     yield Mistake(cause, routing={"stored_index": never})
@@ -92,18 +92,18 @@ def index_mistakes(subject: Subject) -> Iterator[Mistake]:
             yield Mistake(f"wrong index of the minimum: {how}", datapath=scan, routing=routing)
 
 
-def storage_mistakes(subject: Subject) -> Iterator[Mistake]:
+def storage_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
     """A layered design keeps two minima and an index, and may rebuild its old c2v wrongly."""
-    code = subject.code
+    code = spec.code
     everywhere = Region("", np.ones(code.edges, bool), np.zeros(code.n, bool))
-    for mistake in (*index_mistakes(subject), *check_node_mistakes(subject)):
+    for mistake in (*index_mistakes(spec), *check_node_mistakes(spec)):
         of_minima = mistake.values and mistake.values.keys() <= {p.FROM_LEAST, p.FROM_SECOND}
-        if subject.layered and (mistake.routing or of_minima):
+        if spec.layered and (mistake.routing or of_minima):
             cause = f"{mistake.cause}, where the old c2v is stored"
             datapath = {**mistake.datapath, "only_when_stored": 1}
             yield replace(mistake, cause=cause, datapath=datapath, part=everywhere)
-    if subject.layered:
-        raw = corrected(subject.config, sixteenths=16, offset=0)
+    if spec.layered:
+        raw = corrected(spec.config, sixteenths=16, offset=0)
         cause = "wrong stored c2v: it lacks the scale and offset"
         yield Mistake(cause, values=raw, datapath={"only_when_stored": 1}, part=everywhere)
 
@@ -112,9 +112,9 @@ def _places_in_row(code: Code) -> Any:
     return np.arange(code.edges) - code.row_start[code.edge_check]
 
 
-def loop_bound_mistakes(subject: Subject) -> Iterator[Mistake]:
+def loop_bound_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
     """Loops over a check's or a node's edges that miss an end."""
-    code = subject.code
+    code = spec.code
     place, degree = _places_in_row(code), code.row_degree[code.edge_check]
     by_node = np.argsort(code.edge_node, kind="stable")
     owners = code.edge_node[by_node]

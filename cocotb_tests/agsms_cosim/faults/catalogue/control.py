@@ -7,17 +7,62 @@ from typing import Any
 
 import numpy as np
 
-from agsms import Config
+from agsms import Config, Result
 from agsms.config.config import STOPS
 
-from ..mistake import Mistake, Subject
-from ..model import parts as p
+from ...frames import Frame
+from .. import parts as p
+from ..mistake import DesignSpec, Mistake
+
+# State that a design carries from one frame into the next.
+
+
+def stale_state_mistakes(spec: DesignSpec, previous: Frame, result: Result) -> Iterator[Mistake]:
+    """What may be left of `previous`, which ended with `result`."""
+    messages = "c2v" if spec.layered else "v2c"
+    yield Mistake(f"the {messages} messages are not initialised for a new frame", after=previous)
+    for name in spec.ports:
+        cause = f"cfg_{name} is sampled too early or too late, so the frame gets the old value"
+        yield Mistake(cause, settings={name: getattr(previous.config, name)})
+    used, cause = result.iterations, "the iteration counter is not cleared"
+    counted_on = {"iterations": partial(operator.add, used)}
+    for limit in (lambda n: max(n - used, 1), lambda n: max(n - used, 0), lambda n: n):
+        for offset in (0, used):
+            control = setting_as("max_iter", limit) | {"traced_iteration_offset": offset}
+            yield Mistake(cause, control=control, outputs=counted_on)
+    counted_on = {"groups": partial(operator.add, result.groups)}
+    # A counter may stop on the last group's number, or count the loading as a step too.
+    for offset in (0, result.groups - 1, result.groups, result.groups + 1):
+        control = {"traced_group_offset": offset}
+        yield Mistake("the group counter is not cleared", control=control, outputs=counted_on)
+    yield Mistake("the syndrome is not cleared", old_syndrome=spec.code.syndrome(result.bits))
+    cause = "the converged flag is not cleared"
+    yield Mistake(cause, outputs={"converged": lambda _: result.converged})
+    yield Mistake("the output bits are the old ones", outputs={"bits": partial(_old, result.bits)})
+    cause = "the LLRs are added to the old posteriors"
+    yield Mistake(cause, llr=partial(np.add, result.posterior))
+    beat, nodes = spec.layouts.llr.per_beat if spec.layouts else 1, np.arange(spec.code.n)
+    kept = {"first": nodes < beat, "last": nodes // beat == nodes[-1] // beat}
+    for which, mask in kept.items():
+        for old in (previous.llr, result.posterior):
+            cause = f"the {which} beat of LLRs is not stored, so the old values are used"
+            yield Mistake(cause, llr=partial(np.where, mask, old))
+    if spec.code.punctured:
+        cause = "the punctured columns are not set to 0"
+        yield Mistake(
+            cause, llr=partial(np.where, np.isin(nodes, spec.code.punctured), result.posterior)
+        )
+
+
+def _old(old: Any, new: Any) -> Any:
+    return old[: new.size]
+
 
 #: A limit that is never reached.
 ENDLESS = 1 << 20
 ONE_MORE = "iteration limit off by one: it runs one iteration more than max_iter"
 ONE_FEWER = "iteration limit off by one: it runs one iteration fewer than max_iter"
-#: The fields of `ControlHabits` that each run-time setting gives.
+#: The fields of `ControlBehaviour` that each run-time setting gives.
 _FIELDS = {
     "max_iter": ("limit",),
     "threshold": ("threshold",),
@@ -31,21 +76,21 @@ def setting_as(name: str, change: Callable[[int], int]) -> dict[str, Any]:
     return dict.fromkeys(_FIELDS[name], lambda config: change(getattr(config, name)))
 
 
-def control_mistakes(subject: Subject) -> Iterator[Mistake]:
+def control_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
     """All of them."""
-    yield from _limits(subject)
+    yield from _limits(spec)
     yield from _counter_widths()
-    yield from _stale_syndromes(subject)
-    yield from _stop_tests(subject)
+    yield from _stale_syndromes(spec)
+    yield from _stop_tests(spec)
     yield from _status()
-    yield from _setting_ports(subject)
+    yield from _setting_ports(spec)
 
 
 def _one_less(count: int) -> int:
     return max(count - 1, 0)
 
 
-def _limits(subject: Subject) -> Iterator[Mistake]:
+def _limits(spec: DesignSpec) -> Iterator[Mistake]:
     more = setting_as("max_iter", lambda limit: limit + 1)
     yield Mistake(ONE_MORE, control=more)
     for at_zero in (1, 0, ENDLESS, 256):
@@ -57,7 +102,7 @@ def _limits(subject: Subject) -> Iterator[Mistake]:
     )
     traced, reported = {"traced_iteration_offset": -1}, {"iterations": _one_less}
     late = setting_as("static_iterations", lambda count: count + 1)
-    for control in ({}, more, late, more | late)[: 4 if subject.adaptive else 2]:
+    for control in ({}, more, late, more | late)[: 4 if spec.adaptive else 2]:
         cause = "iterations counted from 0: the first must be 1"
         if "limit" in control:
             cause = f"{ONE_MORE}, as it counts them from 0"
@@ -103,8 +148,8 @@ def _narrow_counter(bits: int, mask: int) -> Iterator[Mistake]:
         yield Mistake(cause, control=setting_as("max_iter", limit))
 
 
-def _stale_syndromes(subject: Subject) -> Iterator[Mistake]:
-    group = "layer" if subject.layered else "group"
+def _stale_syndromes(spec: DesignSpec) -> Iterator[Mistake]:
+    group = "layer" if spec.layered else "group"
     ages = {
         p.ITERATION_OLD: "the decisions of an iteration earlier",
         p.ITERATION_OLD_OR_NONE: "the decisions of an iteration earlier",
@@ -112,7 +157,7 @@ def _stale_syndromes(subject: Subject) -> Iterator[Mistake]:
         p.WRITE_OLD: "the decisions before the last posterior is written",
         p.OF_CHANNEL: "the signs of the input LLRs",
     }
-    if subject.layered:
+    if spec.layered:
         ages |= {
             p.CHECK_OLD: "the decisions before the last check is updated",
             p.AFTER_LAYERS: "each layer's parity as that layer left it, not the final decisions",
@@ -121,23 +166,23 @@ def _stale_syndromes(subject: Subject) -> Iterator[Mistake]:
         }
     else:
         ages[p.OF_V2C] = "the signs of the v2c messages, not the decisions"
-        if subject.code.block_size > 1:
+        if spec.code.block_size > 1:
             ages[p.COLUMN_OLD] = "the decisions before a group's last block column is written"
     for age, what in ages.items():
         cause = f"stale syndrome: the stop test uses {what}"
         yield Mistake(cause, control={"stop_syndrome": age})
-        if "stop" in subject.ports or subject.config.stop in p.STOP_TESTS["tests_start"]:
+        if "stop" in spec.ports or spec.config.stop in p.STOP_TESTS["tests_start"]:
             # A register that lags may not hold the input's syndrome yet at the first test.
             yield Mistake(cause, control={"stop_syndrome": age, "tests_start": 0})
         yield Mistake(cause, control={"stop_syndrome": age, "flag_syndrome": age})
-        for stop in STOPS[:2] if "stop" in subject.ports else ():
+        for stop in STOPS[:2] if "stop" in spec.ports else ():
             only = {"stop_syndrome": partial(_under_stop_rule, stop, age)}
             yield Mistake(f"{cause}, with the stop rule {stop}", control=only)
         cause = f"stale syndrome: the converged flag uses {what}"
         yield Mistake(cause, control={"flag_syndrome": age})
     for age in (p.ITERATION_OLD, p.GROUP_OLD, p.OF_CHANNEL):
         yield Mistake(f"stale output: the bits are {ages[age]}", control={"output_age": age})
-        if subject.adaptive:
+        if spec.adaptive:
             cause = f"stale syndrome: groups are chosen by {ages[age]}"
             yield Mistake(cause, control={"search_syndrome": age})
             everywhere = ("search_syndrome", "stop_syndrome", "flag_syndrome")
@@ -148,8 +193,8 @@ def _under_stop_rule(stop: str, age: int, config: Config) -> int:
     return age if config.stop == stop else p.CURRENT
 
 
-def _stop_tests(subject: Subject) -> Iterator[Mistake]:
-    code, size = subject.code, subject.code.block_size
+def _stop_tests(spec: DesignSpec) -> Iterator[Mistake]:
+    code, size = spec.code, spec.code.block_size
     checks = np.arange(code.m)
     parts = {"the last check": checks == code.m - 1, "the first check": checks == 0}
     if size > 1:
@@ -206,9 +251,9 @@ def _status() -> Iterator[Mistake]:
         yield Mistake(cause, outputs={"groups": partial(operator.add, excess)})
 
 
-def _setting_ports(subject: Subject) -> Iterator[Mistake]:
-    for name in [name for name in _FIELDS if name in subject.ports]:
-        width, usual = subject.ports[name].bit_length(), getattr(subject.config, name)
+def _setting_ports(spec: DesignSpec) -> Iterator[Mistake]:
+    for name in [name for name in _FIELDS if name in spec.ports]:
+        width, usual = spec.ports[name].bit_length(), getattr(spec.config, name)
         for bits in range(1, width if name != "max_iter" else 0):
             cause = f"setting too narrow: only the low {bits} bits of cfg_{name} count"
             for at_zero in (0, 1, ENDLESS):
@@ -218,7 +263,7 @@ def _setting_ports(subject: Subject) -> Iterator[Mistake]:
         cause = f"setting read as signed: the top bit of cfg_{name} makes it negative"
         negative = int(name == "max_iter")
         yield Mistake(cause, control=setting_as(name, partial(_signed, width, negative)))
-    if "stop" in subject.ports:
+    if "stop" in spec.ports:
         for stop in STOPS[:3]:
             cause = f"setting ignored: cfg_stop always acts as {stop}"
             yield Mistake(cause, settings={"stop": stop})

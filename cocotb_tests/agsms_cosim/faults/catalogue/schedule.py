@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ..mistake import Mistake, Subject
-from ..model import parts as p
+from .. import parts as p
+from ..mistake import DesignSpec, Mistake
 from .control import setting_as
 
 CAP_OFF = "cap off by one: a full group holds one node too {}"
@@ -17,20 +17,20 @@ THRESHOLD_OFF = {
 }
 
 
-def schedule_mistakes(subject: Subject) -> Iterator[Mistake]:
-    """Those that the subject's schedule allows."""
-    group, read = ("layer", "posteriors") if subject.layered else ("group", "messages")
+def schedule_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
+    """Those that the spec's schedule allows."""
+    group, read = ("layer", "posteriors") if spec.layered else ("group", "messages")
     cause = f"pipeline hazard: a {group} reads {read} before the {group} before it has written them"
     for delay in (p.GROUP_LATE, p.GROUP_LATE_WITHIN_ITERATION):
         yield Mistake(cause, control={"delay": delay})
-    yield from _layers(subject) if subject.layered else _groups(subject)
-    if subject.adaptive:
-        yield from _selection(subject)
-        yield from _omega(subject)
+    yield from _layers(spec) if spec.layered else _groups(spec)
+    if spec.adaptive:
+        yield from _selection(spec)
+        yield from _omega(spec)
 
 
-def _layers(subject: Subject) -> Iterator[Mistake]:
-    bounds = np.unique(subject.code.row_start[:: subject.code.block_size])
+def _layers(spec: DesignSpec) -> Iterator[Mistake]:
+    bounds = np.unique(spec.code.row_start[:: spec.code.block_size])
     layers = np.column_stack([bounds[:-1], bounds[1:]])
     orders = {
         "wrong layer order: the layers run from last to first": layers[::-1],
@@ -48,11 +48,11 @@ def _layers(subject: Subject) -> Iterator[Mistake]:
         yield Mistake(cause, routing={"layers": order})
 
 
-def _groups(subject: Subject) -> Iterator[Mistake]:
+def _groups(spec: DesignSpec) -> Iterator[Mistake]:
     cause = "highest index first: groups must take nodes in ascending order"
-    downwards = {"order": np.arange(subject.code.n)[::-1]}
+    downwards = {"order": np.arange(spec.code.n)[::-1]}
     yield Mistake(cause, routing=downwards)
-    if subject.adaptive:
+    if spec.adaptive:
         yield Mistake(cause, control={"selects_backwards": 1})
         yield Mistake(cause, control={"selects_backwards": 1}, routing=downwards)
     yield Mistake(
@@ -60,9 +60,9 @@ def _groups(subject: Subject) -> Iterator[Mistake]:
         "stood before the group",
         control={"serial": 1},
     )
-    n, cap = subject.code.n, subject.config.group_cap
+    n, cap = spec.code.n, spec.config.group_cap
     skipped = {"the last node is": (0, n - 1), "node 0 is": (1, n)}
-    for size, unit in ((cap, "group"), (subject.code.block_size, "block column")):
+    for size, unit in ((cap, "group"), (spec.code.block_size, "block column")):
         if 1 < size < n:
             skipped[f"the last {unit} is"] = (0, (n - 1) // size * size)
     for what, (first, end) in skipped.items():
@@ -71,11 +71,11 @@ def _groups(subject: Subject) -> Iterator[Mistake]:
     for change, how in ((1, "many"), (-1, "few")):
         both = setting_as("group_cap", partial(lambda by, cap: max(cap + by, 1), change))
         yield Mistake(CAP_OFF.format(how), control=both)
-        for name in both if subject.adaptive else ():
+        for name in both if spec.adaptive else ():
             yield Mistake(CAP_OFF.format(how), control={name: both[name]})
 
 
-def _selection(subject: Subject) -> Iterator[Mistake]:
+def _selection(spec: DesignSpec) -> Iterator[Mistake]:
     for change, cause in THRESHOLD_OFF.items():
         yield Mistake(cause, control=setting_as("threshold", partial(operator.add, change)))
     for change, how in ((1, "many"), (-1, "few")):
@@ -83,31 +83,35 @@ def _selection(subject: Subject) -> Iterator[Mistake]:
         yield Mistake(cause, control=setting_as("static_iterations", partial(operator.add, change)))
     for kind in ("selected", "remainder"):
         cause = f"cap ignored: {kind} groups are not limited"
-        yield Mistake(cause, control={f"{kind}_cap": subject.code.n})
-    if subject.config.grouping == "sweep":
+        yield Mistake(cause, control={f"{kind}_cap": spec.code.n})
+    if spec.config.grouping == "sweep":
         return
-    habits = {
+    behaviours = {
         "shares_checks": "a selected group takes nodes that share a check",
         "passed_over_claim": "wrong conflict test: a candidate passed over claims its checks",
         "maximum_of_all": "wrong largest metric: it must be taken over the pending nodes only",
         "remainder_ends_search": "search ends early: it must run again after a remainder group",
     }
-    if subject.config.grouping == "I":
-        habits["method_one_pending_only"] = "wrong F: a check's largest E must be of all its nodes"
-        habits["ignores_opposition"] = "A is not used: it must break ties among the largest F"
+    if spec.config.grouping == "I":
+        behaviours["method_one_pending_only"] = (
+            "wrong F: a check's largest E must be of all its nodes"
+        )
+        behaviours["ignores_opposition"] = "A is not used: it must break ties among the largest F"
     else:
-        habits["takes_any_suspect"] = "wrong candidates: only nodes with the largest E may be taken"
+        behaviours["takes_any_suspect"] = (
+            "wrong candidates: only nodes with the largest E may be taken"
+        )
     for lasts, how in (
         (p.FOR_THE_ITERATION, "the claimed checks are not cleared between groups"),
         (p.FOR_ONE_MEMBER, "a candidate is compared with the last member only"),
     ):
         yield Mistake(f"wrong conflict test: {how}", control={"claims_last": lasts})
-    for habit, cause in habits.items():
-        yield Mistake(cause, control={habit: 1})
+    for behaviour, cause in behaviours.items():
+        yield Mistake(cause, control={behaviour: 1})
 
 
-def _omega(subject: Subject) -> Iterator[Mistake]:
-    top, right = subject.code.max_column_degree, subject.code.omega
+def _omega(spec: DesignSpec) -> Iterator[Mistake]:
+    top, right = spec.code.max_column_degree, spec.code.omega
     degree, count = np.indices(right.shape)
     degree = np.maximum(degree, 1)
     tables = {
@@ -127,10 +131,10 @@ def _omega(subject: Subject) -> Iterator[Mistake]:
         yield Mistake(cause, routing={"omega": table})
 
 
-def wrong_omega_entries(subject: Subject) -> Iterator[Mistake]:
+def wrong_omega_entries(spec: DesignSpec) -> Iterator[Mistake]:
     """One entry of the table is off by one, or 0."""
-    code = subject.code
-    for degree in np.unique(code.column_degree).tolist() if subject.adaptive else ():
+    code = spec.code
+    for degree in np.unique(code.column_degree).tolist() if spec.adaptive else ():
         for count in range(degree + 1):
             right = int(code.omega[degree, count])
             for wrong in sorted({right + 1, max(right - 1, 0), 0} - {right}):

@@ -7,7 +7,7 @@ from typing import Any
 from agsms.config.config import ROUNDING_BIAS, STOPS
 from agsms.config.views import effective
 
-from ..mistake import Hypothesis, Mistake, Subject
+from ..mistake import DesignSpec, Hypothesis, Mistake
 from .arithmetic import ASYMMETRIC, ROUNDINGS, SYMMETRIC
 from .control import ONE_FEWER, ONE_MORE
 from .schedule import CAP_OFF, THRESHOLD_OFF
@@ -25,9 +25,9 @@ _WORDS = {
 _SCHEDULES = {"layered": "row-layered", "II": "Method II", "I": "Method I", "sweep": "sweep"}
 
 
-def other_settings(subject: Subject, *, common: bool = False) -> dict[str, list[Mistake]]:
+def other_settings(spec: DesignSpec, *, common: bool = False) -> dict[str, list[Mistake]]:
     """For each parameter, its other values; with `common`, only the usual ones."""
-    code, config = subject.code, subject.config
+    code, config = spec.code, spec.config
     narrowest = max(min(config.llr_bits, config.msg_bits) - 1, 2)
     caps = [cap for cap in range(1, code.n + 1) if code.n % cap == 0]
     values: dict[str, Any] = {
@@ -35,7 +35,7 @@ def other_settings(subject: Subject, *, common: bool = False) -> dict[str, list[
         "saturation": ("symmetric", "twos-complement"),
         "offset": range(3) if common else [*range(config.offset + 4), 2 * config.offset][-8:],
         "scale": [k / 16 for k in ((16, 14, 13, 12, 10, 8) if common else range(16, 3, -1))],
-        "app_bits": (0, *range(narrowest + common, subject.sum_bits)),
+        "app_bits": (0, *range(narrowest + common, spec.sum_bits)),
         "c2v_bits": (0, *range(max(config.msg_bits - 3 + common, 2), config.msg_bits)),
         "msg_bits": range(
             max(config.msg_bits - 2 + common, 2), min(config.msg_bits + 4 - common, 17)
@@ -50,22 +50,22 @@ def other_settings(subject: Subject, *, common: bool = False) -> dict[str, list[
             "group_cap": (config.group_cap + 1, config.group_cap - 1, *caps),
             "static_iterations": range(3),
         }
-    applies = {"rounding", *effective(config)} - {*subject.ports}
-    found = {"grouping": list(_schedules(subject, () if common else caps))}
+    applies = {"rounding", *effective(config)} - {*spec.ports}
+    found = {"grouping": list(_schedules(spec, () if common else caps))}
     for name in [name for name in values if name in applies]:
         others = [value for value in dict.fromkeys(values[name]) if value != getattr(config, name)]
-        found[name] = [_setting(subject, name, value) for value in others]
+        found[name] = [_setting(spec, name, value) for value in others]
     return found
 
 
-def other_limits(subject: Subject) -> Iterator[Mistake]:
+def other_limits(spec: DesignSpec) -> Iterator[Mistake]:
     """Every fixed iteration limit, which bits alone do not give away."""
     for limit in range(1, 256):
-        if "max_iter" in subject.ports:
+        if "max_iter" in spec.ports:
             cause = f"setting ignored: cfg_max_iter always acts as {limit}"
             yield Mistake(cause, settings={"max_iter": limit})
-        elif abs(limit - subject.config.max_iter) > 1:
-            yield _setting(subject, "max_iter", limit)
+        elif abs(limit - spec.config.max_iter) > 1:
+            yield _setting(spec, "max_iter", limit)
 
 
 def combined(choices: Mapping[str, list[Mistake]], count: int) -> Iterator[Hypothesis]:
@@ -74,8 +74,8 @@ def combined(choices: Mapping[str, list[Mistake]], count: int) -> Iterator[Hypot
         yield from itertools.product(*(choices[name] for name in names))
 
 
-def _setting(subject: Subject, name: str, value: Any) -> Mistake:
-    usual = getattr(subject.config, name)
+def _setting(spec: DesignSpec, name: str, value: Any) -> Mistake:
+    usual = getattr(spec.config, name)
     step = value - usual if isinstance(value, int) else 0
     if name == "rounding":
         cause = f"different rounding: the scaled minimum {ROUNDINGS[ROUNDING_BIAS[value]]}"
@@ -96,18 +96,18 @@ def _setting(subject: Subject, name: str, value: Any) -> Mistake:
     return Mistake(cause, settings={name: value}, by_flags=True)
 
 
-def _schedules(subject: Subject, more_caps: Any) -> Iterator[Mistake]:
-    code, config = subject.code, subject.config
+def _schedules(spec: DesignSpec, more_caps: Any) -> Iterator[Mistake]:
+    code, config = spec.code, spec.config
     options: list[tuple[str, dict[str, Any]]] = [
         (name, {"grouping": grouping}) for grouping, name in _SCHEDULES.items()
     ]
-    if not subject.layered:
+    if not spec.layered:
         options.append(("static groups, with no adaptive ones", {"grouping": "static"}))
-    if "group_cap" not in subject.ports:
+    if "group_cap" not in spec.ports:
         caps = (code.n, code.block_size, 1, *(more_caps if config.grouping != "static" else ()))
         for cap in dict.fromkeys(caps):
             name = "flooding" if cap == code.n else f"shuffled, in static groups of {cap}"
-            if subject.layered or cap != config.group_cap:
+            if spec.layered or cap != config.group_cap:
                 options.append((name, {"grouping": "static", "group_cap": cap}))
     if config.grouping == "static" and more_caps:
         orders = ("natural", "local-girth", "informed")

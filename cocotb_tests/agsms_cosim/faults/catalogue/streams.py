@@ -8,17 +8,17 @@ import numpy as np
 
 from agsms.config.config import largest
 
-from ..mistake import Mistake, Subject
-from ..model import parts as p
-from ..values import wrapped
+from .. import parts as p
+from ..mistake import DesignSpec, Mistake
+from .values import wrapped
 
 
-def stream_mistakes(subject: Subject) -> Iterator[Mistake]:
+def stream_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
     """All of them."""
     yield from _signs()
-    yield from _orders(subject)
-    yield from _offsets(subject)
-    yield from _formats(subject)
+    yield from _orders(spec)
+    yield from _offsets(spec)
+    yield from _formats(spec)
 
 
 def _signs() -> Iterator[Mistake]:
@@ -39,13 +39,13 @@ def _reverse_runs(size: int, values: Any) -> Any:
     return padded.reshape(-1, size)[:, ::-1].ravel()[: values.size]
 
 
-def _beats(subject: Subject) -> list[int]:
-    return [layout.per_beat for layout in subject.layouts or ()]
+def _beats(spec: DesignSpec) -> list[int]:
+    return [layout.per_beat for layout in spec.layouts or ()]
 
 
-def _orders(subject: Subject) -> Iterator[Mistake]:
+def _orders(spec: DesignSpec) -> Iterator[Mistake]:
     orders: list[tuple[str, list[Any]]] = [("bit order: the frame is", [np.flip] * 3)]
-    if sizes := _beats(subject):
+    if sizes := _beats(spec):
         orders.insert(0, ("lane order: each beat is", [partial(_reverse_runs, n) for n in sizes]))
     for what, (llr, bits, soft) in orders:
         cause = f"reversed {what} reversed on"
@@ -72,8 +72,8 @@ def _last_beat(size: int, repeats: bool, values: Any) -> Any:
     return changed
 
 
-def _offsets(subject: Subject) -> Iterator[Mistake]:
-    llr, bits, soft = _beats(subject) or (1, 1, 1)
+def _offsets(spec: DesignSpec) -> Iterator[Mistake]:
+    llr, bits, soft = _beats(spec) or (1, 1, 1)
     for name, what, beat in (
         ("llr", "the input LLRs", llr),
         ("bits", "the output bits", bits),
@@ -106,14 +106,14 @@ def _as_sign_magnitude(bits: int, values: Any) -> Any:
     return np.where(values < 0, -(values & largest(bits)), values)
 
 
-def _formats(subject: Subject) -> Iterator[Mistake]:
-    config = subject.config
-    field_width = subject.layouts.llr.word_bits if subject.layouts else config.llr_bits
+def _formats(spec: DesignSpec) -> Iterator[Mistake]:
+    config = spec.config
+    field_width = spec.layouts.llr.word_bits if spec.layouts else config.llr_bits
     for width in sorted({config.llr_bits, field_width}):
         cause = "reversed bit order: each LLR is reversed"
         yield Mistake(cause, llr=partial(_reverse_value, width))
         yield Mistake("LLRs read as sign and magnitude", llr=partial(_as_sign_magnitude, width))
-    for bits in range(max(config.llr_bits - 1, 2), subject.sum_bits + 1):
+    for bits in range(max(config.llr_bits - 1, 2), spec.sum_bits + 1):
         cause, top = "soft output too narrow: it {} at " + f"{bits} bits", largest(bits)
         yield Mistake(cause.format("wraps"), outputs={"posterior": partial(wrapped, bits=bits)})
         for low in (-top, -top - 1):

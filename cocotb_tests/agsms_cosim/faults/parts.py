@@ -54,7 +54,7 @@ STATIC, METHOD_II, METHOD_I, SWEEP, LAYERED = range(5)
 FOR_THE_GROUP, FOR_THE_ITERATION, FOR_ONE_MEMBER = range(3)
 # When a group's results reach the next one.
 AT_ONCE, GROUP_LATE, GROUP_LATE_WITHIN_ITERATION = range(3)
-#: The stop rules that test the syndrome at each moment, by the field of `ControlHabits`.
+#: The stop rules that test the syndrome at each moment, by the field of `ControlBehaviour`.
 STOP_TESTS = {
     "tests_start": ("group", "before-iteration"),
     "tests_group": ("group",),
@@ -62,7 +62,7 @@ STOP_TESTS = {
 }
 
 
-class UnitHabits(NamedTuple):
+class UnitBehaviour(NamedTuple):
     """How an edge or node is processed. A decoder has two: one for the faulty part, if any."""
 
     second: int = EXACT
@@ -84,7 +84,7 @@ class UnitHabits(NamedTuple):
     only_when_stored: int = 0
 
 
-class ControlHabits(NamedTuple):
+class ControlBehaviour(NamedTuple):
     """The schedule and the stop rule."""
 
     method: int
@@ -164,7 +164,7 @@ class Tables(NamedTuple):
     reach: int
 
 
-class Watched(NamedTuple):
+class ObservedUpdates(NamedTuple):
     """The updates that a design showed. Their `length` is -1 where there are none to follow."""
 
     length: int
@@ -240,9 +240,9 @@ class Machine(NamedTuple):
     checked: Graph
     routing: Routing
     tables: Tables
-    sound: UnitHabits
-    faulty: UnitHabits
-    control: ControlHabits
+    healthy: UnitBehaviour
+    faulty: UnitBehaviour
+    control: ControlBehaviour
     sizes: Sizes
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from agsms.config.config import largest
 
-from .mistake import WrongValues
+from ..mistake import WrongValues
 
 
 def wrapped(values: Any, bits: int) -> Any:

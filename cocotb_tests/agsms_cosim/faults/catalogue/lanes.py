@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ....observation import Integers
-from ...mistake import Mistake, Region, Subject
-from ...model import parts as p
-from ..arithmetic import ROUNDINGS, arithmetic_mistakes, bad_connections, corrected
-from ..check_nodes import check_node_mistakes
-from .structure import moved_edges
+from ...observation import Integers
+from .. import parts as p
+from ..mistake import DesignSpec, Mistake, Region
+from .arithmetic import ROUNDINGS, arithmetic_mistakes, bad_connections, corrected
+from .check_nodes import check_node_mistakes
+from .matrix import moved_edges
 
 
-def lanes(subject: Subject) -> Iterator[Region]:
+def lanes(spec: DesignSpec) -> Iterator[Region]:
     """Each lane of the ways in which hardware usually shares out nodes and checks."""
-    code, z = subject.code, subject.code.z
+    code, z = spec.code, spec.code.z
     counts = [count for count in range(z, 1, -1) if z % count == 0] if z > 1 else [2, 3, 4, 8, 16]
-    counts += [subject.layouts.llr.per_beat] if subject.layouts else []
-    counts += [] if subject.layered else [subject.config.group_cap]
+    counts += [spec.layouts.llr.per_beat] if spec.layouts else []
+    counts += [] if spec.layered else [spec.config.group_cap]
     for count in dict.fromkeys(count for count in counts if 1 < count < code.n):
         for lane in range(count):
             nodes = np.arange(code.n) % count == lane
@@ -32,9 +32,9 @@ def lanes(subject: Subject) -> Iterator[Region]:
                 yield Region(name.format("checks"), edges, np.zeros(code.n, bool))
 
 
-def units(subject: Subject) -> Iterator[Region]:
+def units(spec: DesignSpec) -> Iterator[Region]:
     """Each block column and block row, then each node and each check."""
-    code, nobody = subject.code, np.zeros(subject.code.n, bool)
+    code, nobody = spec.code, np.zeros(spec.code.n, bool)
     for size in dict.fromkeys((code.z, 1)):
         column, row = ("block column", "block row") if size > 1 else ("node", "check")
         for index in range(code.m // size):
@@ -44,9 +44,9 @@ def units(subject: Subject) -> Iterator[Region]:
             yield Region(f"{column} {index}", nodes[code.edge_node], nodes)
 
 
-def faults_of_a_part(subject: Subject) -> list[Mistake]:
+def faults_of_a_part(spec: DesignSpec) -> list[Mistake]:
     """What one lane or unit may do wrong by itself."""
-    config = subject.config
+    config = spec.config
     found = [
         Mistake("its results are never written", datapath=dict.fromkeys(skipped, 0))
         for skipped in (
@@ -70,9 +70,9 @@ def faults_of_a_part(subject: Subject) -> list[Mistake]:
             found.append(Mistake(cause, values=corrected(config, bias=bias)))
     return [
         *found,
-        *bad_connections(subject),
-        *check_node_mistakes(subject),
-        *arithmetic_mistakes(subject),
+        *bad_connections(spec),
+        *check_node_mistakes(spec),
+        *arithmetic_mistakes(spec),
     ]
 
 
@@ -82,9 +82,9 @@ def in_part(name: str, part: Region, fault: Mistake) -> Mistake:
     return replace(fault, cause=cause, part=part)
 
 
-def stuck_output_lanes(subject: Subject) -> Iterator[Mistake]:
+def stuck_output_lanes(spec: DesignSpec) -> Iterator[Mistake]:
     """One place in each beat of bits is constant or inverted."""
-    count = subject.layouts.bits.per_beat if subject.layouts else 0
+    count = spec.layouts.bits.per_beat if spec.layouts else 0
 
     def change(lane: int, keep: int, toggle: int) -> Any:
         return lambda bits: np.where(
@@ -97,9 +97,9 @@ def stuck_output_lanes(subject: Subject) -> Iterator[Mistake]:
             yield Mistake(cause, outputs={"bits": change(lane, keep, toggle)})
 
 
-def crossed_lanes(subject: Subject) -> Iterator[Mistake]:
+def crossed_lanes(spec: DesignSpec) -> Iterator[Mistake]:
     """One lane of the datapath, or of a beat, takes its neighbour's values."""
-    code, edges = subject.code, np.arange(subject.code.edges)
+    code, edges = spec.code, np.arange(spec.code.edges)
     for by in (1, -1) if code.z > 1 else ():
         neighbour = moved_edges(code, by)
         for lane, (owners, what) in itertools.product(
@@ -109,7 +109,7 @@ def crossed_lanes(subject: Subject) -> Iterator[Mistake]:
             for side in ("reads", "writes"):
                 cause = f"{what} lane {lane} {side} the values of lane {(lane + by) % code.z}"
                 yield Mistake(f"one bad lane: {cause}", routing={side: route})
-    for name, layout in zip(("input", "output"), subject.layouts or (), strict=False):
+    for name, layout in zip(("input", "output"), spec.layouts or (), strict=False):
         for lane, swapped in itertools.product(range(layout.per_beat), (True, False)):
             for other in {(lane + 1) % layout.per_beat, (lane - 1) % layout.per_beat} - {lane}:
                 source = np.arange(layout.per_beat)

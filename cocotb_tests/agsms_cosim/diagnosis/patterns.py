@@ -10,10 +10,10 @@ import numpy as np
 from agsms import Code, Step
 from agsms.decoders.reference import reference_decoder
 
-from ..faults.catalogue.local.lanes import lanes, units
-from ..faults.evidence import Evidence, misfit
+from ..faults.catalogue.lanes import lanes, units
+from ..faults.evidence import Evidence, count_unexplained
 from ..faults.faulty_decoder import FaultyDecoder
-from ..faults.mistake import Mistake, Region, Subject
+from ..faults.mistake import DesignSpec, Mistake, Region
 from ..observation import Integers
 from ..time_limit import check_time
 
@@ -35,12 +35,12 @@ class Samples(NamedTuple):
     frame: Integers
 
 
-def samples(subject: Subject, wrong: Iterable[Evidence]) -> Samples | None:
+def samples(spec: DesignSpec, wrong: Iterable[Evidence]) -> Samples | None:
     """Those of the frames that show their updates; None if none of them is wrong."""
     rows = [
         (*columns, np.full(columns[0].size, number))
         for number, evidence in enumerate(itertools.islice(wrong, _FRAMES_USED))
-        for columns in _frame_samples(subject.code, evidence)
+        for columns in _frame_samples(spec.code, evidence)
     ]
     found = Samples(*map(np.concatenate, zip(*rows, strict=True))) if rows else None
     return found if found and found.wrong.any() else None
@@ -64,10 +64,10 @@ def _shown_posteriors(evidence: Evidence, step: Step, done: int) -> Integers | N
 
 def _frame_samples(code: Code, evidence: Evidence) -> Iterator[tuple[Any, ...]]:
     decoder = reference_decoder(code, evidence.frame.config, evidence.frame.llr)
-    spoiled, done, v2c = np.zeros(code.m, bool), 0, decoder.v2c.copy()
+    corrupted, done, v2c = np.zeros(code.m, bool), 0, decoder.v2c.copy()
     for step in itertools.islice(decoder.steps(), _GROUPS_USED):
         check_time()
-        if (actual := _shown_posteriors(evidence, step, done)) is None or spoiled.all():
+        if (actual := _shown_posteriors(evidence, step, done)) is None or corrupted.all():
             return
         done += step.members.size
         if step.kind == "layer":
@@ -86,8 +86,8 @@ def _frame_samples(code: Code, evidence: Evidence) -> Iterator[tuple[Any, ...]]:
             continue
         places = first[:, None] + np.arange(code.max_column_degree)
         edges = by_node.take(np.where(places < end[:, None], places, first[:, None]), mode="clip")
-        clean, wrong = ~spoiled[code.edge_check[edges]].any(axis=1), actual != step.posterior
-        spoiled[code.edge_check[np.isin(code.edge_node, step.members[wrong | ~clean])]] = True
+        clean, wrong = ~corrupted[code.edge_check[edges]].any(axis=1), actual != step.posterior
+        corrupted[code.edge_check[np.isin(code.edge_node, step.members[wrong | ~clean])]] = True
         iteration = np.full(wrong.size, step.iteration)
         columns = wrong, step.posterior, iteration, holds[edges].any(axis=1), edges
         yield tuple(column[clean & (end > first)] for column in columns)
@@ -106,13 +106,13 @@ def covering_first(found: Samples | None, parts: Iterable[Region]) -> list[Regio
     return sorted(parts, key=merit, reverse=True)
 
 
-def common_ground(subject: Subject, found: Samples | None) -> tuple[list[str], list[str]]:
+def shared_pattern(spec: DesignSpec, found: Samples | None) -> tuple[list[str], list[str]]:
     """Causes and notes: the narrowest pattern that all the wrong updates follow, if any."""
     if not found or (frames := np.unique(found.frame[found.wrong]).size) < _FEWEST_FRAMES:
         return [], []
     fits = [
         (inside.mean(), place, cause, where)
-        for place, (cause, where, inside) in enumerate(_patterns(subject, found))
+        for place, (cause, where, inside) in enumerate(_patterns(spec, found))
         if inside[found.wrong].all()
     ]
     count = int(found.wrong.sum())
@@ -123,21 +123,21 @@ def common_ground(subject: Subject, found: Samples | None) -> tuple[list[str], l
     return ([f"{cause}: {fact}"], []) if cause else ([], [fact])
 
 
-def _patterns(subject: Subject, found: Samples) -> Iterator[tuple[str, str, Any]]:
+def _patterns(spec: DesignSpec, found: Samples) -> Iterator[tuple[str, str, Any]]:
     """Each pattern: the cause that it proves if any, its words, and the updates that follow it.
 
     Lanes are alike, so only a fault can set one apart. A block row or column may differ from the
     others in its degree alone.
     """
-    for part in itertools.islice(units(subject), 4_000):
+    for part in itertools.islice(units(spec), 4_000):
         check_time()
         yield "", f"involve {part.name}", part.edges[found.edges].any(axis=1)
-    for part in lanes(subject):
+    for part in lanes(spec):
         check_time()
-        cause = "one bad lane" if subject.code.z > 1 else ""
+        cause = "one bad lane" if spec.code.z > 1 else ""
         yield cause, f"are in {part.name}", part.edges[found.edges].any(axis=1)
     yield "wrong second minimum", "are on an edge that holds its check's minimum", found.uses_second
-    for bits in range(3, subject.sum_bits):
+    for bits in range(3, spec.sum_bits):
         limit = (1 << bits) - 1
         large = f"should be {limit} or more in size, which points to a saturation or an overflow"
         yield "", large, abs(found.expected) >= limit
@@ -158,7 +158,7 @@ def outside_the_datapath(decoder: FaultyDecoder, wrong: list[Evidence]) -> list[
     def right_without(*outputs: str) -> bool:
         hidden: dict[str, Any] = dict.fromkeys(outputs)
         rest = (e._replace(observation=replace(e.observation, **hidden)) for e in wrong)
-        return not any(misfit(decoder, (), evidence) for evidence in rest)
+        return not any(count_unexplained(decoder, (), evidence) for evidence in rest)
 
     frames = f"in {len(wrong)} wrong frames"
     for field in ("converged", "groups", "iterations"):
@@ -180,6 +180,8 @@ def _end_of(decoder: FaultyDecoder, evidence: Evidence) -> str | None:
     if not (seen.iterations and expected):
         return None
     forced = Mistake("", settings={"stop": "never", "max_iter": seen.iterations})
-    if misfit(decoder, (forced,), evidence._replace(observation=replace(seen, converged=None))):
+    if count_unexplained(
+        decoder, (forced,), evidence._replace(observation=replace(seen, converged=None))
+    ):
         return None
     return "early" if seen.iterations <= expected["iterations"] else "late"

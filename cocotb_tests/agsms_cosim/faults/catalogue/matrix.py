@@ -11,10 +11,10 @@ import numpy as np
 
 from agsms import Code
 
-from ....observation import Integers
-from ...mistake import Mistake, Region, Subject
-from ..check_nodes import edges_left_out
-from ..control import incomplete_syndrome
+from ...observation import Integers
+from ..mistake import DesignSpec, Mistake, Region
+from .check_nodes import edges_left_out
+from .control import incomplete_syndrome
 
 #: What uses a wrong table of H. The first three are in the order of `_rewired`.
 Where = Literal["everywhere", "messages", "syndrome", "one side"]
@@ -58,9 +58,9 @@ def _rotated(code: Code, edges: Any, by: Any) -> Integers:
     return nodes // code.z * code.z + (nodes + by) % code.z
 
 
-def whole_matrix_mistakes(subject: Subject) -> Iterator[Mistake]:
+def whole_matrix_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
     """Every circulant is read in the same wrong way."""
-    code, z = subject.code, subject.code.z
+    code, z = spec.code, spec.code.z
     shift = (code.edge_node - code.edge_check) % z
     changes = {
         "every circulant is rotated the other way": -shift,
@@ -98,16 +98,16 @@ def moved_edges(code: Code, by: Any) -> Integers:
     return np.searchsorted(code.edge_check * code.n + code.edge_node, wanted)
 
 
-def missing_blocks(subject: Subject, suspects: Integers) -> Iterator[Mistake]:
+def missing_blocks(spec: DesignSpec, suspects: Integers) -> Iterator[Mistake]:
     """A circulant is left out, of everything or of one step."""
-    for block in blocks(subject.code, suspects):
-        yield from _missing(subject.code, block.name, block.edges)
+    for block in blocks(spec.code, suspects):
+        yield from _missing(spec.code, block.name, block.edges)
 
 
-def missing_edges(subject: Subject, suspects: Integers) -> Iterator[Mistake]:
+def missing_edges(spec: DesignSpec, suspects: Integers) -> Iterator[Mistake]:
     """The same for one edge of a circulant."""
-    for edge in suspects.tolist() if subject.code.z > 1 else ():
-        yield from _missing(subject.code, _edge_name(subject.code, edge), [edge], whole=True)
+    for edge in suspects.tolist() if spec.code.z > 1 else ():
+        yield from _missing(spec.code, _edge_name(spec.code, edge), [edge], whole=True)
 
 
 def _missing(code: Code, name: str, edges: Any, whole: bool = False) -> Iterator[Mistake]:
@@ -122,9 +122,9 @@ def _missing(code: Code, name: str, edges: Any, whole: bool = False) -> Iterator
     yield from steps[:1] + steps[-1:] if whole else steps
 
 
-def wrong_shifts(subject: Subject, suspects: Integers, where: Where) -> Iterator[Mistake]:
+def wrong_shifts(spec: DesignSpec, suspects: Integers, where: Where) -> Iterator[Mistake]:
     """One circulant has another shift: first those that are one off or negated, then any."""
-    code, z = subject.code, subject.code.z
+    code, z = spec.code, spec.code.z
     for near in (True, False) if where != "one side" else (True,):
         for block in blocks(code, suspects) if z > 1 else ():
             usual = {1, z - 1, -2 * block.shift % z, -block.shift % z}
@@ -141,9 +141,9 @@ def wrong_shifts(subject: Subject, suspects: Integers, where: Where) -> Iterator
                 yield Mistake(f"{cause} where it is written back", routing={"writes": route})
 
 
-def wrong_nodes(subject: Subject, suspects: Integers) -> Iterator[Mistake]:
+def wrong_nodes(spec: DesignSpec, suspects: Integers) -> Iterator[Mistake]:
     """One edge, or one circulant, leads to another column: first a neighbour, then any."""
-    code, z = subject.code, subject.code.z
+    code, z = spec.code, spec.code.z
     unit = "block column" if z > 1 else "node"
     for near in (True, False):
         for block in blocks(code, suspects):
@@ -155,16 +155,16 @@ def wrong_nodes(subject: Subject, suspects: Integers) -> Iterator[Mistake]:
                     yield from _rewired(cause, code, block.edges, nodes + (column - own) * z)
 
 
-def untested_block_rows(subject: Subject) -> Iterator[Mistake]:
+def untested_block_rows(spec: DesignSpec) -> Iterator[Mistake]:
     """The stop test misses a block row that is neither the first nor the last."""
-    checks, size = np.arange(subject.code.m), subject.code.block_size
+    checks, size = np.arange(spec.code.m), spec.code.block_size
     for row in range(1, checks.size // size - 1) if size > 1 else ():
         yield incomplete_syndrome(f"block row {row}", checks // size == row)
 
 
-def untested_checks(subject: Subject) -> Iterator[Mistake]:
+def untested_checks(spec: DesignSpec) -> Iterator[Mistake]:
     """The same for one lane, or one check."""
-    checks, size = np.arange(subject.code.m), subject.code.block_size
+    checks, size = np.arange(spec.code.m), spec.code.block_size
     for lane in range(1, size - 1):
         yield incomplete_syndrome(f"lane {lane} of each block row", checks % size == lane)
     for check in checks[1:-1].tolist():
