@@ -13,8 +13,8 @@ from agsms_cosim.bench.messages import Packet
 from agsms_cosim.checking.scoring import ScoringRun
 from agsms_cosim.coverage import bins
 from agsms_cosim.coverage.corner_frames import CornerFrames
-from agsms_cosim.driver.simulation import Simulation
 from agsms_cosim.frames import Numbered
+from agsms_cosim.host.simulation import Simulation
 from cosim_support import EVERY_PASS, noisy_frames, require
 from support import circulant_code, long, ragged_code, reference_data
 

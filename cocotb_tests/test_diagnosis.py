@@ -8,8 +8,8 @@ import pytest
 
 import agsms_cosim
 from agsms_cosim import Frame, Mismatch, Traffic, read_port_map
-from agsms_cosim.driver import bench_process
 from agsms_cosim.frames import model_trace
+from agsms_cosim.host import bench_process
 from cosim_support import (
     EXAMPLES,
     cosim,

@@ -8,8 +8,8 @@ import pytest
 import agsms_cosim
 from agsms import Build, InputError, default_config
 from agsms_cosim import Design, Frame, PortMap, Traffic, read_port_map
-from agsms_cosim.driver.simulation import Simulation
 from agsms_cosim.dut.port_map import VERSION
+from agsms_cosim.host.simulation import Simulation
 from agsms_rtl import generate_verilog
 from cosim_support import EXAMPLES, noisy_frames, require, tiny_decoder, tiny_design
 from support import circulant_code

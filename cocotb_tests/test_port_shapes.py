@@ -11,9 +11,9 @@ import agsms_cosim
 from agsms import InputError
 from agsms_cosim import Design, Frame, Mismatch, Traffic, read_port_map
 from agsms_cosim.checking.scoring import ScoringRun
-from agsms_cosim.driver.simulation import Simulation
 from agsms_cosim.dut.draft import draft_port_map
 from agsms_cosim.frames import model_trace
+from agsms_cosim.host.simulation import Simulation
 from agsms_cosim.simulators.launch import elaborate
 from agsms_cosim.stimulus.default_run import directed_frames
 from agsms_cosim.time_limit import TimeLimit

@@ -15,7 +15,7 @@ import agsms_cosim
 from agsms import InputError, ToolError
 from agsms_cosim import Mismatch
 from agsms_cosim.bench import log
-from agsms_cosim.checking import cost
+from agsms_cosim.checking import pace
 from cosim_support import (
     cosim,
     layered_decoder,
@@ -248,10 +248,10 @@ def test_a_killed_simulator_is_no_mismatch(stuck_run):
 
 def test_a_long_run_is_announced_with_ways_to_shorten_it(monkeypatch):
     arguments = [*tiny_arguments(), "--frames", 9]
-    monkeypatch.setattr(cost, "_LONG_RUN_SECONDS", float("inf"))
+    monkeypatch.setattr(pace, "_LONG_RUN_SECONDS", float("inf"))
     assert "will take" not in cosim(*arguments).stderr
-    monkeypatch.setattr(cost, "_LONG_RUN_SECONDS", 0)
-    monkeypatch.setattr(cost, "_SLOW_FRAME_SECONDS", 0)
+    monkeypatch.setattr(pace, "_LONG_RUN_SECONDS", 0)
+    monkeypatch.setattr(pace, "_SLOW_FRAME_SECONDS", 0)
     said = cosim(*arguments).stderr
     for words in ("cycles per second", "will take roughly", "--sim verilator", "fewer --frames"):
         assert words in said

@@ -17,8 +17,7 @@ from agsms.cache import cache_directory, cached_folder
 from agsms_cosim import Design, Mismatch, Traffic
 from agsms_cosim.dut.sources import find_top
 from agsms_cosim.simulators import verilator
-from agsms_cosim.simulators.choice import choose_simulator
-from agsms_cosim.simulators.launch import elaborate
+from agsms_cosim.simulators.launch import choose_simulator, elaborate
 from cosim_support import (
     DESIGNS,
     EVERY_PASS,

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 from agsms_cosim import PortMap
 from agsms_cosim.bench.messages import Capture, Event, Net
-from agsms_cosim.driver.pin_codec import PinCodec
 from agsms_cosim.dut.design import Port
-from agsms_cosim.dut.port_names import is_input
+from agsms_cosim.dut.port_map import is_input
+from agsms_cosim.host.pin_codec import PinCodec
 from cosim_support import layered_decoder, layered_design
 
 #: Five lanes of 4 bits, with the values 1, 2, 3, 4 and -1.

@@ -6,10 +6,10 @@ from .checking.report import Report as Report
 from .checking.report import Verdict as Verdict
 from .coverage.directed import directed_suite as directed_suite
 from .coverage.hits import Coverage as Coverage
-from .driver.traffic import Traffic as Traffic
 from .dut.design import Design as Design
 from .dut.port_map import PortMap as PortMap
 from .dut.port_map import read_port_map as read_port_map
-from .external.scoreboard import Scoreboard as Scoreboard
 from .frames import Frame as Frame
+from .host.traffic import Traffic as Traffic
+from .scoreboard import Scoreboard as Scoreboard
 from .simulators.launch import run_cocotb as run_cocotb

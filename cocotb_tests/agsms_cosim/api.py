@@ -17,10 +17,10 @@ from .checking.report import Report, Verdict
 from .checking.scoring import ScoringRun
 from .diagnosis.explain import Investigation, announce
 from .diagnosis.waves import WaveFile
-from .driver.simulation import Simulation
-from .driver.traffic import Traffic
 from .dut.design import Design
 from .frames import Frame, Numbered
+from .host.simulation import Simulation
+from .host.traffic import Traffic
 from .simulators.launch import Simulator
 from .stimulus.default_run import USER_TRAFFIC, DefaultRun
 from .time_limit import DIAGNOSIS_SECONDS, TimeLimit

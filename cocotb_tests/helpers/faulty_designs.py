@@ -16,8 +16,8 @@ from agsms.hardware.beats import BeatLayout
 from agsms_cosim.bench.messages import Fault, Packet, Reply
 from agsms_cosim.checking.scoring import ScoringRun
 from agsms_cosim.diagnosis.explain import Investigation
-from agsms_cosim.driver.traffic import Traffic
 from agsms_cosim.frames import Numbered
+from agsms_cosim.host.traffic import Traffic
 from agsms_cosim.observation import Observation, Updates
 from agsms_cosim.stimulus.default_run import DefaultRun
 from agsms_cosim.time_limit import TimeLimit

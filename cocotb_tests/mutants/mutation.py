@@ -34,8 +34,8 @@ from agsms.files.output import write_atomic
 from agsms.vectors.stimulus import default_ebn0
 from agsms_cosim import Design, Frame, PortMap, Traffic, directed_suite
 from agsms_cosim.checking.scoring import ScoringRun
-from agsms_cosim.driver.simulation import Simulation
 from agsms_cosim.frames import Numbered
+from agsms_cosim.host.simulation import Simulation
 
 HERE = Path(__file__).parent
 RESULT = HERE.parents[1] / "docs" / "results" / "mutation.json"

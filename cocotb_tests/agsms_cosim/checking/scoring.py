@@ -12,14 +12,13 @@ from agsms.hardware.cycles import predict_cycles
 from ..bench.messages import CLOCK_PERIOD_NS, Reply
 from ..coverage.bins import LAST_CHECK
 from ..coverage.hits import Coverage
-from ..driver.simulation import Simulation
-from ..driver.traffic import BACK_TO_BACK, Sending, Traffic, Trial, trials
 from ..frames import Frame, Numbered, model_trace
+from ..host.simulation import Simulation
+from ..host.traffic import BACK_TO_BACK, Sending, Traffic, Trial, trials
 from ..observation import Observation
 from .comparison import compare_outputs, first_difference
-from .cost import RunCost
 from .difference import Difference
-from .patience import Patience
+from .pace import Patience, RunCost
 from .report import Report, Verdict
 
 #: Frames that go through all passes together, and so the longest burst.

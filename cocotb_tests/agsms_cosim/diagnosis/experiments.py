@@ -11,11 +11,11 @@ import numpy as np
 from ..checking.difference import Difference
 from ..checking.report import Verdict
 from ..checking.scoring import Failure, ScoringRun
-from ..driver.traffic import BACK_TO_BACK, STALLED, Sending, Trial
 from ..faults.catalogue.control import stale_state_mistakes
 from ..faults.evidence import Evidence, count_unexplained
 from ..faults.faulty_decoder import FaultyDecoder
 from ..frames import Frame, Numbered, model_trace
+from ..host.traffic import BACK_TO_BACK, STALLED, Sending, Trial
 from ..observation import Observation
 from ..stimulus.hard_frames import HardFrames, spec_of
 from .causes import Findings, as_evidence, is_wrong_value

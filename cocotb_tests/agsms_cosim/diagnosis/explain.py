@@ -9,9 +9,9 @@ from dataclasses import replace
 from ..checking.difference import Difference
 from ..checking.report import Verdict
 from ..checking.scoring import Failure, ScoringRun
-from ..driver.traffic import Traffic
 from ..faults.faulty_decoder import FaultyDecoder
 from ..frames import Numbered
+from ..host.traffic import Traffic
 from ..time_limit import TimeLimit
 from .causes import CauseSearch, Findings, Tester, as_evidence, is_wrong_value
 from .experiments import STALE_STATE, Experiments

@@ -13,9 +13,9 @@ from agsms.files.output import GENERATED_MARK, Writer, is_stream
 
 from ..checking.difference import Difference
 from ..checking.scoring import ScoringRun
-from ..driver.simulation import Simulation
-from ..driver.traffic import Traffic
 from ..frames import Numbered
+from ..host.simulation import Simulation
+from ..host.traffic import Traffic
 
 # A GTKWave save file: the signals to watch in a waveform, each in a radix that suits it.
 

@@ -9,7 +9,7 @@ from agsms.errors import InputError, suggestion
 
 from ..bench.messages import BITS, INPUT, SOFT, STATUS, Connection, Net, Part
 from .design import Design, Port
-from .port_names import (
+from .port_map import (
     AS_STREAM,
     CORE_PORTS,
     OPTIONAL_PORTS,

@@ -1,26 +1,71 @@
-"""Starting a cocotb test module in a simulator, and judging how it ended."""
+"""Choosing a simulator, starting a cocotb test module in it, and judging how that ended."""
 
+import logging
 import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Literal, get_args
 from xml.etree import ElementTree
 
 from cocotb_tools.config import pygpi_entry_point
 from find_libpython import find_libpython
 
-from agsms.errors import InputError, ToolError
+from agsms.errors import InputError, ToolError, require_choice
 
 from ..bench.log import messages, tail
 from ..bench.messages import LOG_VARIABLE
 from ..dut.design import Design
-from .choice import Simulator, choose_simulator
 from .common import Elaborated, scratch_folder
 from .ghdl import Ghdl
 from .icarus import Icarus
-from .verilator import Verilator
+from .verilator import OLDEST_VERSION, Verilator, compiler_command, find_verilator
+
+Simulator = Literal["verilator", "icarus", "ghdl"]
+
+NAMES = {"verilator": "Verilator", "icarus": "Icarus", "ghdl": "GHDL"}
+
+_log = logging.getLogger(__name__)
+
+
+def choose_simulator(asked: Simulator | None, *, vhdl: bool) -> Simulator:
+    """GHDL for VHDL. Else the one that was asked for, with Icarus in place of a missing Verilator.
+
+    ``"verilator"`` is the Python functions' default, so it too gives GHDL for VHDL.
+    """
+    if sys.platform == "win32":
+        raise ToolError(
+            "co-simulation cannot start on Windows, since the bench reaches its simulator through "
+            "a Unix socket. Use WSL, or run your own simulator and compare with --trace-log."
+        )
+    if asked is not None:
+        require_choice("simulator", asked, get_args(Simulator))
+    if vhdl:
+        if asked == "icarus":
+            raise InputError("Icarus does not read VHDL. Use --sim ghdl, or leave --sim out.")
+        return "ghdl"
+    if asked == "ghdl":
+        raise InputError("GHDL reads only VHDL, which --dut takes from .vhd and .vhdl files.")
+    if asked == "icarus":
+        return asked
+    has_icarus = shutil.which("iverilog") is not None
+    if not find_verilator():
+        lack = f"there is no Verilator wheel, and no Verilator {OLDEST_VERSION} or later on PATH"
+        if not has_icarus:
+            raise ToolError(
+                f"{lack}. Install one, or Icarus Verilog (Debian and Ubuntu: apt-get install "
+                "iverilog; macOS: brew install verilator)."
+            )
+    elif asked or not has_icarus or shutil.which(compiler_command()[0]):
+        return "verilator"
+    else:
+        lack = "Verilator needs a C++ compiler, and there is none"
+    _log.warning("Using Icarus, which is slower: %s.", lack)
+    return "icarus"
+
 
 _SIMULATORS: dict[Simulator, Callable[..., Elaborated]] = {
     "verilator": Verilator,

@@ -10,11 +10,11 @@ from agsms.vectors.stimulus import default_ebn0
 
 from ..checking.scoring import BATCH, ScoringRun
 from ..coverage.directed import search_suite
-from ..driver.pin_codec import PinCodec
-from ..driver.traffic import Traffic
 from ..faults.audit import Audit
 from ..faults.faulty_decoder import FaultyDecoder
 from ..frames import Frame, Numbered, frames_in_turn
+from ..host.pin_codec import PinCodec
+from ..host.traffic import Traffic
 from ..time_limit import TimeLimit
 from .hard_frames import HardFrames, spec_of
 

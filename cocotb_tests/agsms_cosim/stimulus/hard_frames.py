@@ -13,11 +13,11 @@ from agsms.config.views import effective
 from agsms.vectors.stimulus import default_ebn0
 
 from ..coverage.corner_frames import CornerFrames
-from ..driver.pin_codec import PinCodec
-from ..driver.simulation import Simulation
 from ..faults.faulty_decoder import FaultyDecoder
 from ..faults.mistake import DesignSpec, Layouts
 from ..frames import Frame
+from ..host.pin_codec import PinCodec
+from ..host.simulation import Simulation
 from ..observation import Integers
 
 # Directed frames for a core that decodes several at once.

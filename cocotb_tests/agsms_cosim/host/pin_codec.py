@@ -21,8 +21,8 @@ from ..bench.messages import (
     Packet,
     Wiring,
 )
+from ..dut.port_map import AS_STREAM, CONTROL_PORTS
 from ..dut.port_matching import MatchedPorts
-from ..dut.port_names import AS_STREAM, CONTROL_PORTS
 from ..frames import Frame
 from ..observation import Integers, Observation
 from ..simulators.common import Elaborated

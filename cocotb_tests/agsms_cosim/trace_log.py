@@ -13,10 +13,10 @@ from agsms.errors import require_integer, suggestion
 from agsms.files.text import plain, read_text
 from agsms.files.versions import require_version
 
-from ..checking.difference import Difference
-from ..checking.report import Verdict
-from ..frames import Numbered
-from ..observation import Observation, UpdateRow, Updates, bit_nodes
+from .checking.difference import Difference
+from .checking.report import Verdict
+from .frames import Numbered
+from .observation import Observation, UpdateRow, Updates, bit_nodes
 from .scoreboard import Judge
 
 VERSION = 1

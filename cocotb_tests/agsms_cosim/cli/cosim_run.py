@@ -3,7 +3,7 @@
 import logging
 import shlex
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -13,31 +13,48 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from agsms import AgsmsError, InputError
+from agsms import AgsmsError, Build, Code, Config, InputError
 from agsms.cache import cache_directory, digest
-from agsms.cli.build_flags import BUILD_FLAGS
+from agsms.cli.build_flags import BUILD_FLAGS, core_shape
 from agsms.cli.code_flags import CODE_FLAGS
 from agsms.cli.console import note
 from agsms.cli.decoder_flags import DECODER_FLAGS
 from agsms.cli.options import warn
 from agsms.files.output import Writer
 
-from ...checking.cost import RunCost
-from ...checking.junit import JunitFile
-from ...checking.report import Report
-from ...checking.scoring import ScoringRun
-from ...diagnosis.explain import Investigation, announce
-from ...diagnosis.waves import WaveFile
-from ...driver.traffic import Traffic
-from ...external.scoreboard import Judge
-from ...external.trace_log import TraceLog
-from ...stimulus.default_run import USER_TRAFFIC, AuditedFrames, DefaultRun
-from ...time_limit import TimeLimit
-from .design_flags import NEED_DUT, NEED_SIMULATION, open_simulation
-from .frames import FrameSource, frame_source, names_frames, some_of
-from .output import Output
+from ..checking.junit import JunitFile
+from ..checking.pace import RunCost
+from ..checking.report import Report
+from ..checking.scoring import ScoringRun
+from ..diagnosis.explain import Investigation, announce
+from ..diagnosis.waves import WaveFile
+from ..dut.design import Design
+from ..dut.draft import draft_port_map
+from ..dut.port_map import PortMap, read_port_map
+from ..dut.sources import find_top
+from ..host.simulation import Simulation
+from ..host.traffic import Traffic
+from ..scoreboard import Judge
+from ..simulators.common import scratch_folder
+from ..simulators.launch import elaborate
+from ..stimulus.default_run import USER_TRAFFIC, AuditedFrames, DefaultRun
+from ..time_limit import TimeLimit
+from ..trace_log import TraceLog
+from .cosim_frames import FrameSource, frame_source, names_frames, some_of
+from .cosim_output import Output
 
-_SIMULATION_OPTIONS = (*NEED_SIMULATION, "back_to_back", "stall", "misuse", "waves")
+#: The options that describe a user's design, and so need ``--dut``.
+_NEED_DUT = ("top", "port_map", "includes", "defines", "parameters")
+#: The options that have no use unless something is simulated.
+_SIMULATION_OPTIONS = (
+    "dut",
+    "simulator",
+    "hang_cycles",
+    "back_to_back",
+    "stall",
+    "misuse",
+    "waves",
+)
 #: A vector set holds every decoder parameter, but of a rule only the name.
 _STORED_FLAGS = tuple(name for name in DECODER_FLAGS if name != "rule")
 #: Each option, and those that make no sense beside it.
@@ -54,6 +71,9 @@ _EXCLUDES = {
 
 def run_command(ctx: click.Context, **options: Any) -> bool:
     """Return whether every frame matched."""
+    if options["draft_map"]:
+        _draft(options["draft_map"], options)
+        return True
     _check_combination(ctx, options)
     seconds = 0 if options["no_diagnosis"] else options["diagnosis_time"]
     limit = TimeLimit(seconds, "--diagnosis-time")
@@ -87,7 +107,7 @@ def _check_combination(ctx: click.Context, options: dict[str, Any]) -> None:
         for other in others:
             if {name, other} <= given:
                 ctx.fail(f"{flags[other]} cannot be used with {flags[name]}.")
-    for name in NEED_DUT:
+    for name in _NEED_DUT:
         if name in given and "dut" not in given:
             ctx.fail(f"{flags[name]} needs --dut.")
 
@@ -129,7 +149,7 @@ def _simulate(
     )
     wants_waves = options["waves"] or (limit.seconds and not options["no_waves"])
     waves = _wave_file(ctx, options["waves"], writer) if wants_waves else None
-    with open_simulation(
+    with _open_simulation(
         options, source.code, source.config, source.per_beat, source.codes
     ) as simulation:
         if options["suite"] and simulation.frames_in_flight:
@@ -164,6 +184,62 @@ def _simulate(
         if waves and options["waves"]:
             investigation.record_last_frame(waves)
     return run.report
+
+
+def _open_simulation(
+    options: dict[str, Any],
+    code: Code,
+    config: Config,
+    per_beat: int = 0,
+    codes: Sequence[tuple[Code, Config]] = (),
+) -> Simulation:
+    """The user's design or our core, which takes `per_beat` LLRs unless a flag says otherwise."""
+
+    design: Design | Build
+    if options["dut"]:
+        design = _design(options)
+    else:
+        shape = {"per_beat": per_beat, **core_shape(options), "codes": [c for c, _ in codes]}
+        design = Build(code, config, soft=True, trace=True, **shape)
+    return Simulation(
+        code, config, design, options["simulator"], codes=codes, hang_cycles=options["hang_cycles"]
+    )
+
+
+def _design(options: dict[str, Any]) -> Design:
+
+    sources = [*options["dut"], *options["more_sources"]]
+    design = Design(
+        sources,
+        options["top"] or "unknown",
+        includes=options["includes"],
+        defines=options["defines"],
+        parameters=options["parameters"],
+        port_map=read_port_map(options["port_map"]) if options["port_map"] else PortMap(),
+    )
+    if not options["top"]:
+        design = replace(design, top=find_top(design))
+    if design.is_vhdl and options["simulator"] == "verilator":
+        raise InputError("Verilator does not read VHDL. Use --sim ghdl, or leave --sim out.")
+    return design
+
+
+def _draft(path: Path, options: dict[str, Any]) -> None:
+
+    if not options["dut"]:
+        raise click.UsageError("--draft-map needs --dut.")
+    for name, flag in (("port_map", "--map"), ("as_json", "--json")):
+        if options[name]:
+            raise click.UsageError(f"{flag} cannot be used with --draft-map.")
+    design = _design(options)
+    with scratch_folder() as scratch:
+        ports = elaborate(design, options["simulator"], scratch).ports
+    text = draft_port_map(design.top, ports, options["code"], options["config"])
+    if str(path) == "-":
+        click.echo(text, nl=False)
+    else:
+        Writer(force=options.get("force", False), warn=warn, mark=None).write(path, text)
+        click.echo(f"Wrote {path}. Check its guesses, then give it to --map.")
 
 
 def _wave_file(ctx: click.Context, asked: Path | None, writer: Writer) -> WaveFile:

@@ -14,12 +14,12 @@ from agsms.cli.console import note, print_json, print_table, progress
 from agsms.config.views import effective
 from agsms.errors import flag, plural
 
-from ...checking.difference import Difference
-from ...checking.junit import JunitFile
-from ...checking.report import Report, Verdict
-from ...driver.traffic import Traffic
-from ...observation import Observation
-from .frames import FrameSource
+from ..checking.difference import Difference
+from ..checking.junit import JunitFile
+from ..checking.report import Report, Verdict
+from ..host.traffic import Traffic
+from ..observation import Observation
+from .cosim_frames import FrameSource
 
 #: The table shows so many frames, and then at most so many more that are wrong.
 _ROWS = 16

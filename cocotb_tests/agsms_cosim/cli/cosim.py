@@ -1,4 +1,4 @@
-"""``agsms cosim``: its options. The work is in `run`, which is imported when it is needed."""
+"""The options of ``agsms cosim``. Its work is in `cosim_run`, which is imported on demand."""
 
 import math
 import re
@@ -9,16 +9,108 @@ import click
 
 from agsms.cli.build_flags import core_flags
 from agsms.cli.llr_flags import llr_options
-from agsms.cli.options import HeadedCommand, force_option, json_option
+from agsms.cli.options import Command, HeadedCommand, force_option, json_option, with_options
 from agsms.cli.simulation import list_option
 
-from ...time_limit import DIAGNOSIS_SECONDS
-from .design_flags import design_options
+from ..time_limit import DIAGNOSIS_SECONDS
 
 _FILE = click.Path(path_type=Path)
 
 
-class _Remembering(HeadedCommand):
+def _assignments(
+    ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, str]:
+    for text in texts:
+        if param.name == "parameters" and not text.partition("=")[2]:
+            raise click.BadParameter(f"{text!r} needs a value, as in WIDTH=6.")
+    return {
+        text.partition("=")[0]: text.partition("=")[2] if "=" in text else "1" for text in texts
+    }
+
+
+_DESIGN_OPTIONS = (
+    click.option(
+        "--sim",
+        "simulator",
+        type=click.Choice(["verilator", "icarus", "ghdl"], case_sensitive=False),
+        help="The simulator. Verilator is fast once it has compiled the design. Icarus starts at "
+        "once and shows X values. GHDL runs VHDL.  [default: ghdl for VHDL, else verilator, "
+        "or icarus if that is missing]",
+    ),
+    click.option(
+        "--hang-cycles",
+        type=click.IntRange(min=1),
+        help="Number of cycles with no transfer and no node update after which the design counts "
+        "as hung.  [default: from the code and the design's speed]",
+    ),
+    click.option(
+        "--dut",
+        type=_FILE,
+        multiple=True,
+        metavar="FILES",
+        help="The Verilog, SystemVerilog or VHDL files of your design, to check in place of the "
+        "generated core.",
+    ),
+    click.argument("more_sources", type=_FILE, nargs=-1, metavar=""),
+    click.option(
+        "--top",
+        metavar="NAME",
+        help="The top module or entity of your design.  [default: the first file's name, or else "
+        "the one that no other instantiates]",
+    ),
+    click.option(
+        "--map",
+        "port_map",
+        type=_FILE,
+        metavar="FILE.toml",
+        help="A port map, which describes the ports and handshakes of your design where they "
+        "differ from those of the generated core.",
+    ),
+    click.option(
+        "--draft-map",
+        type=_FILE,
+        is_flag=False,
+        flag_value="-",
+        metavar="[FILE.toml]",
+        help="Guess a port map from the ports of your design, print it or write it to this file, "
+        "and stop.",
+    ),
+    click.option(
+        "-I",
+        "--include",
+        "includes",
+        type=_FILE,
+        multiple=True,
+        metavar="DIR",
+        help="A folder to search for Verilog `include files, or one with compiled VHDL libraries.",
+    ),
+    click.option(
+        "-D",
+        "--define",
+        "defines",
+        multiple=True,
+        metavar="NAME[=VALUE]",
+        callback=_assignments,
+        help="Define a Verilog macro for your design.",
+    ),
+    click.option(
+        "-P",
+        "--parameter",
+        "parameters",
+        multiple=True,
+        metavar="NAME=VALUE",
+        callback=_assignments,
+        help="Set a parameter or generic of your design's top module.",
+    ),
+)
+
+
+def design_options(command: Command) -> Command:
+    """Add the flags that say what is simulated, and in which simulator."""
+    return with_options(command, *_DESIGN_OPTIONS)
+
+
+class _KeepsArguments(HeadedCommand):
     """Adds the option `typed`: the arguments as they were given, for the replay command."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -37,7 +129,7 @@ def _frame_range(ctx: click.Context, param: click.Parameter, text: str | None) -
     return frames
 
 
-@click.command(cls=_Remembering, short_help="Check RTL, ours or yours, against the model.")
+@click.command(cls=_KeepsArguments, short_help="Check RTL, ours or yours, against the model.")
 @core_flags
 @llr_options
 @click.option(
@@ -167,6 +259,6 @@ def cosim(ctx: click.Context, /, **options: Any) -> None:
       agsms cosim --vectors DIR
       agsms cosim --code my.alist --dut a.v b.v --top decoder
     """
-    from .run import run_command
+    from .cosim_run import run_command
 
     ctx.exit(0 if run_command(ctx, **options) else 1)

@@ -1,10 +1,45 @@
-"""Telling the user early how long a run will take, and how to shorten it."""
+"""What a design's measured speed tells: when it has hung, and how long a run will take."""
 
 import logging
+import math
 import time
 
-from ..driver.simulation import Simulation
-from ..driver.traffic import Traffic
+from agsms import Code, Config, Trace
+
+from ..host.simulation import Simulation
+from ..host.traffic import Traffic
+from ..observation import Observation
+
+#: A design gets so many times the cycles that all its iterations are expected to take.
+_MARGIN = 4
+
+
+class Patience:
+    """Learns a design's speed from the frames that it has finished."""
+
+    def __init__(self, code: Code) -> None:
+        self.code = code
+        self._per_iteration, self._per_group = 0.0, math.inf
+
+    def learn(self, observation: Observation, trace: Trace) -> None:
+        """Take the time of a frame that was decoded as the model does."""
+        if observation.cycles and trace.steps:
+            per_iteration = observation.cycles / trace.result.iterations
+            self._per_iteration = max(self._per_iteration, per_iteration)
+            self._per_group = min(self._per_group, observation.cycles / len(trace.steps))
+
+    def cycles(self, config: Config, trace: Trace, *, shows_updates: bool) -> int:
+        """Enough for ``max_iter`` iterations of a frame, or for one if its updates can be seen."""
+        code, groups = self.code, len(trace.steps) / max(trace.result.iterations, 1)
+        if self._per_iteration:
+            iteration = _MARGIN * (self._per_iteration + self._per_group * groups)
+        else:
+            # The slowest design likely: it reads a whole check for each message, and walks the
+            # whole graph between groups.
+            searches = 1 if config.grouping == "layered" else groups + 1
+            iteration = 4 * int((code.row_degree**2).sum()) + searches * 2 * (code.edges + code.n)
+        return math.ceil(iteration * (2 if shows_updates else config.max_iter + 1))
+
 
 #: The speed is measured for this long before it is trusted.
 _MEASURING_SECONDS = 2.0

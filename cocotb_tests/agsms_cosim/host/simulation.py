@@ -16,9 +16,8 @@ from ..bench.messages import Burst, Packet, Reply
 from ..dut.design import Design
 from ..dut.port_map import PortMap
 from ..frames import Frame
-from ..simulators.choice import NAMES, Simulator, choose_simulator
 from ..simulators.common import scratch_folder
-from ..simulators.launch import elaborate
+from ..simulators.launch import NAMES, Simulator, choose_simulator, elaborate
 from .bench_process import BenchProcess
 from .pin_codec import PinCodec
 

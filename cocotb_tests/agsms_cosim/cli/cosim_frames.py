@@ -13,12 +13,12 @@ from agsms.config.rule import UserRule
 from agsms.files.output import atomic_file
 from agsms.vectors.stimulus import default_ebn0
 
-from ...driver.simulation import Simulation
-from ...frames import Frame, Numbered, frames_in_turn
-from ...observation import Observation
-from ...stimulus.default_run import directed_frames, noisy_frames
-from ...stimulus.hard_frames import slow_among_fast
-from ...time_limit import TimeLimit
+from ..frames import Frame, Numbered, frames_in_turn
+from ..host.simulation import Simulation
+from ..observation import Observation
+from ..stimulus.default_run import directed_frames, noisy_frames
+from ..stimulus.hard_frames import slow_among_fast
+from ..time_limit import TimeLimit
 
 _DEFAULT_COUNT = 8
 

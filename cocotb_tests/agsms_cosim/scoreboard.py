@@ -9,17 +9,17 @@ from numpy.typing import ArrayLike
 from agsms import Code, Config, InputError, default_config
 from agsms.decoders.api import channel_values
 
-from ..checking.comparison import first_difference
-from ..checking.difference import Difference, Mismatch
-from ..checking.report import Report, Verdict
-from ..coverage.hits import Coverage
-from ..diagnosis.causes import Findings, as_evidence, is_wrong_value
-from ..diagnosis.explain import announce, with_cause
-from ..faults.faulty_decoder import FaultyDecoder
-from ..faults.mistake import DesignSpec
-from ..frames import Frame, model_trace
-from ..observation import Observation, UpdateRow, Updates, bit_nodes
-from ..time_limit import DIAGNOSIS_SECONDS, TimeLimit
+from .checking.comparison import first_difference
+from .checking.difference import Difference, Mismatch
+from .checking.report import Report, Verdict
+from .coverage.hits import Coverage
+from .diagnosis.causes import Findings, as_evidence, is_wrong_value
+from .diagnosis.explain import announce, with_cause
+from .faults.faulty_decoder import FaultyDecoder
+from .faults.mistake import DesignSpec
+from .frames import Frame, model_trace
+from .observation import Observation, UpdateRow, Updates, bit_nodes
+from .time_limit import DIAGNOSIS_SECONDS, TimeLimit
 
 
 class Judge:

@@ -1,5 +1,0 @@
-"""``agsms cosim``."""
-
-from .command import cosim
-
-__all__ = ["cosim"]

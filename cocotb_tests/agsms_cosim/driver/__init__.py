@@ -1,1 +1,0 @@
-"""The host's end of a simulation: frames go in as beats, and observations come out."""

@@ -1,1 +1,0 @@
-"""Checking what someone else's bench or simulator has observed."""
