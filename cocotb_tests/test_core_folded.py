@@ -13,6 +13,8 @@ from agsms.cycles import predict_cycles
 from agsms_cosim import Design, Mismatch, Traffic, run_cocotb
 from agsms_cosim.checking.scoring import ScoringRun
 from agsms_cosim.frames import Numbered, frames_in_turn
+from agsms_cosim.host.simulation import Simulation
+from agsms_cosim.host.traffic import Sending, Trial
 from agsms_cosim.stimulus.hard_frames import slow_among_fast
 from agsms_rtl import export_vectors, generate_verilog
 from command_line import agsms as command
