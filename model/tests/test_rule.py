@@ -1,5 +1,7 @@
 """A user's own arithmetic, from a class or a file."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -137,3 +139,53 @@ def test_a_rule_alone_computes_as_in_the_fixed_point_decoder():
     assert corrected.tolist() == [0, 2, 47] and corrected.dtype == np.int64
     assert rule.message(np.array([300, -300])).tolist() == [127, -127]
     assert (rule.posterior(np.array([99]))[0], rule.largest) == (15, 127)
+
+
+#: Three ways to get a table that the rule's own source does not hold.
+LOADING_RULES = {
+    "at import": "TABLE = np.loadtxt(PATH, int)\nclass A(Rule):\n"
+    " def correct(self, x): return TABLE[x]",
+    "in a step": "class A(Rule):\n"
+    " def correct(self, x): return np.fromfile(PATH, int, sep=' ')[x]",
+    "with several values": "TABLE = np.loadtxt(PATH, int)\nclass A(Rule):\n"
+    " def magnitude(self, x): return TABLE[np.minimum(x[:, 0], x.min(axis=1) + 1)]",
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*reference back end")
+@pytest.mark.parametrize("how", LOADING_RULES)
+def test_a_study_does_not_resume_after_a_table_of_its_rule_changed(tmp_path, monkeypatch, how):
+    monkeypatch.setattr("agsms.studies.study.write_report", lambda *_: None)
+    file, table = tmp_path / "rule.py", tmp_path / "table.txt"
+    head = f"import numpy as np\nfrom agsms import Rule\nPATH = {str(table)!r}\n"
+    file.write_text(head + LOADING_RULES[how])
+
+    def study(values, folder, frames=4):
+        np.savetxt(table, values, fmt="%d")
+        decoders = agsms.sweep(CODE, grouping="static", max_iter=4, rule=load_rule(file))
+        plan = agsms.Study(CODE, decoders, ebn0=[6], max_frames=frames, latency=False)
+        results = agsms.run_study(plan, tmp_path / folder, jobs=1)
+        assert decoders[0] in results.labels
+        return results.points[0]
+
+    assert study([0] * 32, "first")["frame_errors"] == 4
+    assert study([0] * 32, "first", frames=2)["frames"] == 4
+    with pytest.raises(InputError, match="before the rule A, or something that it loads"):
+        study([0] * 31 + [1], "first")
+    assert study(range(32), "second")["frame_errors"] == 0
+
+
+def test_counts_of_a_rule_from_an_older_release_start_again(file, tmp_path, monkeypatch):
+    monkeypatch.setattr("agsms.studies.study.write_report", lambda *_: None)
+    common = ["study", "--code", "ccsds-128", "--ebn0", 2, "--rule", file, "-o", tmp_path / "s"]
+    common += ["--grouping", "static", "--max-iter", 2]
+    (fresh,) = records(*common, "--max-frames", 8)
+    saved = json.loads((path := tmp_path / "s" / "study.json").read_text())
+    saved["decoders"][0]["config"]["rule"] = str(load_rule(file))
+    del saved["decoders"][0]["rule"]
+    saved["points"][0]["iterations"] = 1
+    path.write_text(json.dumps(saved))
+    (again,) = records(*common, "--max-frames", 8)
+    assert again["mean_iterations"] == fresh["mean_iterations"]
+    backup = agsms.read_study(tmp_path / "s" / "study-before-upgrade.json")
+    assert backup.points[0]["mean_iterations"] == 1 / 8

@@ -16,16 +16,31 @@ from ..errors import InputError, by_caller
 _STORED = re.compile(r"(\w+) sha256:([0-9a-f]{64})")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class UserRule:
     """A subclass of `agsms.Rule`, known by its name and the digest of its source."""
 
     name: str
     sha256: str
     #: None where a stored file only names the rule.
-    rule_class: type | None = field(default=None, compare=False, repr=False)
+    rule_class: type | None = field(default=None, repr=False)
     #: Where it is defined, for messages.
-    file: str = field(default="", compare=False, repr=False)
+    file: str = field(default="", repr=False)
+    #: A digest of what it computes for one code and configuration; "" if that is not known.
+    behaviour: str = field(default="", repr=False)
+
+    def __eq__(self, other: object) -> bool:
+        """Rules are compared by their behaviour if that is known of both, and else by source."""
+        if not isinstance(other, UserRule) or self.name != other.name:
+            return False
+        if self.behaviour and other.behaviour:
+            return self.behaviour == other.behaviour
+        # Copies of one file in two folders may load different tables.
+        folders = {Path(rule.file).absolute().parent for rule in (self, other) if rule.file}
+        return self.sha256 == other.sha256 and len(folders) < 2
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     def __str__(self) -> str:
         return f"{self.name} sha256:{self.sha256}"

@@ -1,6 +1,7 @@
 """Which parameters of a configuration have an effect, are built, or need a newer file format."""
 
-from collections.abc import Iterable
+import dataclasses
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..errors import InputError, argument, by_caller
@@ -19,6 +20,23 @@ def stored_version(configs: Iterable[Config]) -> int:
         for name, value in config.to_dict().items()
     )
     return NEWEST_VERSION if later else 1
+
+
+def stored_form(config: Config) -> dict[str, Any]:
+    """The entries by which a study or a vector set describes `config`."""
+    entries: dict[str, Any] = {"config": config.to_dict()}
+    if config.rule and config.rule.behaviour:
+        entries["rule"] = {"behaviour": config.rule.behaviour}
+    return entries
+
+
+def from_stored_form(entries: Mapping[str, Any]) -> Config:
+    """The configuration that `stored_form` describes. No code is run."""
+    config = Config(**entries["config"])
+    if config.rule is None or "rule" not in entries:
+        return config
+    behaviour = str(entries["rule"]["behaviour"])
+    return config.replace(rule=dataclasses.replace(config.rule, behaviour=behaviour))
 
 
 def with_rule(stored: Config, rule: UserRule | type | None) -> Config:

@@ -14,8 +14,7 @@ from filelock import FileLock, Timeout
 
 from ..channel.link import Link
 from ..codes.code import Code
-from ..config.config import Config
-from ..config.views import NEWEST_VERSION, not_built, stored_version
+from ..config.views import NEWEST_VERSION, from_stored_form, not_built, stored_form, stored_version
 from ..errors import InputError, choose
 from ..files.output import write_atomic
 from ..files.versions import require_version
@@ -187,7 +186,7 @@ class Counts:
             "code": self.code._asdict(),
             "conditions": self.conditions.to_dict(),
             "decoders": [
-                {"arithmetic": d.arithmetic, "config": d.config.to_dict()} for d in self.curves
+                {"arithmetic": d.arithmetic, **stored_form(d.config)} for d in self.curves
             ],
         }
         points = [
@@ -226,7 +225,7 @@ def read_counts(path: Path) -> Counts:
 
 
 def _parse(data: dict[str, Any]) -> Counts:
-    decoders = [StudyDecoder(Config(**d["config"]), d["arithmetic"]) for d in data["decoders"]]
+    decoders = [StudyDecoder(from_stored_form(d), d["arithmetic"]) for d in data["decoders"]]
     curves: dict[StudyDecoder, dict[float, Tally]] = {decoder: {} for decoder in decoders}
     for point in data["points"]:
         curve, ebn0 = curves[decoders[point.pop("decoder")]], float(point.pop("ebn0"))

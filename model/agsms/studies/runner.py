@@ -1,5 +1,6 @@
 """Simulating points, and saving as it goes."""
 
+import dataclasses
 import json
 import math
 import platform
@@ -17,7 +18,9 @@ from ..cache import source_digest
 from ..channel.frames import MAX_FRAMES, MAX_SEED, require_ebn0
 from ..codes.code import Code
 from ..decoders.api import thread_count
+from ..decoders.identity import identified
 from ..errors import AgsmsError, ToolError, import_extra, require_integer
+from ..files.output import write_atomic
 from .counts import CodeIdentity, Conditions, Counts, Tally, open_folder, write_counts
 from .decoders import StudyDecoder
 from .simulate import Task, simulate
@@ -125,6 +128,7 @@ def _cluster(code: Code, address: str, tell: Callable[[str], None]) -> Iterator[
         yield Workers(submit, collect, width)
 
 
+_BACKUP_FILE = "study-before-upgrade.json"
 _SAVE_SECONDS = 1.0
 _FIRST_TASK_FRAMES = 32
 #: LLRs in the largest task: a fraction of a second's work.
@@ -172,22 +176,51 @@ class Runner:
     """Simulates points of one code, going on from the counts that it already has."""
 
     def __init__(
-        self, code: Code, counts: Counts, workers: Workers, watcher: Watcher, directory: Path | None
+        self,
+        code: Code,
+        counts: Counts,
+        workers: Workers,
+        execution: Execution,
+        directory: Path | None,
     ) -> None:
         self.code, self.counts = code, counts
-        self._workers, self._watcher, self._directory = workers, watcher, directory
+        self._workers, self._execution, self._directory = workers, execution, directory
+        self._identified: dict[StudyDecoder, StudyDecoder] = {}
         self._saved_at = time.monotonic()
+
+    def identified(self, decoder: StudyDecoder) -> StudyDecoder:
+        """`decoder` as its counts are filed: with a user's rule known by what it computes."""
+        if decoder.config.rule is None:
+            return decoder
+        if decoder not in self._identified:
+            config = identified(self.code, decoder.config, decoder.arithmetic)
+            self._identified[decoder] = dataclasses.replace(decoder, config=config)
+            self._drop_unchecked_counts(decoder)
+        return self._identified[decoder]
+
+    def _drop_unchecked_counts(self, decoder: StudyDecoder) -> None:
+        """Start again where the saved counts do not say what the rule computed at the time."""
+        for saved in list(self.counts.curves):
+            if saved == decoder and saved.config.rule and not saved.config.rule.behaviour:
+                assert self._directory is not None
+                if not (backup := self._directory / _BACKUP_FILE).exists():
+                    write_atomic(backup, self.counts.to_json())
+                del self.counts.curves[saved]
+                self._execution.tell(
+                    f"{decoder.name} starts again: an older agsms saved its counts, and did not "
+                    f"record what the rule loads. The old counts are in {backup}."
+                )
 
     def measure(self, decoder: StudyDecoder, ebn0: float, limits: Limits) -> Tally:
         """Bring one point up to `limits`."""
         limits.check()
         decoder.config.check(self.code, decoder.arithmetic)
-        ebn0 = require_ebn0(ebn0)
+        decoder, ebn0 = self.identified(decoder), require_ebn0(ebn0)
         tally = self.counts.curves.get(decoder, {}).get(ebn0, Tally())
         if limits.done(tally) >= 1:
             return tally
         try:
-            with self._watcher(decoder, ebn0, limits) as show:
+            with self._execution.watcher(decoder, ebn0, limits) as show:
                 for tally in self._grow(decoder, ebn0, tally, limits):  # noqa: B020
                     self.counts.curves.setdefault(decoder, {})[ebn0] = tally
                     if time.monotonic() - self._saved_at > _SAVE_SECONDS:
@@ -249,4 +282,4 @@ def open_runner(
         open_workers(code, execution.jobs, execution.scheduler, execution.tell) as workers,
         nullcontext(fresh) if directory is None else open_folder(directory, fresh) as counts,
     ):
-        yield Runner(code, counts, workers, execution.watcher, directory)
+        yield Runner(code, counts, workers, execution, directory)

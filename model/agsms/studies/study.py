@@ -129,6 +129,7 @@ def execute_study(
     writer = report_writer(directory, writer)
     with open_runner(study.code, study.conditions, directory, execution) as runner:
         study = _with_chosen_gains(study, runner.counts, directory, execution)
+        study = dataclasses.replace(study, decoders=[runner.identified(d) for d in study.decoders])
         if directory is not None:
             _register_decoders(directory, runner.counts, study)
             save_code(directory, study.code, writer)
@@ -158,16 +159,19 @@ def _with_chosen_gains(
     fer = min(max(study.target_fer or DEFAULT_TARGET_FER, affordable), 0.1)
     # A folder keeps the gains that it began with, so that points can be added to it.
     earlier = {
-        StudyDecoder(decoder.config, auto_gain=True): decoder
+        StudyDecoder(decoder.config, auto_gain=True): decoder.config.llr_gain
         for decoder in saved.curves
         if decoder.arithmetic == "fixed" and decoder not in study.decoders
     }
     folder = directory and directory / GAIN_FOLDER
     with open_runner(study.code, conditions, folder, execution) as search:
-        decoders = [
-            earlier.get(d) or StudyDecoder(best_gain(search, d.config, fer)) if d.auto_gain else d
-            for d in study.decoders
-        ]
+
+        def with_gain(decoder: StudyDecoder) -> StudyDecoder:
+            if decoder in earlier:
+                return StudyDecoder(decoder.config.replace(llr_gain=earlier[decoder]))
+            return StudyDecoder(best_gain(search, decoder.config, fer))
+
+        decoders = [with_gain(d) if d.auto_gain else d for d in study.decoders]
     return dataclasses.replace(study, decoders=decoders)
 
 
@@ -181,6 +185,12 @@ def _register_decoders(directory: Path, counts: Counts, study: Study) -> None:
             other = [
                 f"{k} {v}" for k, v in decoder.settings.items() if nearest.settings.get(k) != v
             ]
+            saved, given = decoder.config.rule, nearest.config.rule
+            if len(other) == 1 and saved and given and saved != given and saved.name == given.name:
+                raise InputError(
+                    f"{directory}: holds counts from before the rule {saved.name}, or something "
+                    "that it loads, was changed. Use another folder."
+                )
             raise InputError(
                 f"{directory}: holds a study with another decoder ({', '.join(other)}). "
                 "Use another folder, or list that decoder too."
