@@ -18,7 +18,7 @@ from agsms import Code, Config, read_config
 from agsms.cli.console import note
 from agsms.config.config import Arithmetic
 from agsms.config.file import config_text
-from agsms.config.schedules import Grouping
+from agsms.config.schedules import SCHEDULES, Grouping
 from agsms.files.output import write_atomic
 from agsms.studies import paper
 from agsms.studies.counts import Conditions
@@ -38,9 +38,10 @@ from experiments import (
 )
 
 _MACKAY_FILES = {"mackay-1008": "504.504.3.504.alist", "mackay-816": "816.1A4.x.alist"}
-#: Where tuning happens: near FER 5e-4 for a good decoder.
+#: The Eb/N0 at which each code is tuned. A good decoder has an FER near 5e-4 there.
 _TUNING_EBN0 = {WIFI: 1.74, "mackay-1008": 2.5, "mackay-816": 3.12}
-#: Static groups so small that they converge as fast as single nodes. Wi-Fi's share no check.
+#: Caps so small that static groups converge as fast as single nodes do. The nodes of such a Wi-Fi
+#: group share no check.
 _SMALL_CAP = {WIFI: 81, "mackay-1008": 32, "mackay-816": 32}
 _TUNING_LIMITS = Limits(40, 150_000)
 #: Frame errors per point of the deepest decades, where one error takes minutes.
@@ -69,7 +70,7 @@ class Evidence:
     def word_widths(self, fer: float, errors: int, formats: list[tuple[int, int]]) -> None:
         default = format_decoder(*DEFAULT_FORMAT)
         decoders = [format_decoder(*word) for word in formats]
-        # The paper's experiment on this code shares the folder, and so the floating curves.
+        # The folder is that of the paper's experiment, so its floating-point curves are reused.
         with self.runner(self.code(WIFI), f"paper/{WIFI}") as runner:
             for decoder in [default.twin(), *decoders]:
                 walk(runner, decoder, fer, min_errors=errors)
@@ -96,14 +97,14 @@ class Evidence:
                 return score(runner, config, _TUNING_EBN0[name], _TUNING_LIMITS)
 
             start = paper.paper_decoder(name, grouping, "float-ms").config
-            if grouping == "static":
+            if SCHEDULES[grouping].static:
                 starts = [start.replace(group_cap=_SMALL_CAP[name], offset=1)]
             else:
                 static = read_config(tuned_file(self.results, name, "static"), code)
                 like = static.replace(grouping=grouping, threshold=start.threshold)
                 starts = [like.replace(group_cap=start.group_cap), like]
-            # With one LSB for all, a floor from saturation cannot pass for an effect of grouping.
-            held = ["llr_gain"] if grouping == "static" else ["frac_bits"]
+            # One LSB for all keeps a floor from saturation apart from the effect of grouping.
+            held = ["llr_gain"] if SCHEDULES[grouping].static else ["frac_bits"]
             write_atomic(file, config_text(improve(min(starts, key=rate), rate, held=held)))
 
     def confirm(self, name: str, grouping: Grouping, fer: float) -> None:
@@ -114,7 +115,7 @@ class Evidence:
 
 
 def steps(evidence: Evidence) -> Iterator[tuple[Callable[..., None], tuple[object, ...]]]:
-    """Every step and its arguments, the most valuable for its cost first."""
+    """Every step and its arguments. The cheap and important steps come first."""
     pair: tuple[Grouping, ...] = ("static", "II")
     experiments = list(itertools.product(CODES, paper.ARITHMETICS))
     yield evidence.word_widths, (1e-4, 60, [DEFAULT_FORMAT])

@@ -47,20 +47,20 @@ def tuned_file(results: Path, name: str, grouping: str) -> Path:
 SCHEDULES = ("static", "layered", "sweep", "II")
 
 
-#: The corrections that a contest tries, as (scale, offset).
+#: The corrections that a scenario tries, as (scale, offset).
 _CORRECTIONS = ((1, 0), (0.875, 0), (0.8125, 0), (0.75, 0), (1, 1), (0.875, 1))
 
 
-class Contest(NamedTuple):
+class Scenario(NamedTuple):
     """One setting in which the schedules are tuned and compared."""
 
     name: str
     title: str
-    #: Of LLRs and messages alike.
+    #: The width of both LLRs and messages.
     bits: int
     #: The middle one of the LSBs that are tried.
     lsb: float
-    #: Near FER 2e-3 and 1e-4 for a good decoder.
+    #: The Eb/N0 of the two rounds of tuning. A good decoder has an FER near 2e-3 and 1e-4 there.
     tuning_ebn0: tuple[float, float]
     corrections: tuple[tuple[float, int], ...] = _CORRECTIONS
     code: str = "wifi-648-r12"
@@ -73,15 +73,15 @@ class Contest(NamedTuple):
         return self.folder(results) / f"{grouping}.toml"
 
 
-CONTESTS = {
-    contest.name: contest
-    for contest in [
-        Contest("6-bits", "6 bits", 6, 0.42, (2.2, 2.55)),
-        Contest("5-bits", "5 bits", 5, 0.59, (2.25, 2.6)),
-        Contest("4-bits", "4 bits", 4, 1.19, (2.55, 2.95)),
-        Contest("3-bits", "3 bits", 3, 2.38, (2.9, 3.4), _CORRECTIONS[:4:3]),
-        Contest("plain", "6 bits, plain min-sum", 6, 0.42, (2.4, 2.8), _CORRECTIONS[:1]),
-        Contest(
+SCENARIOS = {
+    scenario.name: scenario
+    for scenario in [
+        Scenario("6-bits", "6 bits", 6, 0.42, (2.2, 2.55)),
+        Scenario("5-bits", "5 bits", 5, 0.59, (2.25, 2.6)),
+        Scenario("4-bits", "4 bits", 4, 1.19, (2.55, 2.95)),
+        Scenario("3-bits", "3 bits", 3, 2.38, (2.9, 3.4), _CORRECTIONS[:4:3]),
+        Scenario("plain", "6 bits, plain min-sum", 6, 0.42, (2.4, 2.8), _CORRECTIONS[:1]),
+        Scenario(
             "hard",
             "6 bits, hard decisions",
             6,
@@ -92,9 +92,9 @@ CONTESTS = {
         ),
     ]
 }
-#: The contests and schedules whose picks are also run with `minima`.
+#: The scenarios and schedules whose picks are also run with `minima`.
 MINIMA = [("6-bits", "static"), ("plain", "II")]
-#: Their kernel is slow, so they are compared at a higher error rate.
+#: The kernel for `minima` is slow, so those decoders are compared at a higher error rate.
 MINIMA_FER = 1e-3
 
 

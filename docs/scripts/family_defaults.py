@@ -19,7 +19,7 @@ from agsms.files.output import write_atomic
 
 RESULTS = Path(__file__).parents[1] / "results/family_defaults.json"
 
-#: Each code's Eb/N0 in dB: where the defaults for a file lose a few frames in a hundred.
+#: Each code's Eb/N0 in dB: where the generic defaults give an FER of a few percent.
 CODES = {
     "nr-bg1-z32": 1.5,
     "nr-bg2-z32": 1.3,
@@ -34,7 +34,7 @@ CODES = {
     "wigig-672-r1316": 3.4,
     "10gbase-t": 3.85,
 }
-#: The confirmation is repeated so many dB higher, where too narrow a range shows as a floor.
+#: The confirmation is repeated this many dB higher, where too narrow a range shows as a floor.
 HIGHER = {"dvbs2": 0.2, "ccsds-c2": 0.2, "10gbase-t": 0.3}
 USUALLY_HIGHER = 0.5
 #: Frames times edges, for one setting of the search. It takes about a second.
@@ -45,7 +45,7 @@ _BATCH_VALUES = 1 << 20
 
 
 def file_defaults(code: Code) -> Config:
-    """What the same matrix gets when it is read from a file."""
+    """The generic defaults, which the same matrix gets when it is read from a file."""
     return default_config(dataclasses.replace(code, family=None))
 
 
@@ -61,7 +61,7 @@ def grid(code: Code) -> Iterator[Config]:
 
 
 def point(code: Code, config: Config, ebn0: float, seed: int, frames: int) -> dict[str, Any]:
-    """What a line of the results is known by."""
+    """The key that identifies a line of the results."""
     settings = {name: getattr(config, name) for name in SETTINGS}
     return {"code": code.name, "ebn0": ebn0, "seed": seed, "frames": frames, **settings}
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from agsms.files.output import write_atomic
-from experiments import CONTESTS, RESULTS
+from experiments import RESULTS, SCENARIOS
 from tables import cores
 
 VERSION = 1
@@ -79,7 +79,7 @@ _LAB = (WORK / "lab").as_posix()
 
 def _tuned_stream(core: cores.ChartedCore) -> str:
     """A tuned decoder at the Eb/N0 that it needs."""
-    pick = CONTESTS[core.contest].pick_file(RESULTS.relative_to(ROOT), core.grouping).as_posix()
+    pick = SCENARIOS[core.scenario].pick_file(RESULTS.relative_to(ROOT), core.grouping).as_posix()
     frames = f"--send wifi-648-r12 --ebn0 {core.ebn0.value:.2f} --frames 500"
     return f"streams.py {WIFI} --config {pick} {frames}"
 
@@ -121,7 +121,7 @@ MEASUREMENTS: dict[str, str | tuple[str, ...]] = {
 
 
 def command_line(arguments: str) -> str:
-    """What a reader would type."""
+    """The command as the documentation shows it."""
     return f"python docs/scripts/{arguments}" if ".py " in arguments else f"agsms {arguments}"
 
 

@@ -23,12 +23,12 @@ from agsms.studies.runner import Execution, Limits, Runner, open_runner
 from agsms.studies.search import score, walk
 from experiments import (
     CONFIRMATION_SEED,
-    CONTESTS,
     MINIMA,
     MINIMA_FER,
     RESULTS,
+    SCENARIOS,
     SCHEDULES,
-    Contest,
+    Scenario,
     minima_decoders,
 )
 
@@ -43,43 +43,43 @@ class Comparison:
     def __init__(self, results: Path, jobs: int | None) -> None:
         self.results, self.execution = results, Execution(jobs=jobs)
 
-    def runner(self, contest: Contest, folder: Path, seed: int) -> AbstractContextManager[Runner]:
-        conditions = Conditions(seed=seed, channel=contest.channel)
-        return open_runner(_code(contest.code), conditions, folder, self.execution)
+    def runner(self, scenario: Scenario, folder: Path, seed: int) -> AbstractContextManager[Runner]:
+        conditions = Conditions(seed=seed, channel=scenario.channel)
+        return open_runner(_code(scenario.code), conditions, folder, self.execution)
 
-    def pick(self, contest: Contest, grouping: str) -> Config:
+    def pick(self, scenario: Scenario, grouping: str) -> Config:
         """The best settings found for one schedule."""
-        code, file = _code(contest.code), contest.pick_file(self.results, grouping)
+        code, file = _code(scenario.code), scenario.pick_file(self.results, grouping)
         if not file.exists():
-            note(f"Tuning {grouping} for {contest.name}.")
-            with self.runner(contest, file.parent / "search", 0) as runner:
-                write_atomic(file, config_text(_best(runner, contest, grouping)))
+            note(f"Tuning {grouping} for {scenario.name}.")
+            with self.runner(scenario, file.parent / "search", 0) as runner:
+                write_atomic(file, config_text(_best(runner, scenario, grouping)))
         return read_config(file, code)
 
-    def measure(self, contest: Contest, config: Config, fer: float) -> None:
+    def measure(self, scenario: Scenario, config: Config, fer: float) -> None:
         decoder = StudyDecoder(config)
-        note(f"{contest.name}: {decoder.name}, down to FER {fer:g}.")
-        with self.runner(contest, contest.folder(self.results), CONFIRMATION_SEED) as runner:
+        note(f"{scenario.name}: {decoder.name}, down to FER {fer:g}.")
+        with self.runner(scenario, scenario.folder(self.results), CONFIRMATION_SEED) as runner:
             walk(runner, decoder, fer, min_errors=_ERRORS)
 
 
 _code = functools.cache(load_code)
 
 
-def _best(runner: Runner, contest: Contest, grouping: str) -> Config:
+def _best(runner: Runner, scenario: Scenario, grouping: str) -> Config:
     """A grid of LSBs and corrections; then the finalists, and thresholds, at a lower error rate."""
 
     def rate(round_: int, config: Config) -> float:
-        return score(runner, config, contest.tuning_ebn0[round_], _TUNING_LIMITS[round_])
+        return score(runner, config, scenario.tuning_ebn0[round_], _TUNING_LIMITS[round_])
 
     common = {"grouping": grouping, "max_iter": 25, "stop": "group", "frac_bits": 0}
     start = default_config(
-        runner.code, llr_bits=contest.bits, group_cap=runner.code.block_size, **common
+        runner.code, llr_bits=scenario.bits, group_cap=runner.code.block_size, **common
     )
-    gains = [float(f"{2 ** (step / 4) / contest.lsb:.3g}") for step in (0, -1, 1, -2, 2)]
+    gains = [float(f"{2 ** (step / 4) / scenario.lsb:.3g}") for step in (0, -1, 1, -2, 2)]
     grid = [
         start.replace(llr_gain=gain, scale=scale, offset=offset)
-        for gain, (scale, offset) in itertools.product(gains, contest.corrections)
+        for gain, (scale, offset) in itertools.product(gains, scenario.corrections)
     ]
     finalists = sorted(grid, key=functools.partial(rate, 0))[:_FINALISTS]
     best = min(finalists, key=functools.partial(rate, 1))
@@ -93,11 +93,11 @@ def _best(runner: Runner, contest: Contest, grouping: str) -> Config:
 def main(results: Path, jobs: int | None) -> None:
     comparison = Comparison(results, jobs)
     for fer in (1e-3, 1e-4, 1e-5):
-        for contest, grouping in itertools.product(CONTESTS.values(), SCHEDULES):
-            comparison.measure(contest, comparison.pick(contest, grouping), fer)
+        for scenario, grouping in itertools.product(SCENARIOS.values(), SCHEDULES):
+            comparison.measure(scenario, comparison.pick(scenario, grouping), fer)
         for name, grouping in MINIMA if fer == MINIMA_FER else ():
-            for decoder in minima_decoders(comparison.pick(CONTESTS[name], grouping)):
-                comparison.measure(CONTESTS[name], decoder.config, fer)
+            for decoder in minima_decoders(comparison.pick(SCENARIOS[name], grouping)):
+                comparison.measure(SCENARIOS[name], decoder.config, fer)
 
 
 if __name__ == "__main__":

@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 from agsms.files.output import write_atomic
 from agsms.studies.plots import COLOURS, image
 from agsms.studies.statistics import Estimate, crossing
-from experiments import CONTESTS, DOCS
+from experiments import DOCS, SCENARIOS
 
 from . import markdown, read_result
 from .schedules import curve, decibels
 
 FER = 1e-4
-#: One clock for all, a little below that of the routed `sweep` core.
+#: The clock that is assumed for every core. It is a little below that of the routed `sweep` core.
 _MHZ = 110
 _SCHEDULES = {"static": "static", "sweep": "sweep", "II": "Method II"}
 
@@ -21,21 +21,21 @@ _SCHEDULES = {"static": "static", "sweep": "sweep", "II": "Method II"}
 class ChartedCore(NamedTuple):
     """A tuned decoder of ``schedules.py``, and the area result of the core that builds it."""
 
-    contest: str
+    scenario: str
     grouping: str
     area_result: str
 
     @property
     def stream_result(self) -> str:
-        return f"folded-stream-tuned-{self.grouping}-{self.contest}"
+        return f"folded-stream-tuned-{self.grouping}-{self.scenario}"
 
     @property
     def ebn0(self) -> Estimate:
-        return crossing(curve(self.contest, self.grouping), FER)
+        return crossing(curve(self.scenario, self.grouping), FER)
 
     @property
     def label(self) -> str:
-        return f"{_SCHEDULES[self.grouping]}, {CONTESTS[self.contest].title}"
+        return f"{_SCHEDULES[self.grouping]}, {SCENARIOS[self.scenario].title}"
 
     def figures(self) -> tuple[int, int, float]:
         """LUTs, block RAMs and Mb/s."""

@@ -91,7 +91,7 @@ def lane_table() -> str:
 
 
 def _routed(core: str) -> list[dict[str, Any]]:
-    """A folded core as each placer seed left it."""
+    """The results of a folded core for each seed of the placer."""
     paths = sorted((RESULTS / "hardware").glob(f"folded-route-{core}-?.json"))
     return [_result(path.stem) for path in paths]
 

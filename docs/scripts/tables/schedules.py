@@ -5,7 +5,7 @@ from functools import cache
 from agsms import StudyDecoder, StudyResults, load_code, read_config
 from agsms.studies.counts import Counts
 from agsms.studies.statistics import Curve, Estimate, crossing, loss
-from experiments import CONTESTS, MINIMA, MINIMA_FER, RESULTS, SCHEDULES, minima_decoders
+from experiments import MINIMA, MINIMA_FER, RESULTS, SCENARIOS, SCHEDULES, minima_decoders
 
 from . import markdown
 from .studies import DEPTHS, last_point, saved_counts, write_plot
@@ -13,19 +13,19 @@ from .studies import DEPTHS, last_point, saved_counts, write_plot
 _WORK_FER = 1e-4
 
 
-def _saved(contest: str) -> Counts:
-    return saved_counts(f"schedules/{contest}")
+def _saved(scenario: str) -> Counts:
+    return saved_counts(f"schedules/{scenario}")
 
 
 @cache
-def pick(contest: str, grouping: str) -> StudyDecoder:
+def pick(scenario: str, grouping: str) -> StudyDecoder:
     """The best decoder found for a schedule."""
-    file = CONTESTS[contest].pick_file(RESULTS, grouping)
-    return StudyDecoder(read_config(file, load_code(CONTESTS[contest].code)))
+    file = SCENARIOS[scenario].pick_file(RESULTS, grouping)
+    return StudyDecoder(read_config(file, load_code(SCENARIOS[scenario].code)))
 
 
-def curve(contest: str, grouping: str) -> Curve:
-    return _saved(contest).curves[pick(contest, grouping)]
+def curve(scenario: str, grouping: str) -> Curve:
+    return _saved(scenario).curves[pick(scenario, grouping)]
 
 
 def decibels(estimate: Estimate) -> str:
@@ -42,8 +42,8 @@ def needed_table() -> str:
         return last_point(measured) if needed.value is None else decibels(needed)
 
     rows = [
-        [contest.title, f"{fer:.0e}", *(cell(curve(name, each), fer) for each in SCHEDULES)]
-        for name, contest in CONTESTS.items()
+        [scenario.title, f"{fer:.0e}", *(cell(curve(name, each), fer) for each in SCHEDULES)]
+        for name, scenario in SCENARIOS.items()
         for fer in DEPTHS
     ]
     return markdown(["word width", "FER", *SCHEDULES], rows)
@@ -51,19 +51,19 @@ def needed_table() -> str:
 
 def work_table() -> str:
     rows = []
-    for name, contest in CONTESTS.items():
+    for name, scenario in SCENARIOS.items():
         results = StudyResults(_saved(name), _WORK_FER)
         records = dict(zip(results.counts.curves, results.decoders, strict=True))
         updates = (records[pick(name, grouping)]["edge_updates"] for grouping in SCHEDULES)
-        edges = load_code(contest.code).edges
-        rows.append([contest.title, *(f"{u / edges:.1f}" if u else "-" for u in updates)])
+        edges = load_code(scenario.code).edges
+        rows.append([scenario.title, *(f"{u / edges:.1f}" if u else "-" for u in updates)])
     return markdown(["word width", *SCHEDULES], rows)
 
 
 def minima_table() -> str:
     rows = [
         [
-            f"{grouping}, {CONTESTS[name].title}",
+            f"{grouping}, {SCENARIOS[name].title}",
             *(
                 decibels(loss(_saved(name).curves[decoder], curve(name, grouping), MINIMA_FER))
                 for decoder in minima_decoders(pick(name, grouping).config)
@@ -82,14 +82,14 @@ def pick_table() -> str:
         return ", ".join(values)
 
     rows = [
-        [contest.title, *(cell(pick(name, grouping)) for grouping in SCHEDULES)]
-        for name, contest in CONTESTS.items()
+        [scenario.title, *(cell(pick(name, grouping)) for grouping in SCHEDULES)]
+        for name, scenario in SCENARIOS.items()
     ]
     return markdown(["word width", *SCHEDULES], rows)
 
 
 def write_plots() -> None:
-    contest = CONTESTS["4-bits"]
-    decoders = [pick(contest.name, grouping) for grouping in SCHEDULES]
-    title = f"{contest.code}, {contest.title}"
-    write_plot(f"schedules-{contest.name}", title, _saved(contest.name), decoders)
+    scenario = SCENARIOS["4-bits"]
+    decoders = [pick(scenario.name, grouping) for grouping in SCHEDULES]
+    title = f"{scenario.code}, {scenario.title}"
+    write_plot(f"schedules-{scenario.name}", title, _saved(scenario.name), decoders)

@@ -28,7 +28,7 @@ from . import markdown
 
 _WIDTH_FER = 1e-4
 DEPTHS = (1e-3, 1e-4, 1e-5)
-#: Plots leave out the top of the curves, where the walk only finds its way.
+#: Plots leave out the top of the curves, where the points only serve to find the waterfall.
 _PLOTTED_BELOW = 0.2
 _SCHEDULES = {
     "BP_FLOODING": "flooding",
