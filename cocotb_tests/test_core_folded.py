@@ -143,8 +143,9 @@ def test_an_exported_set_runs_in_cosim_the_bench_and_the_self_test(tmp_path, mon
     run = ["cosim", "--vectors", "set", *shape, "--sim", require("icarus"), "--waves", "w.vcd"]
     assert [(line["code"], line["match"]) for line in records(*run)] == [(0, True), (1, True)] * 2
     watched = (tmp_path / "w.gtkw").read_text()
-    for line in ("@24\ntwo_codes.cfg_code[7:0]", "@420\ntwo_codes.node_unit.c2v_lane1[5:0]"):
-        assert line in watched
+    for radix, name in (("24", "cfg_code[7:0]"), ("420", "node_unit.c2v_lane1[5:0]")):
+        before, shown, _ = watched.partition(f"\ntwo_codes.{name}\n")
+        assert shown and before.rpartition("@")[2].split()[0] == radix
     names = [line for line in watched.splitlines() if line.startswith("two_codes.")]
     assert set(names) <= signals_of(tmp_path / "w.vcd")
 

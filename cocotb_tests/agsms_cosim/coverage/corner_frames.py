@@ -1,4 +1,4 @@
-"""Frames that are likely to reach corners: the candidates of the directed search."""
+"""Frames that are likely to reach corner cases: the candidates of the directed search."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -12,12 +12,16 @@ from ..frames import Frame
 from ..observation import Integers
 from .bins import without_check
 
-#: What a design makes of a frame, if it is not sent all the columns.
+#: For a design that is not sent every column: turns a frame into the one that it really decodes.
 Receive = Callable[[Frame], Frame] | None
 
 
 class CornerFrames:
-    """An endless, seeded supply. Every frame has a random codeword as the one that was sent."""
+    """An endless, seeded supply of frames, each made from a random codeword.
+
+    The methods that take `signs` each make one kind of frame. They get the codeword as +1 and -1,
+    and return LLRs in LSBs.
+    """
 
     def __init__(self, code: Code, config: Config, seed: int, receive: Receive = None) -> None:
         self.code, self.config, self.receive = code, config, receive
@@ -44,7 +48,7 @@ class CornerFrames:
         return map(self.frame, itertools.chain(extremes, mix, strong, itertools.cycle(mix)))
 
     def frame(self, make: Callable[[Integers], Integers] | Integers) -> Frame:
-        """The frame that `make` gives for the signs of a random codeword, or of given values."""
+        """A frame of the kind `make`, which is one of the methods below or an array of LLRs."""
         sent = self._codeword(self.code)
         values = make(1 - 2 * sent.astype(np.int64)) if callable(make) else make
         values = np.clip(values, -self.top - 1, self.top)
@@ -52,15 +56,15 @@ class CornerFrames:
         return self.receive(frame) if self.receive else frame
 
     def all_zero(self, signs: Integers) -> Integers:
-        """Nothing was received."""
+        """Every LLR is 0."""
         return 0 * signs
 
     def most_negative(self, signs: Integers) -> Integers:
-        """Whole checks at the most negative code, where saturation that is not symmetric shows."""
+        """Every LLR is the most negative value, which exposes an asymmetric saturation."""
         return np.full_like(signs, -self.top - 1)
 
     def full_scale(self, signs: Integers) -> Integers:
-        """No noise, and full scale: the negative values are the most negative code."""
+        """The codeword at full scale. Its negative LLRs are the most negative value."""
         return signs * (self.top + 1)
 
     def other_codeword(self, signs: Integers) -> Integers:
@@ -72,11 +76,11 @@ class CornerFrames:
         return self.violating(self.code.m - 1, signs) * self._magnitudes()
 
     def last_check_at_full_scale(self, signs: Integers) -> Integers:
-        """The same, too strong to be corrected, so that messages have time to saturate."""
+        """Like `last_check`, but too strong to be corrected, so that the messages saturate."""
         return self.full_scale(self.violating(self.code.m - 1, signs))
 
     def violating(self, check: int, otherwise: Integers) -> Integers:
-        """Signs that violate one check alone, or where there are none `otherwise`."""
+        """Signs that violate `check` and no other check; `otherwise` if that is impossible."""
         if not (rest := without_check(self.code, check)):
             return otherwise
         while not self.code.syndrome(bits := self._codeword(rest))[check]:
@@ -84,12 +88,12 @@ class CornerFrames:
         return 1 - 2 * bits.astype(np.int64)
 
     def noisy(self, signs: Integers) -> Integers:
-        """Gaussian noise, from slight to hopeless, at any gain."""
+        """Gaussian noise, from slight to far too strong to decode, at a random gain."""
         received = signs + self.rng.uniform(0.3, 1.2) * self.rng.standard_normal(self.code.n)
         return np.rint(received * self.top ** self.rng.uniform(0.2, 1)).astype(np.int64)
 
     def pure_noise(self, signs: Integers) -> Integers:
-        """LLRs that have nothing to do with the codeword."""
+        """Random LLRs that do not depend on the codeword."""
         return self.rng.integers(-self.top - 1, self.top + 1, signs.size)
 
     def errors_near_node(self, signs: Integers) -> Integers:
@@ -121,7 +125,7 @@ class CornerFrames:
         return self._with_errors(signs * self._magnitudes(), flipped[:count])
 
     def weak_patch(self, signs: Integers) -> Integers:
-        """Full scale but for a weak or wrong patch, which lets the rest grow and saturate."""
+        """Full scale except for a run of weak or wrong LLRs, which gives the rest time to saturate."""
         values = self.full_scale(signs)
         patch = slice(
             start := self.rng.integers(self.code.n), start + self.rng.integers(1, self.code.m + 1)
@@ -132,7 +136,7 @@ class CornerFrames:
         return values
 
     def wrong_neighbours(self, signs: Integers) -> Integers:
-        """Full scale, with a node of high degree and one neighbour on each of its checks wrong."""
+        """Full scale, but a high-degree node and one neighbour on each of its checks are wrong."""
         code, rng = self.code, self.rng
         node = int(rng.choice(code.n, p=code.column_degree**3 / (code.column_degree**3).sum()))
         signs = signs.copy()

@@ -19,100 +19,18 @@ from . import bins
 from .corner_frames import CornerFrames, Receive
 from .hits import frame_hits
 
-# Hill climbing towards a small E*, which chance all but never gives on an irregular code.
-#
-# One unsatisfied check gives its nodes of low degree a large E. So E* is small only once selected
-# groups have taken all of those and left the check unsatisfied. The climb starts from a frame whose
-# checks cannot be mended, and plants errors near whichever nodes are still in the way.
-
-#: Moves without a gain, after which a climb starts again elsewhere.
-_STALE_MOVES = 150
-_STARTS = 64
-
-
-class _Attempt(NamedTuple):
-    values: Integers
-    #: At the best moment of the first iteration, the pending nodes whose E was too large.
-    blocking: Integers | None
-    groups: int
-
-    @property
-    def distance(self) -> float:
-        return np.inf if self.blocking is None else self.blocking.size
-
-
-def climb(corners: CornerFrames, target: int, budget: int) -> Frame | None:
-    """A frame that forms a group with E* = `target`, if updating `budget` groups finds one."""
-    for signs in _starting_signs(corners, target):
-        best = _attempt(corners, signs * corners.top, target)
-        budget, stale = budget - best.groups, 0
-        while 0 < best.distance < np.inf and stale < _STALE_MOVES and budget > 0:
-            attempt = _attempt(corners, _move(corners, signs, best), target)
-            budget -= attempt.groups
-            stale = 0 if attempt.distance < best.distance else stale + 1
-            best = min(attempt, best, key=lambda tried: tried.distance)
-        if best.distance == 0:
-            return corners.frame(best.values)
-        if budget <= 0:
-            break
-    return None
-
-
-def _starting_signs(corners: CornerFrames, target: int) -> Iterator[Integers]:
-    """Signs that leave one node with E = `target`, by as few unsatisfied checks as can."""
-    code, rng = corners.code, corners.rng
-    degrees = np.unique(code.column_degree)
-    count, degree = min((x, d) for d in degrees for x in range(d + 1) if code.omega[d, x] == target)
-    for _ in range(_STARTS):
-        node = rng.choice(np.flatnonzero(code.column_degree == degree))
-        signs = np.ones(code.n, np.int64)
-        for check in rng.permutation(code.columns[node])[:count].tolist():
-            signs *= corners.violating(check, np.ones_like(signs))
-        yield signs
-
-
-def _attempt(corners: CornerFrames, values: Integers, target: int) -> _Attempt:
-    code, config = corners.code, corners.config
-    once = config.replace(max_iter=1, static_iterations=0)
-    decoder = reference_decoder(code, once, values)
-    pending = np.ones(code.n, bool)
-    best = _Attempt(values, None, 0)
-    for step in itertools.chain([None], timed_steps(decoder)):
-        if step:
-            pending[step.members] = False
-        counts = np.bincount(code.edge_node[decoder.syndrome[code.edge_check]], minlength=code.n)
-        unreliability = decoder.omega(counts) * pending
-        if (unreliability == target).any():
-            here = _Attempt(values, np.flatnonzero(unreliability > target), 0)
-            best = min(best, here, key=lambda tried: tried.distance)
-        elif step and step.kind == "remainder":
-            break
-    return best._replace(groups=decoder.groups + 1)
-
-
-def _move(corners: CornerFrames, signs: Integers, best: _Attempt) -> Integers:
-    """Change a few values along a random walk that starts from a node in the way."""
-    code, rng, top = corners.code, corners.rng, corners.top
-    assert best.blocking is not None
-    values, node = best.values.copy(), int(rng.choice(best.blocking))
-    for _ in range(rng.integers(1, 4)):
-        if rng.random() < 0.7:
-            neighbours = code.rows[rng.choice(code.columns[node])]
-            weights = 1.0 / code.column_degree[neighbours] ** 2
-            node = int(rng.choice(neighbours, p=weights / weights.sum()))
-        wrong = -int(rng.integers(1, top + 1))
-        values[node] = signs[node] * rng.choice([-1, -1, -1, wrong, 1, top])
-    return values
-
-
-#: A search gives up when it has updated so many groups since it last hit a new bin. The one for
-#: the configuration itself goes on up to five times as long, on codes whose groups are cheap.
+#: A search gives up when it has updated this many groups since it last hit a new bin.
 _GIVE_UP_GROUPS = 6_000
+#: The search for the given configuration goes on up to five times as long on a code with fewer
+#: edges than this, because its groups are cheap.
 _CHEAP_EDGES = 3_000
-_CLIMB_GROUPS = 60_000
-#: A frame is judged by its first groups, unless it may be the one that never converges.
+#: The most groups that one `climb` may update, and how often it starts from a new frame.
+_CLIMB_GROUPS, _STARTS = 60_000, 64
+#: A climb starts from a new frame after this many moves without a gain.
+_STALE_MOVES = 150
+#: A candidate is dropped if this many groups hit no new bin, unless a stop bin is still missing.
 _FIRST_GROUPS = 60
-#: Bins that are hit again under each variation of the settings, since they depend on them.
+#: These bins depend on the run-time settings, so each variation of the settings must hit them.
 _SETTING_BINS = ("stop:", "cap ", "threshold ")
 
 
@@ -140,9 +58,9 @@ def search_suite(
     effort: float = 1,
     receive: Receive = None,
 ) -> list[Frame]:
-    """The search itself, which gives up on a bin after the share `effort` of its usual work.
+    """Search for the suite, and give up on a bin after the share `effort` of the usual work.
 
-    If `limit` ends it, the suite holds the frames that were found until then.
+    If `limit` ends the search, the suite holds the frames that were found until then.
     """
     give_up_after = round(_GIVE_UP_GROUPS * effort)
     suite: list[Frame] = []
@@ -163,7 +81,7 @@ def search_suite(
                 _add_climbs(corners, wanted, found, round(_CLIMB_GROUPS * effort**2))
         suite += _cover(found)
         if number:
-            # Clean inputs hit most bins of the settings, and leave their messages untried.
+            # Clean frames hit most of the setting bins, but would not test the messages.
             suite.append(corners.frame(corners.pure_noise))
         covered.update(*found.values())
     return suite
@@ -189,7 +107,7 @@ def _variations(code: Code, config: Config, vary: Collection[str]) -> Iterator[C
         },
         {"group_cap": -(-code.n // 8), "static_iterations": 2, "max_iter": 3},
     ]
-    if config.grouping == "layered":
+    if config.schedule.layered:
         vary = [name for name in vary if name in effective(config)]
     for change in changes:
         yield config.replace(**{name: value for name, value in change.items() if name in vary})
@@ -224,7 +142,7 @@ def _search(
 def _add_climbs(
     corners: CornerFrames, wanted: set[str], found: dict[Frame, set[str]], groups: int
 ) -> None:
-    """Go after each E* below the threshold that the search has missed."""
+    """Use `climb` for each value of E* below the threshold that no frame has hit."""
     code = corners.code
     for value in range(1, min(corners.config.threshold, code.max_column_degree)):
         missing = bins.metric_bin("E*", value) in wanted.difference(*found.values())
@@ -234,7 +152,7 @@ def _add_climbs(
 
 
 def _cover(found: dict[Frame, set[str]]) -> list[Frame]:
-    """Few frames that hit all that was found, picked greedily and kept in their order."""
+    """A few frames that together hit all the bins found, picked greedily and kept in order."""
     missing = set().union(*found.values())
     picked = set()
     while missing:
@@ -242,3 +160,86 @@ def _cover(found: dict[Frame, set[str]]) -> list[Frame]:
         picked.add(best)
         missing -= found[best]
     return [frame for frame in found if frame in picked]
+
+
+class _Attempt(NamedTuple):
+    values: Integers
+    #: The pending nodes whose E was above the target, at the moment of the first iteration
+    #: when there were fewest. None if no pending node ever had the target E.
+    blocking: Integers | None
+    groups: int
+
+    @property
+    def distance(self) -> float:
+        return np.inf if self.blocking is None else self.blocking.size
+
+
+def climb(corners: CornerFrames, target: int, budget: int) -> Frame | None:
+    """Find by hill climbing a frame that forms a group with E* = `target`.
+
+    Random frames almost never give a small E* on an irregular code, because one unsatisfied check
+    gives its nodes of low degree a large E. E* is small only after selected groups have taken all
+    those nodes and left the check unsatisfied. So the climb starts from checks that decoding cannot
+    satisfy, and adds errors near the nodes whose E is still too large. It gives up after updating
+    `budget` groups.
+    """
+    for signs in _starting_signs(corners, target):
+        best = _attempt(corners, signs * corners.top, target)
+        budget, stale = budget - best.groups, 0
+        while 0 < best.distance < np.inf and stale < _STALE_MOVES and budget > 0:
+            attempt = _attempt(corners, _move(corners, signs, best), target)
+            budget -= attempt.groups
+            stale = 0 if attempt.distance < best.distance else stale + 1
+            best = min(attempt, best, key=lambda tried: tried.distance)
+        if best.distance == 0:
+            return corners.frame(best.values)
+        if budget <= 0:
+            break
+    return None
+
+
+def _starting_signs(corners: CornerFrames, target: int) -> Iterator[Integers]:
+    """Signs that give one node E = `target`, with as few unsatisfied checks as possible."""
+    code, rng = corners.code, corners.rng
+    degrees = np.unique(code.column_degree)
+    count, degree = min((x, d) for d in degrees for x in range(d + 1) if code.omega[d, x] == target)
+    for _ in range(_STARTS):
+        node = rng.choice(np.flatnonzero(code.column_degree == degree))
+        signs = np.ones(code.n, np.int64)
+        for check in rng.permutation(code.columns[node])[:count].tolist():
+            signs *= corners.violating(check, np.ones_like(signs))
+        yield signs
+
+
+def _attempt(corners: CornerFrames, values: Integers, target: int) -> _Attempt:
+    code, config = corners.code, corners.config
+    once = config.replace(max_iter=1, static_iterations=0)
+    decoder = reference_decoder(code, once, values)
+    pending = np.ones(code.n, bool)
+    best = _Attempt(values, None, 0)
+    for step in itertools.chain([None], timed_steps(decoder)):
+        if step:
+            pending[step.members] = False
+        counts = np.bincount(code.edge_node[decoder.syndrome[code.edge_check]], minlength=code.n)
+        unreliability = decoder.omega(counts) * pending
+        if (unreliability == target).any():
+            here = _Attempt(values, np.flatnonzero(unreliability > target), 0)
+            best = min(best, here, key=lambda tried: tried.distance)
+        elif step and step.kind == "remainder":
+            break
+    return best._replace(groups=decoder.groups + 1)
+
+
+def _move(corners: CornerFrames, signs: Integers, best: _Attempt) -> Integers:
+    """Change a few values along a random walk that starts from a node whose E is too large."""
+    code, rng, top = corners.code, corners.rng, corners.top
+    assert best.blocking is not None
+    values, node = best.values.copy(), int(rng.choice(best.blocking))
+    for _ in range(rng.integers(1, 4)):
+        if rng.random() < 0.7:
+            neighbours = code.rows[rng.choice(code.columns[node])]
+            weights = 1.0 / code.column_degree[neighbours] ** 2
+            node = int(rng.choice(neighbours, p=weights / weights.sum()))
+        wrong = -int(rng.integers(1, top + 1))
+        values[node] = signs[node] * rng.choice([-1, -1, -1, wrong, 1, top])
+    return values

@@ -54,7 +54,7 @@ class Coverage:
 def frame_hits(
     code: Code, frame: Frame, steps: Sequence[Step], result: Result | None, wanted: Set[str]
 ) -> set[str]:
-    """Those of `wanted` that a frame hits. Without a `result`, `steps` are only its first."""
+    """The bins of `wanted` that a frame hits. If `result` is None, `steps` are only its start."""
     config = frame.config
     found = {*_input_hits(code, frame), *_value_hits(code, config, steps)}
     if result:
@@ -65,7 +65,7 @@ def frame_hits(
         found.add(bins.MINIMUM_LOST)
     if bins.FIRST_LAYER in wanted or bins.LAST_LAYER in wanted:
         found.update(_layer_hits(code, frame, steps))
-    # These two replay the frame, which is worth avoiding in a long run.
+    # The next two go through the whole frame again, so they run only while their bins are missing.
     if any(name.startswith("Omega") or name == bins.THRESHOLD_MET for name in wanted):
         found.update(_count_hits(code, config, steps))
     if bins.TIE in wanted and _has_tie(code, frame, steps):

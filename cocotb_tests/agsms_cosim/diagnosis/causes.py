@@ -28,19 +28,25 @@ _WRONG_VALUES = ("update", "schedule", "bits", "posterior", "iterations", "group
 _WRONG_KEPT, _RIGHT_KEPT = 24, 64
 #: Fewer wrong values than this can fit a mistake by chance.
 _ENOUGH_WRONG_VALUES = 4
-#: Bounds on the search: its work on one family of hypotheses, and the fitting ones that it keeps.
-_FAMILY_WORK, _WHOLE_DESIGN_EFFORT, _MOST_FITTING = 5 * SECOND, 10, 48
-#: Further frames that test a cause which fits: how many are picked from, sent, and must confirm it.
+#: The most work for one family of hypotheses. The whole-design mistakes get a multiple of it.
+_FAMILY_WORK, _WHOLE_DESIGN_EFFORT = 5 * SECOND, 10
+#: The search of a family ends when this many hypotheses fit.
+_MOST_FITTING = 48
+#: Further frames test a cause that fits. They are picked from `_CANDIDATES` frames. At most
+#: `_MOST_TESTS` are sent, and `_CONFIRMATIONS` of them must agree with the cause.
 _CANDIDATES, _MOST_TESTS, _CONFIRMATIONS = 120, 12, 3
-#: The closest hypotheses that are each tried with one more mistake, and how often that is done.
+#: In each of `_ROUNDS` rounds, the `_BEAM` closest hypotheses are tried with one more mistake.
 _BEAM, _ROUNDS = 4, 3
-_MOST_CAUSES, _SHARE_OF = 3, 8
+#: The most alternatives that a report lists.
+_MOST_CAUSES = 3
+#: How many wrong frames are used to rank a hypothesis that explains the first one.
+_RANKING_FRAMES = 8
 
 _log = logging.getLogger(__name__)
 
 
 def is_wrong_value(difference: Difference) -> bool:
-    """Whether the design decoded the frame, unstalled, to something else."""
+    """Whether the design gave a wrong value for a frame that was sent alone and unstalled."""
     return difference.kind in _WRONG_VALUES and difference.traffic is None
 
 
@@ -65,7 +71,7 @@ class Findings:
         self.right: deque[Evidence] = deque(maxlen=_RIGHT_KEPT)
 
     def add(self, evidence: Evidence | None) -> None:
-        """Keep a frame if it is among those."""
+        """Keep a frame, unless it is wrong and enough wrong ones are kept already."""
         if evidence and evidence.right:
             self.right.append(evidence)
         elif evidence and len(self.wrong) < _WRONG_KEPT:
@@ -78,7 +84,7 @@ class Findings:
 
 
 class Diagnosis(NamedTuple):
-    """Fields of a `Difference`. Several causes are alternatives that the frames leave open."""
+    """The fields that a search adds to a `Difference`. Several causes are alternatives."""
 
     causes: list[str]
     flags: str | None = None
@@ -94,7 +100,7 @@ class Tester(NamedTuple):
 
 class _Family(NamedTuple):
     hypotheses: Iterable[Hypothesis]
-    #: For the progress message, if it needs one.
+    #: The words for the progress message; empty if there is no message.
     name: str = ""
     #: Its share of work, in units of `_FAMILY_WORK`.
     effort: int = 1
@@ -123,11 +129,11 @@ class CauseSearch:
 
     @cached_property
     def samples(self) -> Samples | None:
-        """The updates that went wrong by themselves, and those that did not."""
+        """The updates whose inputs were all right; see `Samples`."""
         return samples(self.spec, self.findings.wrong)
 
     def diagnose(self, node: int | None) -> Diagnosis:
-        """`node` is where the design first went wrong, if that is known."""
+        """Search for the cause. `node` is the first wrong node, if that is known."""
         choices = [*itertools.chain(*settings.other_settings(self.spec, common=True).values())]
         for family, name, effort in self._families(node):
             if name:
@@ -175,8 +181,9 @@ class CauseSearch:
         yield _Family(in_units, "faults of one unit")
 
     def _is_enough(self) -> bool:
+        """Whether the evidence is strong enough that a mistake would not fit it by chance."""
         wrong = self.findings.wrong
-        # A design that can be tested has had its chance to refute a hypothesis.
+        # If further frames can be sent, a wrong hypothesis would have failed on one of them.
         if self.tester and (len(wrong) > 1 or wrong[0].ending == "silent"):
             return True
         counts = (count_unexplained(self.decoder, (), evidence) for evidence in wrong)
@@ -196,7 +203,10 @@ class CauseSearch:
         return np.argsort(-closeness, kind="stable")
 
     def _missing_edges_first(self, suspects: Integers) -> Integers:
-        """An edge that leads to the wrong node is also missing from the right one."""
+        """`suspects`, sorted by how well leaving each edge out explained the first frame.
+
+        An edge that leads to the wrong node is also missing from the right one.
+        """
         if self._first.observation.updates is not None:
             return suspects
         unexplained = np.full(suspects.size, np.inf)
@@ -210,7 +220,7 @@ class CauseSearch:
     ) -> Iterator[Hypothesis]:
         """Each fault in each part; first the parts that hold the most of the first wrong values."""
         ranked = covering_first(self.samples, parts)
-        # With nothing to go by, the likeliest faults are tried in many parts before the others.
+        # Without samples no part is more suspect, so each fault is tried in many parts at once.
         size = 1 if self.samples else max(2 * self.spec.code.z, 16)
         for first in range(0, len(ranked), size):
             for fault, part in itertools.product(faults, ranked[first : first + size]):
@@ -222,7 +232,7 @@ class CauseSearch:
         closer = [h for h, amount in self._unexplained.items() if amount < unchanged]
         best: dict[str, Hypothesis] = {}
         for hypothesis in heapq.nsmallest(64, closer, key=lambda h: (self._unexplained[h], len(h))):
-            # One that is no closer than a part of it has only gained a mistake with no effect.
+            # Skip a hypothesis whose last mistake did not bring it closer.
             if self._unexplained.get(hypothesis[:-1], unchanged) > self._unexplained[hypothesis]:
                 best.setdefault(" ".join(sorted(m.name for m in hypothesis)), hypothesis)
         for hypothesis in itertools.islice(best.values(), _BEAM):
@@ -231,6 +241,7 @@ class CauseSearch:
                     yield (*hypothesis, mistake)
 
     def _fitting(self, family: Iterable[Hypothesis], effort: int = 1) -> list[Hypothesis]:
+        """The hypotheses of a family that explain every frame so far."""
         decoder = self.decoder
         fitting: list[Hypothesis] = []
         others = sorted(self.findings.wrong, key=lambda evidence: evidence.cost)
@@ -252,12 +263,16 @@ class CauseSearch:
                 fitting.append(hypothesis)
                 self._unconfirmed.append(hypothesis)
             else:
-                # What refutes one hypothesis is likely to refute the next.
+                # A frame that rules out one hypothesis will probably rule out the next.
                 others.insert(0, others.pop(refuting))
         return fitting
 
     def _tested(self, fitting: list[Hypothesis]) -> list[Hypothesis]:
-        """Send frames on which the hypotheses differ from each other, or from a correct design."""
+        """The hypotheses that survive further frames.
+
+        The frames are those on which the hypotheses differ from each other, or from a correct
+        design.
+        """
         if not (self.tester and fitting):
             return fitting
         if self._candidates is None:
@@ -288,7 +303,10 @@ class CauseSearch:
         return fitting
 
     def _completed(self, fitting: list[Hypothesis], choices: list[Mistake]) -> list[Hypothesis]:
-        """Flags must make the design pass, so look for further ones that no frame has shown yet."""
+        """Add any further flags that the design needs, but that no frame has exposed yet.
+
+        The reported flags must make the design pass on every frame.
+        """
         for _ in range(_ROUNDS if self.tester else 0):
             flags = min((h for h in fitting if all(m.by_flags for m in h)), key=len, default=None)
             if not flags:
@@ -302,11 +320,15 @@ class CauseSearch:
         return fitting
 
     def _record_unexplained(self, hypothesis: Hypothesis, amount: float) -> None:
-        """If it explains the first frame, its misfit is the share of others that it misses."""
+        """Store how far a hypothesis is from the evidence, to rank it later.
+
+        That is the number of unexplained values in the first frame. If there are none, it is the
+        share of the other wrong frames that the hypothesis fails on, which is below 1.
+        """
         if any(m.message_nodes is not None or m.syndrome_nodes is not None for m in hypothesis):
-            return  # these are many and large, and are not combined
+            return  # mistakes in H take much memory, and are never combined with others
         if not amount:
-            wrong = self.findings.wrong[-_SHARE_OF:]
+            wrong = self.findings.wrong[-_RANKING_FRAMES:]
             missed = sum(
                 bool(count_unexplained(self.decoder, hypothesis, evidence)) for evidence in wrong
             )
@@ -318,7 +340,7 @@ class CauseSearch:
         fitting = [hypothesis for hypothesis in fitting if len(hypothesis) == fewest]
         by_flags = next((h for h in fitting if all(m.by_flags for m in h)), None)
         causes = list(dict.fromkeys(map(_cause, fitting)))
-        # A cause that only adds detail to another, such as where it happens, is no alternative.
+        # Drop a cause that only repeats another with more detail, such as where it happens.
         causes = [c for c in causes if not any(c.startswith((f"{o},", f"{o};")) for o in causes)]
         names = {tuple(mistake.name for mistake in hypothesis) for hypothesis in fitting}
         if len(names) > _MOST_CAUSES + 1 or not self._is_enough():
@@ -329,7 +351,7 @@ class CauseSearch:
         return Diagnosis(causes[:_MOST_CAUSES], _flags(by_flags) if by_flags else None)
 
     def _partial_fit(self) -> Iterator[str]:
-        """A mistake that gives the first wrong update of every frame may be one of several."""
+        """A note on a mistake that explains each frame's first wrong update, but not the rest."""
         wrong = self.findings.wrong[:8]
         if len(wrong) < _ENOUGH_WRONG_VALUES or self._first.observation.updates is None:
             return
@@ -359,7 +381,7 @@ def _singly(*families: Iterable[Mistake]) -> Iterator[Hypothesis]:
 
 
 def _combines(hypothesis: Hypothesis, mistake: Mistake) -> bool:
-    """Two mistakes of one kind, or in two parts, cannot be modelled together."""
+    """Whether the model can add `mistake`: not a second of its kind, part or setting."""
     return not any(
         other.name == mistake.name
         or (other.part and mistake.part)

@@ -28,20 +28,20 @@ _LATE = (
     "setting sampled late: {} is read outside the frame's first beat. If the design needs it held, "
     "set hold_settings = true in a port map"
 )
-#: What a stalled pass consists of, the plainest first, and the cause if that is enough to fail.
+#: The parts of a stalled pass, the simplest first, each with the cause if it alone makes a failure.
 _DISTURBANCES = {
     ("gaps",): "input handshake: the result is wrong if the input has idle cycles",
     ("back-pressure",): "output handshake: the result is wrong if an output has to wait for ready",
     ("gaps", "junk"): "input handshake: data or last is used in cycles where valid is low",
 }
-#: Stalls are random, so each is tried with so many seeds.
+#: Stalls are random, so each is tried with this many seeds.
 _SEEDS = 3
-#: Each hang costs the whole wait for it.
+#: No more frames are sent after this many hangs, because each costs a whole timeout.
 _MOST_HANGS = 4
 
 
 class Experiments:
-    """They use the run's simulator and the code of `frame`, and leave its report alone."""
+    """Sends extra frames of `frame`'s code to the run's simulator. They stay out of its report."""
 
     def __init__(self, run: ScoringRun, findings: Findings, frame: Frame) -> None:
         self._run, self._traffic, self.findings = run.aside(frame), run.traffic, findings
@@ -52,7 +52,7 @@ class Experiments:
 
     @cached_property
     def decoder(self) -> FaultyDecoder:
-        """The design's faulty twin."""
+        """The fault model for this design."""
         return FaultyDecoder(spec_of(self.codec))
 
     @cached_property
@@ -74,7 +74,7 @@ class Experiments:
         return self._run.judge_alone(item)
 
     def narrow(self, item: Numbered, found: Difference) -> tuple[Numbered, Difference]:
-        """Find an iteration limit at which a frame's output is wrong, and one below it right."""
+        """Find an iteration limit at which the frame is wrong, while with one less it is right."""
         number, frame = item
         right, wrong, best = 0, frame.config.max_iter + 1, None
         while wrong - right > 1:
@@ -177,7 +177,7 @@ class Experiments:
         }
 
     def traffic_cause(self, failure: Failure, found: Difference) -> tuple[str, str | None] | None:
-        """For a frame that failed in a further pass: the cause, and the least traffic it takes."""
+        """For a frame that fails only under traffic: the cause, and the least traffic it takes."""
         assert failure.trial and found.traffic
         after_reset = found.traffic.startswith("after a reset")
         if found.traffic not in (STALLED, BACK_TO_BACK) and not after_reset:
@@ -227,7 +227,7 @@ class Experiments:
     def _fails(self, sendings: list[Sending], **pacing: Any) -> bool:
         failed = bool(self._run.judge_trial(Trial(sendings, pacing)))
         if failed:
-            # What went wrong may have left state behind, and the next experiment would be blamed.
+            # The failure may leave state behind, which would make the next experiment fail too.
             self.simulation.restart()
         return failed
 

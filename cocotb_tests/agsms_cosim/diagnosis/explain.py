@@ -41,7 +41,7 @@ def with_cause(
     limit: TimeLimit,
     tester: Tester | None = None,
 ) -> Difference:
-    """`found`, with the mistakes that reproduce the findings, or else what these have in common."""
+    """Add to `found` the mistakes that reproduce the findings, or else a pattern in them."""
     search, diagnosis = CauseSearch(decoder, findings, tester), None
     with limit.step("trying known mistakes", _SEARCH_SHARE):
         diagnosis = search.diagnose(found.node)
@@ -158,7 +158,7 @@ class Investigation:
         return item, found
 
     def _explain_unknown_value(self, found: Difference, limit: TimeLimit) -> Difference:
-        """An X on the trace port ends a frame, so the other outputs are judged without that."""
+        """An X on the trace port ends a frame early, so run the frames again without that port."""
         other = None
         if self.simulation.codec.has("trace_valid") and not self.simulation.build:
             with (

@@ -1,4 +1,4 @@
-"""What the first wrong updates of several frames have in common, where no known mistake fits."""
+"""When no known mistake fits: what the wrong updates of several frames have in common."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -17,26 +17,26 @@ from ..faults.mistake import DesignSpec, Mistake, Region
 from ..observation import Integers
 from ..time_limit import check_time
 
-#: A pattern is told only if chance would give it less often than this, in at least so many frames.
+#: A pattern is reported only if it is less likely than this by chance, and holds in enough frames.
 _CHANCE, _FEWEST_FRAMES = 1e-7, 3
 _FRAMES_USED, _GROUPS_USED = 12, 400
 
 
 class Samples(NamedTuple):
-    """Updates whose inputs were all right, so that a wrong one is a fault and not its effect."""
+    """Updates whose inputs were all right, so that a wrong result points to the fault itself."""
 
     wrong: Any
     expected: Integers
     iteration: Integers
-    #: Whether one of its c2v comes from a second minimum.
+    #: For each update, whether one of its c2v comes from a second minimum.
     uses_second: Any
-    #: The edges of each, padded with its first.
+    #: The edges of each update. A short row is filled up with its first edge.
     edges: Integers
     frame: Integers
 
 
 def samples(spec: DesignSpec, wrong: Iterable[Evidence]) -> Samples | None:
-    """Those of the frames that show their updates; None if none of them is wrong."""
+    """The samples of the frames whose updates can be seen; None if no sample is wrong."""
     rows = [
         (*columns, np.full(columns[0].size, number))
         for number, evidence in enumerate(itertools.islice(wrong, _FRAMES_USED))
@@ -56,7 +56,7 @@ def _shown_posteriors(evidence: Evidence, step: Step, done: int) -> Integers | N
         return updates.posterior[group][order] if same else None
     # After one iteration in static groups, the soft output is the list of all updates.
     whole = observation.posterior_nodes is None and not observation.posterior_limits
-    once = config.max_iter == 1 and config.grouping == "static" and config.stop != "group"
+    once = config.max_iter == 1 and config.schedule.static and not config.stop_rule.after_group
     if observation.posterior is not None and whole and once:
         return observation.posterior[step.members]
     return None
@@ -94,7 +94,7 @@ def _frame_samples(code: Code, evidence: Evidence) -> Iterator[tuple[Any, ...]]:
 
 
 def covering_first(found: Samples | None, parts: Iterable[Region]) -> list[Region]:
-    """`parts`, those first that hold the wrong updates and few others."""
+    """`parts`, sorted so that those come first which hold many wrong updates and few right ones."""
     if not found:
         return list(parts)
 
@@ -124,10 +124,10 @@ def shared_pattern(spec: DesignSpec, found: Samples | None) -> tuple[list[str], 
 
 
 def _patterns(spec: DesignSpec, found: Samples) -> Iterator[tuple[str, str, Any]]:
-    """Each pattern: the cause that it proves if any, its words, and the updates that follow it.
+    """Each pattern as (the cause that it proves or an empty text, its description, its updates).
 
-    Lanes are alike, so only a fault can set one apart. A block row or column may differ from the
-    others in its degree alone.
+    All lanes do the same work, so a pattern in one lane proves a fault there. A block row or column
+    proves nothing, because its degree alone can set it apart.
     """
     for part in itertools.islice(units(spec), 4_000):
         check_time()
@@ -146,7 +146,7 @@ def _patterns(spec: DesignSpec, found: Samples) -> Iterator[tuple[str, str, Any]
 
 
 def outside_the_datapath(decoder: FaultyDecoder, wrong: list[Evidence]) -> list[str]:
-    """A cause if every wrong frame is decoded rightly, and only ended or given out wrongly."""
+    """A cause if every wrong frame is decoded correctly, and only its stop or output is wrong."""
     shown = wrong[0].observation
     # Other arithmetic often ends at the same bits, so without posteriors it takes more frames.
     has_posteriors = shown.updates is not None or shown.posterior is not None

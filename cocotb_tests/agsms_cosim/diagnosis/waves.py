@@ -1,5 +1,6 @@
-"""The waveform file of a run."""
+"""The waveform file of a run, and a GTKWave save file that lists the signals to look at."""
 
+import io
 import re
 import shutil
 import tempfile
@@ -7,6 +8,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+
+from vcd.gtkw import GTKWSave
 
 from agsms import InputError
 from agsms.files.output import GENERATED_MARK, Writer, is_stream
@@ -17,29 +20,67 @@ from ..frames import Numbered
 from ..host.simulation import Simulation
 from ..host.traffic import Traffic
 
-# A GTKWave save file: the signals to watch in a waveform, each in a radix that suits it.
-
-#: GTKWave's flags for the lines that follow them.
-_HEX, _DECIMAL, _BINARY, _SIGNED, _ASCII, _HEADING = "22", "24", "28", "420", "820", "200"
-#: The first lanes stand for the rest, which would fill the window.
+#: As the `kind` of `WaveFile.record`: any difference will do.
+ANY_KIND = "any"
+#: Only the first lanes are shown, because all of them would fill the window.
 _LANES = "[0-3]"
-#: What to watch inside our core: a heading, and the pattern and flags of each kind of net.
+#: The signals to show inside our core: under each heading, patterns of names and their radix.
 _CORE_NETS = {
-    "LLRs of a beat": {rf"(loader|intake)\.framer\.llr_{_LANES}": _SIGNED},
+    "LLRs of a beat": {rf"(loader|intake)\.framer\.llr_{_LANES}": "signed"},
     "Control": {
-        r"controller\.(state|purpose)_name": _ASCII,
-        r"controller\.visit_(valid|payload_(slot|iteration|group))": _DECIMAL,
+        r"controller\.(state|purpose)_name": "ascii",
+        r"controller\.visit_(valid|payload_(slot|iteration|group))": "dec",
     },
     "Node updates": {
-        r"node_unit\.update_valid": _BINARY,
-        rf"node_unit\.(channel|c2v|posterior)_lane{_LANES}": _SIGNED,
-        rf"write_back\.v2c_lane{_LANES}": _SIGNED,
+        r"node_unit\.update_valid": "bin",
+        rf"node_unit\.(channel|c2v|posterior)_lane{_LANES}": "signed",
+        rf"write_back\.v2c_lane{_LANES}": "signed",
     },
 }
 
 
+class WaveFile:
+    """The VCD file of a run. A path that must not be overwritten is refused before simulating."""
+
+    def __init__(self, path: Path, writer: Writer) -> None:
+        # The simulator writes the VCD text, so it cannot carry the mark of a generated file.
+        self.path, self._writer = path, replace(writer, mark=None)
+        self._writer.check(path)
+
+    def record(
+        self, run: ScoringRun, items: list[Numbered], traffic: Traffic, kind: str | None
+    ) -> Difference | None:
+        """Simulate `items` from power-up, and return their first difference.
+
+        The file is written only if that difference is of the given `kind`; otherwise the result is
+        None. If `kind` is None, the file is always written.
+        """
+        with tempfile.TemporaryDirectory(prefix="agsms-") as scratch:
+            recording = Path(scratch) / "waves.vcd"
+            with run.simulation.with_waves(recording) as recorded:
+                rerun = ScoringRun(recorded, traffic)
+                # A known hang gets the short default timeout. A long one would only fill the file.
+                rerun.patience = None if kind == "hang" and not run.sampled else run.patience
+                found = rerun.first_difference(items)
+            if kind and not (found and kind in (found.kind, ANY_KIND)):
+                return None
+            with recording.open("rb") as source, self._writer.open(self.path) as target:
+                shutil.copyfileobj(source, target)
+            if not is_stream(self.path):
+                self._write_save_file(save_file(recording, self.path, run.simulation))
+        return found
+
+    def _write_save_file(self, text: str) -> None:
+        """Write the save file, unless GTKWave has saved the user's own choice under that name."""
+        path = self.path.with_suffix(".gtkw" if self.path.suffix != ".gtkw" else ".gtkw.gtkw")
+        try:
+            self._writer.write(path, text)
+        except InputError as error:
+            self._writer.warn(f"the GTKWave save file was not written: {error}")
+
+
 class _Variable(NamedTuple):
-    #: Its path under the top module, and as GTKWave spells it.
+    #: The signal's path under the top module, and its full name as GTKWave writes it.
     path: str
     full_name: str
     width: int
@@ -50,23 +91,24 @@ def save_file(recording: Path, waves: Path, simulation: Simulation) -> str:
     variables = sorted(set(_variables(recording, simulation.design.top)))
     ports: dict[str, str] = {}
     for ours, connection in simulation.codec.wiring.connections.items():
-        flags = _HEX if ours.endswith(("_tdata", "_mask", "_posterior")) else _DECIMAL
-        ports |= {f"(?i){re.escape(part.net.name)}": flags for part in connection.parts}
-    lines = [f"[*] {GENERATED_MARK}"]
-    # The format has no escapes. Without this line, GTKWave is given both files.
+        radix = "hex" if ours.endswith(("_tdata", "_mask", "_posterior")) else "dec"
+        ports |= {f"(?i){re.escape(part.net.name)}": radix for part in connection.parts}
+    save = GTKWSave(text := io.StringIO())
+    save.comment(GENERATED_MARK)
+    # The format has no escapes. If the path is left out, the user names both files to GTKWave.
     if (path := str(waves.absolute())).isprintable() and '"' not in path:
-        lines.append(f'[dumpfile] "{path}"')
+        save.dumpfile(path)
     for heading, nets in ({"Ports": ports} | (_CORE_NETS if simulation.build else {})).items():
-        lines += [f"@{_HEADING}", f"-{heading}"]
-        for pattern, flags in nets.items():
+        save.blank(heading)
+        for pattern, radix in nets.items():
             for variable in variables:
                 if re.fullmatch(pattern, variable.path):
-                    lines += [f"@{flags if variable.width > 1 else _BINARY}", variable.full_name]
-    return "\n".join([*lines, ""])
+                    save.trace(variable.full_name, datafmt=radix if variable.width > 1 else "bin")
+    return text.getvalue()
 
 
 def _variables(recording: Path, top: str) -> Iterator[_Variable]:
-    """Those that a VCD file declares inside the top module."""
+    """The signals that a VCD file declares inside the top module."""
     scopes: list[str] = []
     with recording.open(errors="replace") as stream:
         for line in stream:
@@ -82,44 +124,3 @@ def _variables(recording: Path, top: str) -> Iterator[_Variable]:
                     if top.lower() in lowered:
                         inside = [*scopes[lowered.index(top.lower()) + 1 :], name.partition("[")[0]]
                         yield _Variable(".".join(inside), ".".join([*scopes, name]), int(width))
-
-
-ANY_KIND = "any"
-
-
-class WaveFile:
-    """A VCD file that may be written: that is checked here, before anything is simulated."""
-
-    def __init__(self, path: Path, writer: Writer) -> None:
-        # Nothing in a VCD file tells who asked the simulator for it.
-        self.path, self._writer = path, replace(writer, mark=None)
-        self._writer.check(path)
-
-    def record(
-        self, run: ScoringRun, items: list[Numbered], traffic: Traffic, kind: str | None
-    ) -> Difference | None:
-        """Run frames from power-up. If they first go wrong in this `kind` of way, or with None
-        in any case, write the file and return the difference.
-        """
-        with tempfile.TemporaryDirectory(prefix="agsms-") as scratch:
-            recording = Path(scratch) / "waves.vcd"
-            with run.simulation.with_waves(recording) as recorded:
-                rerun = ScoringRun(recorded, traffic)
-                # A hang is already known to be one, and waiting it out would only fill the file.
-                rerun.patience = None if kind == "hang" and not run.sampled else run.patience
-                found = rerun.first_difference(items)
-            if kind and not (found and kind in (found.kind, ANY_KIND)):
-                return None
-            with recording.open("rb") as source, self._writer.open(self.path) as target:
-                shutil.copyfileobj(source, target)
-            if not is_stream(self.path):
-                self._write_save_file(save_file(recording, self.path, run.simulation))
-        return found
-
-    def _write_save_file(self, text: str) -> None:
-        """GTKWave saves a user's own choice of signals under the same name, and that is kept."""
-        path = self.path.with_suffix(".gtkw" if self.path.suffix != ".gtkw" else ".gtkw.gtkw")
-        try:
-            self._writer.write(path, text)
-        except InputError as error:
-            self._writer.warn(f"the GTKWave save file was not written: {error}")

@@ -1,4 +1,4 @@
-"""Which known mistakes would change what a design shows, on the frames that it was sent."""
+"""Finding the known mistakes that the frames of a run would not expose."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -12,16 +12,19 @@ from .evidence import visible_outputs
 from .faulty_decoder import SECOND, FaultyDecoder
 from .mistake import Mistake
 
-#: Bounds on the work for the frames of a run, and on the search for more.
+#: The most work for examining the frames of a run, and for the search for further frames.
 _RUN_WORK, _SEARCH_WORK = 20 * SECOND, 8 * SECOND
 _MOST_ADDED = 24
-#: A mistake that has changed nothing at all in so many candidates is taken to be impossible here.
+#: A mistake that changes no value at all in this many frames is taken to be harmless here.
 _TRIES_FOR_AN_EFFECT = 40
 _MOST_TRIES = 1_500
 
 
 class Audit:
-    """`sample` is any finished frame of the design: it tells which outputs there are."""
+    """Tracks which mistakes are still undetected.
+
+    `sample` is any finished frame of the design. It tells which outputs the design has.
+    """
 
     def __init__(self, decoder: FaultyDecoder, sample: Observation) -> None:
         self.decoder, self.sample = decoder, sample
@@ -32,9 +35,9 @@ class Audit:
             relabels = any(name.startswith("traced_iteration") for name in mistake.control)
             if decoder.can_try((mistake,)) and (shows_iteration or not relabels):
                 variants.setdefault(mistake.cause, []).append(mistake)
-        #: Those that no frame has shown so far: the first and last variant of each.
+        #: The mistakes that no frame has exposed yet: the first and last variant of each cause.
         self._undetected = list(dict.fromkeys(v[i] for v in variants.values() for i in (0, -1)))
-        #: Those that are known to change a value inside the decoder.
+        #: The mistakes that are known to change a value inside the decoder.
         self._harmful: set[Mistake] = set()
         self._work = 0
 
@@ -47,17 +50,17 @@ class Audit:
         self._work += self.decoder.work - before
 
     def exposing_frames(self, candidates: Iterable[Frame]) -> Iterator[Frame]:
-        """Those of `candidates` that show a mistake which is still hidden; they count as sent."""
+        """The candidates that expose a mistake which is still undetected. They count as sent."""
         return itertools.islice(self._search(candidates, keep=True), _MOST_ADDED)
 
     def try_out(self, candidates: Iterable[Frame]) -> None:
-        """Learn which hidden mistakes matter, from frames that the design is not sent."""
+        """Learn which undetected mistakes are harmful, from frames that are not sent."""
         for _ in self._search(itertools.islice(candidates, _TRIES_FOR_AN_EFFECT), keep=False):
             pass
 
     @property
     def undetected(self) -> list[str]:
-        """The mistakes that would make a wrong decoder, and that no frame would have shown."""
+        """The causes of the mistakes that are harmful, and that no frame has exposed."""
         return list(dict.fromkeys(m.cause for m in self._undetected if m in self._harmful))
 
     def _search(self, candidates: Iterable[Frame], *, keep: bool) -> Iterator[Frame]:
@@ -79,7 +82,7 @@ class Audit:
     def _shown_by(self, frame: Frame) -> set[Mistake]:
         def outcome(*mistakes: Mistake) -> tuple[Any, int | None]:
             predicted = self.decoder.predict(mistakes, frame, None, frame.config.max_iter + 1)
-            if predicted.outputs is None:  # its settings do not go with this frame's
+            if predicted.outputs is None:  # the mistake's settings conflict with the frame's
                 return None, None
             return visible_outputs(mistakes, predicted, frame, self.sample), predicted.digest
 

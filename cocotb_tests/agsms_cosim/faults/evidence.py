@@ -1,4 +1,4 @@
-"""What a design did with a frame, and how well a hypothesis accounts for it."""
+"""What a design did with a frame, and how well a hypothesis explains it."""
 
 import math
 from collections.abc import Hashable
@@ -13,17 +13,17 @@ from .faulty_decoder import FaultyDecoder, Prediction
 from .mistake import Hypothesis
 
 _OUTPUTS = ("bits", "posterior", "iterations", "groups", "converged")
-#: A design that passes its limit is followed this far.
+#: The model stops here if a hypothesis ignores the iteration limit.
 _MOST_ITERATIONS = 600
 
 
 class Evidence(NamedTuple):
-    """A frame, and what the design made of it."""
+    """A frame, what the design gave for it, and whether that matched the reference."""
 
     frame: Frame
     observation: Observation
     right: bool
-    #: A frame is cut short by a fault after a wrong update. A silent one never came out.
+    #: ``cut short``: the simulation failed after a wrong update. ``silent``: no result came out.
     ending: Literal["finished", "cut short", "silent"] = "finished"
 
     @property
@@ -33,7 +33,7 @@ class Evidence(NamedTuple):
 
 
 def _shown(hypothesis: Hypothesis, outputs: dict[str, Any], like: Observation) -> dict[str, Any]:
-    """The predicted outputs that a design like this has, as they would leave it."""
+    """The predicted outputs as they would appear on the ports of the design that gave `like`."""
     shown = {}
     for name in _OUTPUTS:
         if getattr(like, name) is not None:
@@ -47,7 +47,7 @@ def _shown(hypothesis: Hypothesis, outputs: dict[str, Any], like: Observation) -
 def visible_outputs(
     hypothesis: Hypothesis, predicted: Prediction, frame: Frame, like: Observation
 ) -> Hashable:
-    """All that the pins would show of a prediction; equal for two that cannot be told apart."""
+    """All that a prediction shows on the pins. Equal values mean that no test can separate two."""
     if predicted.outputs is None:
         return "impossible"
     if predicted.outputs["iterations"] > frame.config.max_iter + 1:
@@ -58,9 +58,9 @@ def visible_outputs(
 
 
 def count_unexplained(decoder: FaultyDecoder, hypothesis: Hypothesis, evidence: Evidence) -> float:
-    """How many of the observed values the hypothesis fails to give: 0 if it explains them all.
+    """How many observed values the hypothesis gets wrong; 0 if it explains them all.
 
-    Updates count from the first that differs.
+    Every update from the first wrong one on counts as unexplained.
     """
     frame, observation, _, ending = evidence
     if ending == "silent":

@@ -1,16 +1,17 @@
-"""What a design with given mistakes makes of a frame."""
+"""The fault model: what a design with given mistakes would give for a frame."""
 
 import logging
 import sys
 from collections import deque
 from collections.abc import Callable
 from functools import cache, cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 
 from agsms import Code, Config, InputError, default_config
 from agsms.config.config import PARAMETERS
+from agsms.config.schedules import Schedule
 from agsms.decoders.orders import node_order
 from agsms.decoders.reference import reference_decoder
 from agsms.decoders.user_rule import rule_for
@@ -24,15 +25,8 @@ from ..time_limit import check_time, seconds_left
 from . import parts as p
 from .mistake import DesignSpec, Hypothesis
 
-_METHODS = {
-    "static": p.STATIC,
-    "II": p.METHOD_II,
-    "I": p.METHOD_I,
-    "sweep": p.SWEEP,
-    "layered": p.LAYERED,
-}
 _EMPTY = np.empty(0, np.int64)
-#: `FaultyDecoder.work` counts steps of the kernel's inner loops. About so many take a second.
+#: `FaultyDecoder.work` counts steps of the kernel's inner loops. About this many take a second.
 SECOND = 100_000_000
 #: The work of setting up one run, and of one group in the reference back end.
 _RUN_WORK, _REFERENCE_GROUP_WORK = 15_000, 30_000
@@ -41,10 +35,10 @@ _log = logging.getLogger(__name__)
 
 
 class Prediction(NamedTuple):
-    """The outputs by name, or None if the run parted from the updates that it was to follow."""
+    """The result of one run. `outputs` is None if the run was given up, or was impossible."""
 
     outputs: dict[str, Any] | None
-    #: How many of those updates it gave, and a digest of all that it made.
+    #: How many of the observed updates the run reproduced, and a digest of all its updates.
     matched: int = 0
     digest: int = 0
 
@@ -69,7 +63,7 @@ class FaultyDecoder:
         return not self.spec.config.rule or self._tables_hold_the_rule()
 
     def can_try(self, hypothesis: Hypothesis) -> bool:
-        """Whether `predict` takes it."""
+        """Whether `predict` can model this hypothesis."""
         return self._compiled or all(mistake.is_outside for mistake in hypothesis)
 
     def predict(
@@ -79,7 +73,11 @@ class FaultyDecoder:
         follow: Updates | None = None,
         most_iterations: int | None = None,
     ) -> Prediction:
-        """Decode a frame, but give up where it parts from `follow` or passes `most_iterations`."""
+        """Decode a frame with the mistakes of `hypothesis`.
+
+        The run is given up at the first update that differs from `follow`, and it ends after
+        `most_iterations` + 1 iterations.
+        """
         check_time()
         settings = tuple(item for mistake in hypothesis for item in mistake.settings.items())
         config = self._configs(frame.config, settings) if settings else frame.config
@@ -168,7 +166,7 @@ class FaultyDecoder:
 
     def _machine(self, hypothesis: Hypothesis, config: Config, most: int | None) -> p.Machine:
         graph = checked = self._graph
-        sound: dict[str, int] = {}
+        healthy: dict[str, int] = {}
         faulty: dict[str, int] = {}
         changes: dict[str, Any] = {}
         control = _control(self.code, config)
@@ -177,7 +175,7 @@ class FaultyDecoder:
             if mistake.part:
                 changes |= {"faulty_edge": mistake.part.edges, "faulty_node": mistake.part.nodes}
             else:
-                sound |= mistake.datapath
+                healthy |= mistake.datapath
             control |= {k: int(v(config) if callable(v) else v) for k, v in mistake.control.items()}
             changes |= mistake.routing
             if mistake.message_nodes is not None:
@@ -191,10 +189,10 @@ class FaultyDecoder:
             control["limit"] = min(control["limit"], most + 1)
         routing = self._routing(config.order, config.group_cap)
         if graph.edge_node.size != self.code.edges:
-            # Other mistakes' arrays are for the edges of the whole graph.
+            # Edges are missing, so the per-edge arrays of other mistakes no longer fit.
             routing, changes = routing._replace(layers=_layers(self.code, graph)), {}
         routing = routing._replace(**{name: _owned(array) for name, array in changes.items()})
-        paths = p.UnitBehaviour(**sound), p.UnitBehaviour(**faulty)
+        paths = p.UnitBehaviour(**healthy), p.UnitBehaviour(**faulty)
         tables = self._wrong_tables(hypothesis, config)
         lengths = graph.edge_node.size, len(routing.layers), len(routing.omega)
         sizes = p.Sizes(int(self.code.n), int(self.code.m), *lengths)
@@ -287,7 +285,7 @@ def compile_kernel() -> None:
 
 
 class _Arithmetic:
-    """A configuration as a key, equal to any other with the same arithmetic."""
+    """A configuration as a cache key that ignores the schedule."""
 
     _NAMES = tuple(name for name, entry in PARAMETERS.items() if not entry.schedule)
 
@@ -308,9 +306,23 @@ def _changed(config: Config, settings: tuple[tuple[str, Any], ...]) -> Config | 
         return None
 
 
+def _method(schedule: Schedule) -> int:
+    match schedule.search:
+        case "none":
+            return p.LAYERED if schedule.layered else p.STATIC
+        case "largest-e":
+            return p.METHOD_II
+        case "largest-f":
+            return p.METHOD_I
+        case "one-pass":
+            return p.SWEEP
+        case other:
+            assert_never(other)
+
+
 def _control(code: Code, config: Config) -> dict[str, int]:
     return {
-        "method": _METHODS[config.grouping],
+        "method": _method(config.schedule),
         "limit": config.max_iter,
         "threshold": config.threshold,
         "selected_cap": config.group_cap,
@@ -319,8 +331,8 @@ def _control(code: Code, config: Config) -> dict[str, int]:
         "block_size": int(code.block_size),
         "minima": config.minima,
         "largest": config.msg_max,
-        **{name: int(config.stop in rules) for name, rules in p.STOP_TESTS.items()},
-        "stop_syndrome": p.OF_EXTRINSICS if config.stop == "on-the-fly" else p.CURRENT,
+        **{moment: int(getattr(config.stop_rule, moment)) for moment in p.STOP_MOMENTS},
+        "stop_syndrome": p.OF_EXTRINSICS if config.stop_rule.on_the_fly else p.CURRENT,
     }
 
 
@@ -334,7 +346,7 @@ def _observed(updates: Updates | None) -> p.ObservedUpdates:
 
 
 def _owned(array: Any) -> Integers:
-    """The one kind of array that the kernel is compiled for."""
+    """The array as the kernel needs it: int64, contiguous and writeable."""
     usable = array.dtype == np.int64 and array.flags.writeable and array.flags.c_contiguous
     return array if usable else np.array(array, np.int64, order="C")
 

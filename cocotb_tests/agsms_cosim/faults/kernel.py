@@ -1,4 +1,8 @@
-"""One frame through the faulty decoder."""
+"""The fault model's compiled decoder. It is built like hardware, to make hardware's mistakes.
+
+A search runs it thousands of times. It never decides a verdict: only the reference back end does.
+The file has three parts: the datapath, the forming of groups, and the schedule.
+"""
 
 from agsms.simd.compiler import inline, kernel
 from agsms.simd.loops import pointers, span
@@ -6,9 +10,9 @@ from agsms.simd.loops import pointers, span
 from . import parts as p
 from .parts import Array, Graph, Machine, ObservedUpdates, Registers, look_up
 
-# The faulty decoder's check nodes, variable nodes and layers.
-
+#: The start value of a search for a minimum: larger than any magnitude.
 _NONE = 1 << 30
+_DIGEST_MASK = (1 << 40) - 1
 
 
 @inline
@@ -60,16 +64,17 @@ def c2v_negative(machine: Machine, memory: Registers, edge: int) -> int:
 
 
 @inline
-def _c2v(machine: Machine, memory: Registers, edge: int, sound: int) -> int:
+def _c2v(machine: Machine, memory: Registers, edge: int, healthy: int) -> int:
+    """The c2v message on an edge. With `healthy`, as if the edge were outside the faulty part."""
     routing, check = machine.routing, machine.graph.edge_check[edge]
-    negative, faulty = c2v_negative(machine, memory, edge), routing.faulty_edge[edge] & ~sound
+    negative, faulty = c2v_negative(machine, memory, edge), routing.faulty_edge[edge] & ~healthy
     least, second, holder = memory.least[check], memory.second[check], memory.holder[check]
     if machine.control.minima:
         count, largest = memory.listed[check], machine.control.largest
         least = memory.listed_size[4 * check] if count else largest
         second = memory.listed_size[4 * check + 1] if count > 1 else largest
         holder = memory.listed_edge[4 * check]
-    holds = holder == edge if sound else routing.stored_index[holder] == routing.own_index[edge]
+    holds = holder == edge if healthy else routing.stored_index[holder] == routing.own_index[edge]
     path = machine.faulty if faulty else machine.healthy
     if path.compares_values:
         holds = look_up(machine.tables, p.MAGNITUDE, faulty, memory.v2c[edge]) == least
@@ -121,7 +126,7 @@ def write_posterior(machine: Machine, memory: Registers, node: int, value: int) 
 
 @inline
 def commit_writes(machine: Machine, memory: Registers) -> None:
-    """Let later groups read what the last one wrote."""
+    """Make the results of the last group visible to the groups that follow."""
     graph = machine.graph
     for member in span(0, memory.counters[p.LATE_COUNT]):
         node = memory.late_members[member]
@@ -147,7 +152,7 @@ def _less_c2v(subtracts: int, posterior: int, c2v: int, old_c2v: int) -> int:
 
 @inline
 def read_nodes(machine: Machine, memory: Registers, first: int, end: int) -> None:
-    """Compute the c2v into some of the group's members."""
+    """Compute the c2v messages into the group's members `first` to `end` - 1."""
     graph = machine.graph
     for member in span(first, end):
         node = memory.members[member]
@@ -160,7 +165,7 @@ def read_nodes(machine: Machine, memory: Registers, first: int, end: int) -> Non
 
 @inline
 def write_nodes(machine: Machine, memory: Registers, first: int, end: int) -> None:
-    """Compute their posteriors and v2c."""
+    """Compute the posteriors and v2c messages of the members `first` to `end` - 1."""
     graph, tables, routing = machine.graph, machine.tables, machine.routing
     for member in span(first, end):
         node, size = memory.members[member], machine.control.block_size
@@ -213,7 +218,7 @@ def read_layer(machine: Machine, memory: Registers, first: int, end: int) -> Non
 
 @inline
 def write_layer(machine: Machine, memory: Registers, first: int, end: int) -> None:
-    """Compute its c2v and posteriors, and list its nodes as the group's members."""
+    """Compute a layer's c2v messages and posteriors, and list its nodes as the members."""
     graph, tables, routing = machine.graph, machine.tables, machine.routing
     after = 0
     for edge in span(first, end):
@@ -243,13 +248,14 @@ def write_layer(machine: Machine, memory: Registers, first: int, end: int) -> No
     memory.counters[p.LATE_COUNT] = end - first
 
 
-# How the faulty decoder forms groups. Each function lists the members and returns their number.
+# Forming groups. `select`, `sweep` and `remainder` each fill `Registers.members`, and return the
+# number of members.
 
 
 @inline
 def _omega(machine: Machine, node: int, count: int) -> int:
     starts = machine.checked.column_start
-    # A wrong graph may give a node more edges than the table has room for.
+    # A wrong graph may give a node a higher degree than the table holds.
     degree = min(starts[node + 1] - starts[node], machine.sizes.degrees - 1)
     return machine.routing.omega[degree * machine.sizes.degrees + min(count, degree)]
 
@@ -285,7 +291,7 @@ def _largest(machine: Machine, values: Array, pending: Array, of_all: int) -> in
 
 @inline
 def _method_one(machine: Machine, memory: Registers) -> int:
-    """Score the suspects by their opposition; return the score that makes a candidate."""
+    """Give each node with the largest F its A as a score, and return the largest score."""
     graph, control, score = machine.checked, machine.control, memory.score
     syndrome = _searched_syndrome(machine, memory)
     for node in span(0, machine.sizes.nodes):
@@ -312,7 +318,7 @@ def _method_one(machine: Machine, memory: Registers) -> int:
 
 @inline
 def _claim(graph: Graph, memory: Registers, node: int, claim: int, mark: int) -> int:
-    """Whether one of a node's checks has that `claim` on it; with `mark`, put it on them all."""
+    """Whether any check of `node` is marked with `claim`. With `mark`, mark them all."""
     taken = 0
     for place in span(graph.column_start[node], graph.column_start[node + 1]):
         check = graph.edge_check[graph.column_edges[place]]
@@ -324,7 +330,7 @@ def _claim(graph: Graph, memory: Registers, node: int, claim: int, mark: int) ->
 
 @inline
 def select(machine: Machine, memory: Registers) -> int:
-    """A selected group of Method I or II."""
+    """Form a selected group of Method I or II."""
     control, values = machine.control, memory.metric
     _unreliability(machine, memory)
     if control.method == p.METHOD_I:
@@ -351,7 +357,7 @@ def select(machine: Machine, memory: Registers) -> int:
 
 @inline
 def sweep(machine: Machine, memory: Registers, first: int) -> int:
-    """The suspects of the first block column from node `first` on that has any."""
+    """Form a selected group in the first block column, from node `first` on, that has one."""
     control, count = machine.control, 0
     _unreliability(machine, memory)
     for start in span(first, machine.sizes.nodes, control.block_size):
@@ -367,7 +373,7 @@ def sweep(machine: Machine, memory: Registers, first: int) -> int:
 
 @inline
 def remainder(machine: Machine, memory: Registers, first: int) -> int:
-    """Pending nodes, of which the first has place `first` in the order."""
+    """Form a remainder group of pending nodes, starting at place `first` of the node order."""
     control, order, count = machine.control, machine.routing.order, 0
     cap, end = control.remainder_cap, machine.sizes.nodes
     if control.method == p.SWEEP:
@@ -385,14 +391,14 @@ def remainder(machine: Machine, memory: Registers, first: int) -> int:
     return count
 
 
-_DIGEST_MASK = (1 << 40) - 1
+# The schedule and the stop rule.
 
 
 @kernel
 def decode(
     machine: Machine, memory: Registers, llr: Array, keeps_v2c: int, observed: ObservedUpdates
 ) -> bool:
-    """Decode `llr`; return False, and stop, where that parts from the `observed` updates."""
+    """Decode `llr`. Stop and return False at the first update that differs from `observed`."""
     return _decode(
         pointers(machine), pointers(memory), pointers(llr), keeps_v2c, pointers(observed)
     )
@@ -404,7 +410,7 @@ def _decode(
 ) -> bool:
     control, counters = machine.control, memory.counters
     _load(machine, memory, llr, keeps_v2c)
-    stopped = control.tests_start > 0 and _is_zero(machine, memory, control.stop_syndrome)
+    stopped = control.at_start > 0 and _is_zero(machine, memory, control.stop_syndrome)
     while not stopped and counters[p.ITERATIONS] < control.limit:
         _begin_iteration(machine, memory)
         counted = counters[p.ITERATIONS] & control.counter_mask
@@ -449,11 +455,11 @@ def _decode(
             if observed.length >= 0 and not _follows(machine, memory, observed, count, selected):
                 return False
             counters[p.GROUPS] += 1
-            if control.tests_group and may_stop:
+            if control.after_group and may_stop:
                 stopped = _is_zero(machine, memory, control.stop_syndrome)
         if control.delay == p.GROUP_LATE_WITHIN_ITERATION:
             commit_writes(machine, memory)
-        if control.tests_iteration and may_stop:
+        if control.after_iteration and may_stop:
             stopped = _is_zero(machine, memory, control.stop_syndrome)
     counters[p.STOPPED_AT_ALL] = int(not stopped)
     counters[p.STOPPED_EARLY] = int(counters[p.ITERATIONS] == control.limit or not stopped)
@@ -549,6 +555,7 @@ def _traced_iteration(machine: Machine, memory: Registers) -> int:
 def _follows(
     machine: Machine, memory: Registers, observed: ObservedUpdates, count: int, selected: int
 ) -> bool:
+    """Whether the last group's updates are the next ones in `observed`."""
     group = memory.counters[p.GROUPS]
     traced_group = group + machine.control.traced_group_offset
     for at in span(memory.counters[p.MATCHED], memory.counters[p.MATCHED] + count):
@@ -571,6 +578,7 @@ def _follows(
 
 @inline
 def _is_zero(machine: Machine, memory: Registers, syndrome: int) -> bool:
+    """Whether the given kind of syndrome is zero."""
     if syndrome != p.OF_V2C:
         return memory.counters[syndrome] == 0
     graph = machine.graph

@@ -24,14 +24,14 @@ class Region(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mistake:
-    """Variants of one mistake share a `cause`. Its words up to a colon are its short name."""
+    """One way to be wrong. `cause` is the text for the user, which variants of a mistake share."""
 
     cause: str
-    #: Decoder parameters that it has otherwise.
+    #: The decoder parameters that the design has in place of the given ones.
     settings: Mapping[str, Any] = field(default_factory=dict)
     #: Whether flags with those `settings` would make the design pass.
     by_flags: bool = False
-    #: By the signals of `model.parts`.
+    #: The wrong look-up tables, by the signal numbers of `parts`.
     values: Mapping[int, WrongValues] = field(default_factory=dict)
     #: Fields of `UnitBehaviour`, `ControlBehaviour` and `Routing`. A value in `control` may be a
     #: function of a frame's configuration.
@@ -43,7 +43,7 @@ class Mistake:
     #: Each edge's node, or -1 where the edge is missing, for the messages and for the syndrome.
     message_nodes: Integers | None = None
     syndrome_nodes: Integers | None = None
-    #: What becomes of the LLRs on their way in, and of each output, by its name, on its way out.
+    #: Functions that change the LLRs before decoding, and each named output after it.
     llr: Callable[[Integers], Any] | None = None
     outputs: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)
     #: A frame whose messages are still in the memories.
@@ -53,18 +53,18 @@ class Mistake:
 
     @property
     def name(self) -> str:
-        """The cause without its explanation."""
+        """The short name: the words of `cause` up to its colon."""
         return self.cause.partition(":")[0]
 
     @property
     def is_outside(self) -> bool:
-        """Whether it leaves the inside of the decoder alone, so that any back end can try it."""
+        """Whether it changes only settings, inputs or outputs, so that the reference can try it."""
         inside = (self.values, self.datapath, self.control, self.routing, self.after)
         arrays = (self.message_nodes, self.syndrome_nodes, self.old_syndrome)
         return not any(inside) and all(array is None for array in arrays)
 
 
-#: Mistakes that one design makes together. With none it is correct.
+#: Mistakes that one design makes together. The empty hypothesis is a correct design.
 Hypothesis = tuple[Mistake, ...]
 
 
@@ -88,13 +88,13 @@ class DesignSpec:
 
     @property
     def layered(self) -> bool:
-        """Whether it updates checks, and not nodes."""
-        return self.config.grouping == "layered"
+        """Whether the design updates layers of checks. Otherwise it updates groups of nodes."""
+        return self.config.schedule.layered
 
     @property
     def adaptive(self) -> bool:
-        """Whether it forms selected groups."""
-        return self.config.grouping not in ("static", "layered")
+        """Whether the design forms selected groups."""
+        return self.config.schedule.adaptive
 
     @property
     def sum_bits(self) -> int:

@@ -1,4 +1,4 @@
-"""What the faulty decoder is made of. Every default is that of a correct design."""
+"""The inputs and the state of the compiled decoder. Every default describes a correct design."""
 
 from typing import Any, NamedTuple
 
@@ -13,63 +13,60 @@ Array = Any
     FIRST_POSTERIOR,  # from the channel value
     MAGNITUDE,  # of a v2c
     SIGN,  # of a v2c
-    FROM_LEAST,  # the corrected c2v, from a check's minimum m: at m if positive, at ~m if negative
-    FROM_SECOND,  # the same from its second minimum
-    C2V,  # its saturation
+    FROM_LEAST,  # the c2v for a check's minimum m; the index is m if it is positive, else ~m
+    FROM_SECOND,  # the same for its second minimum
+    C2V,  # a c2v after saturation
     STORED_C2V,  # what a layer keeps for the next iteration
     PARTIAL_SUM,  # a node's accumulator after each addition
     POSTERIOR,  # from the whole sum
-    STORED_POSTERIOR,  # what is kept of it once the v2c are made
-    EXTRINSIC,  # the posterior less one c2v
-    V2C,  # from that
+    STORED_POSTERIOR,  # the posterior that is stored after the v2c are made
+    EXTRINSIC,  # the posterior minus one c2v
+    V2C,  # from the extrinsic value
     DECISION,  # from a posterior
     TRACED,  # a posterior on the trace port
 ) = range(SIGNALS := 16)
 
 # How a check finds its second minimum.
 EXACT, NOT_DEMOTED, ONLY_DEMOTED, DISTINCT, LATEST = range(5)
-# What is taken out of a posterior.
+# What is subtracted from a posterior to make a v2c.
 OWN_C2V, NOTHING, OLD_C2V, NEGATED_C2V = range(4)
 # What a node's sum starts from.
 FROM_CHANNEL, FROM_POSTERIOR, FROM_ZERO = range(3)
-# Which syndrome is looked at.
+# The kinds of syndrome that a stop test, a converged flag or a search may read.
 (
     CURRENT,
     GROUP_OLD,
     ITERATION_OLD,
     WRITE_OLD,  # before the last posterior was written
-    CHECK_OLD,  # before a layer's last check was
-    COLUMN_OLD,  # before a group's nodes of its last block column were
+    CHECK_OLD,  # before a layer's last check was updated
+    COLUMN_OLD,  # before the last block column of a group was written
     OF_CHANNEL,
-    ITERATION_OLD_OR_NONE,  # before the first iteration it counts as not zero
-    OF_EXTRINSICS,  # these three are parities that layers took in passing
+    ITERATION_OLD_OR_NONE,  # like ITERATION_OLD, but never zero in the first iteration
+    OF_EXTRINSICS,  # this and the next two: the parities that the layers saw
     BEFORE_LAYERS,
     AFTER_LAYERS,
     OF_V2C,
-    STOPPED_EARLY,  # these two are no syndromes, but say how the frame ended
-    STOPPED_AT_ALL,
+    STOPPED_EARLY,  # zero if the stop test ended the frame before the limit
+    STOPPED_AT_ALL,  # zero if the stop test ended the frame
 ) = range(SYNDROMES := 14)
 STATIC, METHOD_II, METHOD_I, SWEEP, LAYERED = range(5)
-# How long a member's claim on its checks lasts.
+# How long the checks of a group's member block other candidates.
 FOR_THE_GROUP, FOR_THE_ITERATION, FOR_ONE_MEMBER = range(3)
 # When a group's results reach the next one.
 AT_ONCE, GROUP_LATE, GROUP_LATE_WITHIN_ITERATION = range(3)
-#: The stop rules that test the syndrome at each moment, by the field of `ControlBehaviour`.
-STOP_TESTS = {
-    "tests_start": ("group", "before-iteration"),
-    "tests_group": ("group",),
-    "tests_iteration": ("iteration", "before-iteration", "on-the-fly"),
-}
+#: The fields of `ControlBehaviour` that say when the stop test runs. `StopRule` has the same.
+STOP_MOMENTS = ("at_start", "after_group", "after_iteration")
 
 
 class UnitBehaviour(NamedTuple):
-    """How an edge or node is processed. A decoder has two: one for the faulty part, if any."""
+    """How edges and nodes are processed. A decoder has one for its faulty part, one for the rest."""
 
     second: int = EXACT
     scans_backwards: int = 0
     tie_moves_index: int = 0
     swaps_minima: int = 0
-    #: Whether it has no index, and gives the second minimum to every edge that equals the first.
+    #: Whether the check stores no index, and sends the second minimum to every edge whose
+    #: magnitude equals the first.
     compares_values: int = 0
     in_minimum: int = 1
     in_sign: int = 1
@@ -96,9 +93,9 @@ class ControlBehaviour(NamedTuple):
     block_size: int
     minima: int
     largest: int
-    tests_start: int
-    tests_group: int
-    tests_iteration: int
+    at_start: int
+    after_group: int
+    after_iteration: int
     stop_syndrome: int
     flag_syndrome: int = CURRENT
     search_syndrome: int = CURRENT
@@ -138,7 +135,7 @@ class Graph(NamedTuple):
 class Routing(NamedTuple):
     """Where values go. Each array has an entry for each edge, unless it says otherwise."""
 
-    #: The edge whose value an edge really reads, and the one whose place it really writes.
+    #: The edge that each edge really reads from, and the edge that it really writes to.
     reads: Array
     writes: Array
     #: An edge gets the second minimum if its `own_index` equals the `stored_index` of the smallest.
@@ -156,16 +153,16 @@ class Routing(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """Each signal's table has `reach` entries before the one for 0, and as many from it on."""
+    """All look-up tables in one array. Each covers the inputs from -`reach` to `reach` - 1."""
 
     values: Array
-    #: Where each table's entry for 0 is: for the sound part, then for the faulty one.
+    #: The place of each table's entry for 0: first for the healthy part, then for the faulty one.
     middles: Array
     reach: int
 
 
 class ObservedUpdates(NamedTuple):
-    """The updates that a design showed. Their `length` is -1 where there are none to follow."""
+    """The updates that a design showed. `length` is -1 if it has no trace port."""
 
     length: int
     has_iteration: int
@@ -185,12 +182,12 @@ class Sizes(NamedTuple):
     checks: int
     edges: int
     layers: int
-    #: The side of the table of Omega.
+    #: The number of rows, and of columns, in the table of Omega.
     degrees: int
 
 
 class Registers(NamedTuple):
-    """The state of one frame, and room to work in."""
+    """The state of one frame, and scratch arrays."""
 
     # For each edge.
     v2c: Array

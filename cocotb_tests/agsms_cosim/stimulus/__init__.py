@@ -1,1 +1,1 @@
-"""The frames that a user's design is sent when none are named."""
+"""The frames that a design is sent when the user names none."""

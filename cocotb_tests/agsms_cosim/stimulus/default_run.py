@@ -1,4 +1,4 @@
-"""The default run: each stage is made only once the design has passed the one before."""
+"""The frames of the default run, and the list of known mistakes that a run would miss."""
 
 import logging
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from ..host.traffic import Traffic
 from ..time_limit import TimeLimit
 from .hard_frames import HardFrames, spec_of
 
-#: The further passes of a default run.
+#: How a default run sends its frames again, after sending each one alone.
 USER_TRAFFIC = Traffic(stall=0.3, resets=True)
 #: The share of the directed suite's usual search that a default run makes.
 _DIRECTED_EFFORT = 0.2
@@ -60,8 +60,11 @@ def _warn_if_cut_short(limit: TimeLimit) -> None:
 
 
 class DefaultRun:
-    """Noisy frames, the directed suite, frames that fail, every bit of every setting, frames
-    that show the known mistakes which those would not, and the longest frame.
+    """The frames that a user's design gets when none are named.
+
+    In order: noisy frames, the directed suite, frames that do not decode, frames for every bit of
+    every setting, frames that expose the remaining known mistakes, and the longest frame. Each
+    stage is made only after the design has passed the one before. `limit` bounds the searches.
     """
 
     def __init__(self, run: ScoringRun, seed: int, limit: TimeLimit | None = None) -> None:
@@ -69,7 +72,7 @@ class DefaultRun:
         self._audits: list[Audit] = []
 
     def frames(self) -> Iterator[Frame]:
-        """The same frames for the same design, settings and seed."""
+        """The frames. They depend only on the design's ports, the settings and the seed."""
         views = self.run.simulation.each_code
         return frames_in_turn([(view.code, self._frames_of(view.codec)) for view in views])
 
@@ -98,7 +101,7 @@ class DefaultRun:
         exposing = []
         with self._limit.step("searching for frames that expose known mistakes"):
             audit = Audit(decoder, sample)
-            # The frames that show most come first, so that few mistakes are left for the others.
+            # Frames that expose many mistakes go first, which leaves less work for the others.
             for frame in (*settings[:4], *failing[::-1], *directed, *settings[4:], *noisy, *long):
                 audit.add(frame)
             for frame in audit.exposing_frames(hard.candidates()):
@@ -109,7 +112,7 @@ class DefaultRun:
         yield from long
 
     def _countable(self, decoder: FaultyDecoder, frame: Frame) -> bool:
-        """A status port for groups need not have been made for the longest frame possible."""
+        """Whether the frame's number of groups fits the design's status port, if it has one."""
         outputs = decoder.predict((), frame).outputs
         return not (
             outputs
@@ -117,15 +120,18 @@ class DefaultRun:
         )
 
     def conclude(self) -> None:
-        """Tell the report what the run could not have shown, if all its frames were sent."""
+        """After a complete run that passed, put the mistakes that it would miss in the report."""
         if self._audits and not (self.run.report.difference or self._limit.unfinished):
             self.run.report.untold = _undetected(self._audits)
 
 
 class AuditedFrames:
-    """Named frames, for a design that shows no posteriors: what they hide is worked out too."""
+    """Finds the known mistakes that frames chosen by the user would miss.
 
-    #: Only so many are kept to be examined. More would rarely show more.
+    This is done only for a design with no trace port and no soft output.
+    """
+
+    #: Only the first frames are examined. Later ones would rarely expose another mistake.
     _KEPT = 256
 
     def __init__(self, run: ScoringRun, seed: int) -> None:
@@ -133,14 +139,14 @@ class AuditedFrames:
         self._kept: list[Numbered] = []
 
     def watching(self, frames: Iterator[Numbered]) -> Iterator[Numbered]:
-        """`frames`, unchanged."""
+        """Pass `frames` on unchanged, and keep the first ones."""
         for item in frames:
             if len(self._kept) < self._KEPT:
                 self._kept.append(item)
             yield item
 
     def conclude(self, limit: TimeLimit) -> None:
-        """Tell the report what the run could not have shown, unless the limit is 0."""
+        """Put the mistakes that the frames would miss in the report, unless the limit is 0."""
         codec = self.run.simulation.codec
         if self.run.report.difference or codec.has("trace_valid") or codec.soft or not self._kept:
             return

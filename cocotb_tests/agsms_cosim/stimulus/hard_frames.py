@@ -1,4 +1,4 @@
-"""Frames that do not decode, that drive each setting over its width, or that bring out mistakes."""
+"""Frames that do not decode, that test each bit of each setting, or that expose mistakes."""
 
 import itertools
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from agsms import Config, make_frames, quantize
-from agsms.config.config import STOPS
+from agsms.config.schedules import BUILT_STOPS, STOPS
 from agsms.config.views import effective
 from agsms.vectors.stimulus import default_ebn0
 
@@ -20,40 +20,18 @@ from ..host.pin_codec import PinCodec
 from ..host.simulation import Simulation
 from ..observation import Integers
 
-# Directed frames for a core that decodes several at once.
-
-#: Enough for the fast frames to fill the core before the slow one is done.
+#: This many iterations let the fast frames fill our folded core before the slow one is done.
 _SLOW_ITERATIONS = 12
-
-
-def slow_among_fast(simulation: Simulation, seed: int) -> Iterator[Frame]:
-    """A frame that does not decode, then more clean ones than the core holds; and that again.
-
-    The clean ones end first, and have to wait for it. Each is of any of the codes, and has a
-    codeword of its own, so that one which leaves out of order shows.
-    """
-    rng, views = np.random.default_rng([seed, 1]), simulation.each_code
-    for slow in (views[-1], views[0]) if simulation.frames_in_flight else ():
-        top, config = slow.config.llr_max, slow.config
-        config = config.replace(max_iter=_SLOW_ITERATIONS, stop="never")
-        yield Frame(rng.integers(-top, top + 1, slow.code.n), config, code=slow.code)
-        for index in rng.integers(len(views), size=2 * simulation.frames_in_flight + 2):
-            code, config = views[index].code, views[index].config.replace(stop="iteration")
-            sent = code.encoder.encode(rng.integers(0, 2, (1, code.encoder.k)))[0]
-            llr = rng.integers(1, top + 1, code.n) * np.where(sent, -1, 1)
-            yield Frame(llr, config, code=code, sent=sent)
-
-
-#: Candidates that are tried for a frame which does not converge.
+#: How many random frames are tried to find one that does not converge.
 _TRIES = 24
-#: Larger iteration limits go with frames that converge; `HardFrames.long` reaches the largest.
+#: To save time, a larger iteration limit is only sent with a frame that converges early.
 _LONGEST_SHORT_LIMIT = 17
-#: A check that fails alone costs an elimination of H, which is slow beyond so many columns.
+#: Violating one check alone takes a Gaussian elimination of H, which is too slow above this size.
 _MOST_ELIMINATED_COLUMNS = 4_000
 
 
 def spec_of(codec: PinCodec) -> DesignSpec:
-    """What the pins tell about a design."""
+    """Describe a design by its code, its configuration and its ports."""
     ports = codec.setting_limits() | ({"stop": len(STOPS)} if codec.has("cfg_stop") else {})
     layouts = Layouts(codec.llr, codec.bits, codec.soft or codec.bits)
     return DesignSpec(codec.code, codec.config, ports, layouts)
@@ -84,7 +62,7 @@ class HardFrames:
         return outputs["iterations"] if outputs else 0
 
     def _longest(self, make: Any, **changes: Any) -> Frame:
-        """The first frame of a kind that runs to its limit, or else the one that runs longest."""
+        """A frame of one kind that runs to its iteration limit, or else the longest tried."""
         tried = []
         for _ in range(_TRIES):
             frame = self._frame(make, **changes)
@@ -94,7 +72,7 @@ class HardFrames:
         return max(tried, key=lambda pair: pair[0])[1]
 
     def failing(self) -> Iterator[Frame]:
-        """Noise from near the code's threshold to hopeless, weak and at full scale."""
+        """Frames that are unlikely to decode: from near the code's threshold to pure noise."""
         for number, below in enumerate((1, 1.5, 2.5, 4) if self.code.k else ()):
             ebn0 = default_ebn0(self.code) - below
             sent, llr = make_frames(self.code, ebn0=ebn0, count=1, seed=self.seed, start=8 + number)
@@ -111,18 +89,18 @@ class HardFrames:
             limits["group_cap"] = min(limits["group_cap"], self.code.n)
         for bit in range(max(limits.values(), default=0).bit_length()):
             for name in [name for name, limit in limits.items() if limit >> bit]:
-                # Without this bit, a large value becomes the smallest one that has an effect.
+                # If the design loses this bit, the value drops to the smallest that has an effect.
                 value = min(1 << bit | (bit > 1 and name != "static_iterations"), limits[name])
                 if name == "max_iter" and value > _LONGEST_SHORT_LIMIT:
                     yield self._slow_to_converge(value)
                 else:
                     yield self._longest(self.corners.pure_noise, **{"max_iter": 2, name: value})
         if "max_iter" in limits:
-            # Two that converge just as they reach the limit.
+            # These two frames converge in their last allowed iteration.
             frame = self._slow_to_converge(self.config.max_iter)
             yield replace(frame, config=self.settings(max_iter=max(self._iterations(frame), 1)))
             yield self._frame(self.corners.full_scale, max_iter=1)
-        for stop in STOPS[:3]:
+        for stop in BUILT_STOPS:
             if (config := self.settings(stop=stop)) != self.config:
                 yield replace(
                     self._slow_to_converge(6), config=self.settings(stop=stop, max_iter=6)
@@ -160,7 +138,7 @@ class HardFrames:
             yield self._frame(make, max_iter=limit)
 
     def candidates(self) -> Iterator[Frame]:
-        """An endless mix, from which to pick frames that tell two decoders apart."""
+        """An endless mix of frames, from which to pick those on which two decoders differ."""
         corners, rng = self.corners, self.rng
         kinds = [
             corners.pure_noise,
@@ -186,7 +164,7 @@ class HardFrames:
     def _random_settings(self) -> dict[str, Any]:
         rng, code = self.rng, self.code
         settings = {
-            "stop": STOPS[rng.integers(3)],
+            "stop": BUILT_STOPS[rng.integers(len(BUILT_STOPS))],
             "threshold": int(rng.integers(1, min(code.max_column_degree, 254) + 2)),
             "group_cap": round(code.n ** rng.uniform(0.3, 1)),
             "static_iterations": int(rng.integers(3)),
@@ -194,13 +172,13 @@ class HardFrames:
         return {name: settings[name] for name in effective(self.config) if name in settings}
 
     def _lone_checks(self) -> Iterator[Frame]:
-        """Frames that leave one check unsatisfied: of each block row in turn, in another lane."""
+        """Frames that violate exactly one check. It moves through the block rows and the lanes."""
         code, size = self.code, self.code.block_size
         rows = range(0, code.m // size, max(code.m // size // 16, 1))
         checks = [code.m - 1, *(row * size + row % size for row in rows)]
         for check in itertools.cycle(checks if code.n <= _MOST_ELIMINATED_COLUMNS else []):
             signs = self.corners.violating(check, np.ones(code.n, np.int64))
-            # Weak values let the decisions move on, so that a stop too early shows in the bits.
+            # Weak LLRs let the decisions change, so that an early stop shows in the output bits.
             for low in (self.config.llr_max, 1):
                 values = signs * self.rng.integers(low, self.config.llr_max + 1, code.n)
                 yield self._frame(values, max_iter=3)
@@ -229,3 +207,21 @@ class HardFrames:
         """Errors at full scale, which saturated messages must outvote."""
         share = self.rng.uniform(0.05, 0.3) * self.code.m / self.code.n
         return self.corners.full_scale(np.where(self.rng.random(signs.size) < share, -signs, signs))
+
+
+def slow_among_fast(simulation: Simulation, seed: int) -> Iterator[Frame]:
+    """Frames for a core that decodes several at once: one slow frame, then many clean ones.
+
+    The clean frames end first and must wait for the slow one. Each has a random code and its own
+    codeword, so a frame that leaves out of order is noticed. The pattern is sent twice.
+    """
+    rng, views = np.random.default_rng([seed, 1]), simulation.each_code
+    for slow in (views[-1], views[0]) if simulation.frames_in_flight else ():
+        top, config = slow.config.llr_max, slow.config
+        config = config.replace(max_iter=_SLOW_ITERATIONS, stop="never")
+        yield Frame(rng.integers(-top, top + 1, slow.code.n), config, code=slow.code)
+        for index in rng.integers(len(views), size=2 * simulation.frames_in_flight + 2):
+            code, config = views[index].code, views[index].config.replace(stop="iteration")
+            sent = code.encoder.encode(rng.integers(0, 2, (1, code.encoder.k)))[0]
+            llr = rng.integers(1, top + 1, code.n) * np.where(sent, -1, 1)
+            yield Frame(llr, config, code=code, sent=sent)

@@ -13,7 +13,7 @@ from .streams import stream_mistakes
 
 
 def whole_design_mistakes(spec: DesignSpec) -> list[Mistake]:
-    """Those that a whole design makes, and not one part of it. Of equals, the first is told."""
+    """The mistakes that affect a whole design. If several fit, the earliest is reported first."""
     return [
         *itertools.chain.from_iterable(other_settings(spec).values()),
         *control_mistakes(spec),

@@ -19,7 +19,7 @@ ROUNDINGS = {0: "is truncated", 7: "rounds ties down", 8: "rounds ties up", 15: 
 
 
 def arithmetic_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
-    """Those that any lane, or the whole design, can make."""
+    """The mistakes of arithmetic. One lane or the whole design can make each."""
     yield from _zeros()
     for mistake in _messages(spec.config):
         yield mistake
@@ -68,7 +68,7 @@ def _messages(config: Config) -> Iterator[Mistake]:
     )
     for bits in range(max(config.msg_bits - 3, 2), config.msg_bits):
         for signal, what in ((p.V2C, "v2c"), (p.C2V, "c2v"), (p.STORED_C2V, "stored c2v")):
-            if signal != p.STORED_C2V or config.grouping == "layered":
+            if signal != p.STORED_C2V or config.schedule.layered:
                 cause = f"{what} messages too narrow: they wrap around at {bits} bits"
                 yield Mistake(cause, values={signal: _then_wraps(bits)})
                 yield Mistake(cause, values={signal: _then_keeps_magnitude(bits - 1)})
@@ -80,7 +80,11 @@ def _messages(config: Config) -> Iterator[Mistake]:
 
 
 def _with_wrong_magnitude(mistake: Mistake, config: Config) -> Iterator[Mistake]:
-    """A mistake may give a v2c the most negative code, which a symmetric design cannot negate."""
+    """Variants of a mistake that lets a v2c reach the most negative value.
+
+    A design with symmetric saturation never expects that value, so its magnitude comes out wrong
+    too.
+    """
     top = config.msg_max
     inputs = np.arange(-4 * top - 4, 4 * top + 4)
     tables = [mistake.values[signal] for signal in (p.V2C, p.FIRST_V2C) if signal in mistake.values]
@@ -150,7 +154,7 @@ def correction(function: Callable[[Any, Any], Any]) -> dict[int, WrongValues]:
 
 
 def corrected(config: Config, **changes: int) -> dict[int, WrongValues]:
-    """Tables with other ``sixteenths``, ``bias`` or ``offset``."""
+    """The c2v tables for another scale (``sixteenths``), rounding ``bias`` or ``offset``."""
     usual = {"sixteenths": config.scale_sixteenths, "bias": ROUNDING_BIAS[config.rounding]}
     sixteenths, bias, offset = (usual | {"offset": config.offset} | changes).values()
     return correction(lambda m, sign: sign * np.maximum((m * sixteenths + bias >> 4) - offset, 0))

@@ -18,7 +18,7 @@ _SECOND = "wrong second minimum"
 
 
 def check_node_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
-    """Those that any lane, or the whole design, can make."""
+    """The mistakes of a check node. One lane or the whole design can make each."""
     config = spec.config
     for mode, how in (
         (p.NOT_DEMOTED, "the old minimum must become the second when a smaller one is found"),
@@ -93,7 +93,7 @@ def index_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
 
 
 def storage_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
-    """A layered design keeps two minima and an index, and may rebuild its old c2v wrongly."""
+    """Mistakes in rebuilding a layered design's old c2v from two stored minima and an index."""
     code = spec.code
     everywhere = Region("", np.ones(code.edges, bool), np.zeros(code.n, bool))
     for mistake in (*index_mistakes(spec), *check_node_mistakes(spec)):
@@ -113,7 +113,7 @@ def _places_in_row(code: Code) -> Any:
 
 
 def loop_bound_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
-    """Loops over a check's or a node's edges that miss an end."""
+    """A loop over the edges of a check or node misses its first or last edge."""
     code = spec.code
     place, degree = _places_in_row(code), code.row_degree[code.edge_check]
     by_node = np.argsort(code.edge_node, kind="stable")
@@ -133,7 +133,7 @@ def loop_bound_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
 
 
 def edges_left_out(part: Region, name: str) -> Iterator[Mistake]:
-    """Each step of an update that may skip the edges of `part`."""
+    """One mistake for each step of an update that could skip the edges of `part`."""
     for how, skipped in (
         ("is left out of the minimum", ("in_minimum",)),
         ("is left out of the sign", ("in_sign",)),

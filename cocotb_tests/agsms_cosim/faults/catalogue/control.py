@@ -1,4 +1,4 @@
-"""Mistakes of counting, stopping, status and run-time settings."""
+"""Mistakes of counting, stopping, status, run-time settings, and state that is not cleared."""
 
 import operator
 from collections.abc import Callable, Iterator
@@ -8,55 +8,11 @@ from typing import Any
 import numpy as np
 
 from agsms import Config, Result
-from agsms.config.config import STOPS
+from agsms.config.schedules import BUILT_STOPS, STOP_RULES, StopRule
 
 from ...frames import Frame
 from .. import parts as p
 from ..mistake import DesignSpec, Mistake
-
-# State that a design carries from one frame into the next.
-
-
-def stale_state_mistakes(spec: DesignSpec, previous: Frame, result: Result) -> Iterator[Mistake]:
-    """What may be left of `previous`, which ended with `result`."""
-    messages = "c2v" if spec.layered else "v2c"
-    yield Mistake(f"the {messages} messages are not initialised for a new frame", after=previous)
-    for name in spec.ports:
-        cause = f"cfg_{name} is sampled too early or too late, so the frame gets the old value"
-        yield Mistake(cause, settings={name: getattr(previous.config, name)})
-    used, cause = result.iterations, "the iteration counter is not cleared"
-    counted_on = {"iterations": partial(operator.add, used)}
-    for limit in (lambda n: max(n - used, 1), lambda n: max(n - used, 0), lambda n: n):
-        for offset in (0, used):
-            control = setting_as("max_iter", limit) | {"traced_iteration_offset": offset}
-            yield Mistake(cause, control=control, outputs=counted_on)
-    counted_on = {"groups": partial(operator.add, result.groups)}
-    # A counter may stop on the last group's number, or count the loading as a step too.
-    for offset in (0, result.groups - 1, result.groups, result.groups + 1):
-        control = {"traced_group_offset": offset}
-        yield Mistake("the group counter is not cleared", control=control, outputs=counted_on)
-    yield Mistake("the syndrome is not cleared", old_syndrome=spec.code.syndrome(result.bits))
-    cause = "the converged flag is not cleared"
-    yield Mistake(cause, outputs={"converged": lambda _: result.converged})
-    yield Mistake("the output bits are the old ones", outputs={"bits": partial(_old, result.bits)})
-    cause = "the LLRs are added to the old posteriors"
-    yield Mistake(cause, llr=partial(np.add, result.posterior))
-    beat, nodes = spec.layouts.llr.per_beat if spec.layouts else 1, np.arange(spec.code.n)
-    kept = {"first": nodes < beat, "last": nodes // beat == nodes[-1] // beat}
-    for which, mask in kept.items():
-        for old in (previous.llr, result.posterior):
-            cause = f"the {which} beat of LLRs is not stored, so the old values are used"
-            yield Mistake(cause, llr=partial(np.where, mask, old))
-    if spec.code.punctured:
-        cause = "the punctured columns are not set to 0"
-        yield Mistake(
-            cause, llr=partial(np.where, np.isin(nodes, spec.code.punctured), result.posterior)
-        )
-
-
-def _old(old: Any, new: Any) -> Any:
-    return old[: new.size]
-
 
 #: A limit that is never reached.
 ENDLESS = 1 << 20
@@ -72,12 +28,12 @@ _FIELDS = {
 
 
 def setting_as(name: str, change: Callable[[int], int]) -> dict[str, Any]:
-    """The control of a design that takes a setting through `change`."""
+    """The `Mistake.control` of a design that uses ``change(value)`` for a run-time setting."""
     return dict.fromkeys(_FIELDS[name], lambda config: change(getattr(config, name)))
 
 
 def control_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
-    """All of them."""
+    """All mistakes of this file that show within one frame."""
     yield from _limits(spec)
     yield from _counter_widths()
     yield from _stale_syndromes(spec)
@@ -96,7 +52,7 @@ def _limits(spec: DesignSpec) -> Iterator[Mistake]:
     for at_zero in (1, 0, ENDLESS, 256):
         fewer = setting_as("max_iter", partial(lambda zero, limit: limit - 1 or zero, at_zero))
         yield Mistake(ONE_FEWER, control=fewer)
-    # An 8-bit counter that must pass the limit never passes 255.
+    # A design that stops when its 8-bit counter exceeds the limit never stops with a limit of 255.
     yield Mistake(
         ONE_MORE, control=setting_as("max_iter", lambda n: ENDLESS if n == 255 else n + 1)
     )
@@ -171,11 +127,12 @@ def _stale_syndromes(spec: DesignSpec) -> Iterator[Mistake]:
     for age, what in ages.items():
         cause = f"stale syndrome: the stop test uses {what}"
         yield Mistake(cause, control={"stop_syndrome": age})
-        if "stop" in spec.ports or spec.config.stop in p.STOP_TESTS["tests_start"]:
+        if "stop" in spec.ports or spec.config.stop_rule.at_start:
             # A register that lags may not hold the input's syndrome yet at the first test.
-            yield Mistake(cause, control={"stop_syndrome": age, "tests_start": 0})
+            yield Mistake(cause, control={"stop_syndrome": age, "at_start": 0})
         yield Mistake(cause, control={"stop_syndrome": age, "flag_syndrome": age})
-        for stop in STOPS[:2] if "stop" in spec.ports else ():
+        testing = [stop for stop in BUILT_STOPS if STOP_RULES[stop].stops_early]
+        for stop in testing if "stop" in spec.ports else ():
             only = {"stop_syndrome": partial(_under_stop_rule, stop, age)}
             yield Mistake(f"{cause}, with the stop rule {stop}", control=only)
         cause = f"stale syndrome: the converged flag uses {what}"
@@ -218,14 +175,14 @@ def _stop_tests(spec: DesignSpec) -> Iterator[Mistake]:
     for flag in (p.STOPPED_AT_ALL, p.CURRENT):
         yield Mistake(cause, control={"last_test": 1, "flag_syndrome": flag})
     cause = "input not tested: a frame with no errors must take no iteration"
-    yield Mistake(cause, control={"tests_start": 0})
+    yield Mistake(cause, control={"at_start": 0})
     cause = "no early stop: the syndrome is never found to be zero"
-    never = dict.fromkeys(("tests_start", "tests_group", "tests_iteration"), 0)
+    never = dict.fromkeys(p.STOP_MOMENTS, 0)
     yield Mistake(cause, control=never, outputs={"converged": lambda _: False})
 
 
 def incomplete_syndrome(name: str, left_out: Any) -> Mistake:
-    """The stop test, and the converged flag, leave out the checks of a mask."""
+    """The stop test and the converged flag ignore the checks in the mask `left_out`."""
     cause = f"incomplete syndrome: the stop test leaves out {name}"
     return Mistake(cause, routing={"tested": ~left_out})
 
@@ -264,12 +221,13 @@ def _setting_ports(spec: DesignSpec) -> Iterator[Mistake]:
         negative = int(name == "max_iter")
         yield Mistake(cause, control=setting_as(name, partial(_signed, width, negative)))
     if "stop" in spec.ports:
-        for stop in STOPS[:3]:
+        for stop in BUILT_STOPS:
             cause = f"setting ignored: cfg_stop always acts as {stop}"
             yield Mistake(cause, settings={"stop": stop})
-            for other in [other for other in STOPS[:4] if other != stop]:
-                cause = f"wrong stop rule: cfg_stop for {stop} acts as {other}"
-                yield Mistake(cause, control=_stop_as(stop, other))
+            for other in STOP_RULES.values():
+                if other.name != stop and not other.on_the_fly:
+                    cause = f"wrong stop rule: cfg_stop for {stop} acts as {other.name}"
+                    yield Mistake(cause, control=_stop_as(stop, other))
 
 
 def _cut(bits: int, at_zero: int, value: int) -> int:
@@ -280,8 +238,49 @@ def _signed(bits: int, negative: int, value: int) -> int:
     return negative if value >> bits - 1 else value
 
 
-def _stop_as(stop: str, other: str) -> dict[str, Any]:
-    def tests(rules: tuple[str, ...], config: Config) -> bool:
-        return (other if config.stop == stop else config.stop) in rules
+def _stop_as(stop: str, other: StopRule) -> dict[str, Any]:
+    def tests(moment: str, config: Config) -> bool:
+        return getattr(other if config.stop == stop else config.stop_rule, moment)
 
-    return {name: partial(tests, rules) for name, rules in p.STOP_TESTS.items()}
+    return {moment: partial(tests, moment) for moment in p.STOP_MOMENTS}
+
+
+def stale_state_mistakes(spec: DesignSpec, previous: Frame, result: Result) -> Iterator[Mistake]:
+    """Each kind of state that could remain from the frame `previous`, which gave `result`."""
+    messages = "c2v" if spec.layered else "v2c"
+    yield Mistake(f"the {messages} messages are not initialised for a new frame", after=previous)
+    for name in spec.ports:
+        cause = f"cfg_{name} is sampled too early or too late, so the frame gets the old value"
+        yield Mistake(cause, settings={name: getattr(previous.config, name)})
+    used, cause = result.iterations, "the iteration counter is not cleared"
+    counted_on = {"iterations": partial(operator.add, used)}
+    for limit in (lambda n: max(n - used, 1), lambda n: max(n - used, 0), lambda n: n):
+        for offset in (0, used):
+            control = setting_as("max_iter", limit) | {"traced_iteration_offset": offset}
+            yield Mistake(cause, control=control, outputs=counted_on)
+    counted_on = {"groups": partial(operator.add, result.groups)}
+    # A counter may stop on the last group's number, or count the loading as a step too.
+    for offset in (0, result.groups - 1, result.groups, result.groups + 1):
+        control = {"traced_group_offset": offset}
+        yield Mistake("the group counter is not cleared", control=control, outputs=counted_on)
+    yield Mistake("the syndrome is not cleared", old_syndrome=spec.code.syndrome(result.bits))
+    cause = "the converged flag is not cleared"
+    yield Mistake(cause, outputs={"converged": lambda _: result.converged})
+    yield Mistake("the output bits are the old ones", outputs={"bits": partial(_old, result.bits)})
+    cause = "the LLRs are added to the old posteriors"
+    yield Mistake(cause, llr=partial(np.add, result.posterior))
+    beat, nodes = spec.layouts.llr.per_beat if spec.layouts else 1, np.arange(spec.code.n)
+    kept = {"first": nodes < beat, "last": nodes // beat == nodes[-1] // beat}
+    for which, mask in kept.items():
+        for old in (previous.llr, result.posterior):
+            cause = f"the {which} beat of LLRs is not stored, so the old values are used"
+            yield Mistake(cause, llr=partial(np.where, mask, old))
+    if spec.code.punctured:
+        cause = "the punctured columns are not set to 0"
+        yield Mistake(
+            cause, llr=partial(np.where, np.isin(nodes, spec.code.punctured), result.posterior)
+        )
+
+
+def _old(old: Any, new: Any) -> Any:
+    return old[: new.size]

@@ -17,7 +17,7 @@ from .matrix import moved_edges
 
 
 def lanes(spec: DesignSpec) -> Iterator[Region]:
-    """Each lane of the ways in which hardware usually shares out nodes and checks."""
+    """Every lane, for each usual way in which hardware divides nodes and checks among lanes."""
     code, z = spec.code, spec.code.z
     counts = [count for count in range(z, 1, -1) if z % count == 0] if z > 1 else [2, 3, 4, 8, 16]
     counts += [spec.layouts.llr.per_beat] if spec.layouts else []
@@ -98,7 +98,7 @@ def stuck_output_lanes(spec: DesignSpec) -> Iterator[Mistake]:
 
 
 def crossed_lanes(spec: DesignSpec) -> Iterator[Mistake]:
-    """One lane of the datapath, or of a beat, takes its neighbour's values."""
+    """One lane of the datapath, or of a beat, gets the values of the lane next to it."""
     code, edges = spec.code, np.arange(spec.code.edges)
     for by in (1, -1) if code.z > 1 else ():
         neighbour = moved_edges(code, by)

@@ -1,6 +1,7 @@
-"""Faults in one place: a wrong shift, a missing edge, an untested check.
+"""Mistakes in a design's copy of H: a wrong shift, a missing edge, an untested check.
 
-There are thousands, so each family takes the edges in the order of suspicion.
+There are thousands, so they are made as they are needed. The argument `suspects` lists the edges,
+with those nearest to the first wrong node first.
 """
 
 from collections.abc import Iterator
@@ -16,12 +17,12 @@ from ..mistake import DesignSpec, Mistake, Region
 from .check_nodes import edges_left_out
 from .control import incomplete_syndrome
 
-#: What uses a wrong table of H. The first three are in the order of `_rewired`.
+#: The part of a design that has the wrong H. `_rewired` yields the first three in this order.
 Where = Literal["everywhere", "messages", "syndrome", "one side"]
 
 
 class Block(NamedTuple):
-    """One circulant, or in a code with none one edge."""
+    """One circulant. In a code without circulants, one edge."""
 
     name: str
     shift: int
@@ -29,7 +30,7 @@ class Block(NamedTuple):
 
 
 def blocks(code: Code, suspects: Integers) -> Iterator[Block]:
-    """Each circulant, where the first of its edges comes in `suspects`."""
+    """The circulants, in the order in which `suspects` first names one of their edges."""
     z = code.z
     row, column = code.edge_check // z, code.edge_node // z
     shift = (code.edge_node - code.edge_check) % z
@@ -45,7 +46,7 @@ def _edge_name(code: Code, edge: int) -> str:
 
 
 def _rewired(cause: str, code: Code, edges: Any, nodes: Any) -> Iterator[Mistake]:
-    """The messages and the syndrome may share one table of H, or have one each."""
+    """Connect `edges` to `nodes`: everywhere, for the messages only, and for the syndrome only."""
     wired = code.edge_node.copy()
     wired[edges] = nodes
     yield Mistake(cause, message_nodes=wired, syndrome_nodes=wired)
@@ -105,7 +106,7 @@ def missing_blocks(spec: DesignSpec, suspects: Integers) -> Iterator[Mistake]:
 
 
 def missing_edges(spec: DesignSpec, suspects: Integers) -> Iterator[Mistake]:
-    """The same for one edge of a circulant."""
+    """One edge of a circulant is left out."""
     for edge in suspects.tolist() if spec.code.z > 1 else ():
         yield from _missing(spec.code, _edge_name(spec.code, edge), [edge], whole=True)
 
@@ -163,7 +164,7 @@ def untested_block_rows(spec: DesignSpec) -> Iterator[Mistake]:
 
 
 def untested_checks(spec: DesignSpec) -> Iterator[Mistake]:
-    """The same for one lane, or one check."""
+    """The stop test misses one lane, or one check."""
     checks, size = np.arange(spec.code.m), spec.code.block_size
     for lane in range(1, size - 1):
         yield incomplete_syndrome(f"lane {lane} of each block row", checks % size == lane)

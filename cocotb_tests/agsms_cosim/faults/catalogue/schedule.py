@@ -1,8 +1,9 @@
-"""Mistakes in which nodes or checks are updated when."""
+"""Mistakes in the order of the updates, and in the forming of groups."""
 
 import operator
 from collections.abc import Iterator
 from functools import partial
+from typing import assert_never
 
 import numpy as np
 
@@ -18,7 +19,7 @@ THRESHOLD_OFF = {
 
 
 def schedule_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
-    """Those that the spec's schedule allows."""
+    """The mistakes that are possible with the design's schedule."""
     group, read = ("layer", "posteriors") if spec.layered else ("group", "messages")
     cause = f"pipeline hazard: a {group} reads {read} before the {group} before it has written them"
     for delay in (p.GROUP_LATE, p.GROUP_LATE_WITHIN_ITERATION):
@@ -84,23 +85,25 @@ def _selection(spec: DesignSpec) -> Iterator[Mistake]:
     for kind in ("selected", "remainder"):
         cause = f"cap ignored: {kind} groups are not limited"
         yield Mistake(cause, control={f"{kind}_cap": spec.code.n})
-    if spec.config.grouping == "sweep":
-        return
     behaviours = {
         "shares_checks": "a selected group takes nodes that share a check",
         "passed_over_claim": "wrong conflict test: a candidate passed over claims its checks",
         "maximum_of_all": "wrong largest metric: it must be taken over the pending nodes only",
         "remainder_ends_search": "search ends early: it must run again after a remainder group",
     }
-    if spec.config.grouping == "I":
-        behaviours["method_one_pending_only"] = (
-            "wrong F: a check's largest E must be of all its nodes"
-        )
-        behaviours["ignores_opposition"] = "A is not used: it must break ties among the largest F"
-    else:
-        behaviours["takes_any_suspect"] = (
-            "wrong candidates: only nodes with the largest E may be taken"
-        )
+    match spec.config.schedule.search:
+        case "none" | "one-pass":
+            return
+        case "largest-f":
+            behaviours |= {
+                "method_one_pending_only": "wrong F: a check's largest E must be of all its nodes",
+                "ignores_opposition": "A is not used: it must break ties among the largest F",
+            }
+        case "largest-e":
+            cause = "wrong candidates: only nodes with the largest E may be taken"
+            behaviours["takes_any_suspect"] = cause
+        case other:
+            assert_never(other)
     for lasts, how in (
         (p.FOR_THE_ITERATION, "the claimed checks are not cleared between groups"),
         (p.FOR_ONE_MEMBER, "a candidate is compared with the last member only"),
@@ -132,7 +135,7 @@ def _omega(spec: DesignSpec) -> Iterator[Mistake]:
 
 
 def wrong_omega_entries(spec: DesignSpec) -> Iterator[Mistake]:
-    """One entry of the table is off by one, or 0."""
+    """One entry of the table of Omega is off by one, or is 0."""
     code = spec.code
     for degree in np.unique(code.column_degree).tolist() if spec.adaptive else ():
         for count in range(degree + 1):

@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from agsms.config.config import ROUNDING_BIAS, STOPS
+from agsms.config.config import ROUNDING_BIAS
+from agsms.config.schedules import SCHEDULES, STOPS
 from agsms.config.views import effective
 
 from ..mistake import DesignSpec, Hypothesis, Mistake
@@ -22,7 +23,6 @@ _WORDS = {
     "stop": "stop rule",
     "minima": "number of minima kept",
 }
-_SCHEDULES = {"layered": "row-layered", "II": "Method II", "I": "Method I", "sweep": "sweep"}
 
 
 def other_settings(spec: DesignSpec, *, common: bool = False) -> dict[str, list[Mistake]]:
@@ -59,7 +59,7 @@ def other_settings(spec: DesignSpec, *, common: bool = False) -> dict[str, list[
 
 
 def other_limits(spec: DesignSpec) -> Iterator[Mistake]:
-    """Every fixed iteration limit, which bits alone do not give away."""
+    """Every other fixed iteration limit. Without a status port, the limit cannot be read off."""
     for limit in range(1, 256):
         if "max_iter" in spec.ports:
             cause = f"setting ignored: cfg_max_iter always acts as {limit}"
@@ -99,25 +99,28 @@ def _setting(spec: DesignSpec, name: str, value: Any) -> Mistake:
 def _schedules(spec: DesignSpec, more_caps: Any) -> Iterator[Mistake]:
     code, config = spec.code, spec.config
     options: list[tuple[str, dict[str, Any]]] = [
-        (name, {"grouping": grouping}) for grouping, name in _SCHEDULES.items()
+        (schedule.title, {"grouping": schedule.name})
+        for schedule in sorted(SCHEDULES.values(), key=lambda schedule: not schedule.layered)
+        if not schedule.static
     ]
     if not spec.layered:
         options.append(("static groups, with no adaptive ones", {"grouping": "static"}))
     if "group_cap" not in spec.ports:
-        caps = (code.n, code.block_size, 1, *(more_caps if config.grouping != "static" else ()))
+        caps = (code.n, code.block_size, 1, *(more_caps if not config.schedule.static else ()))
         for cap in dict.fromkeys(caps):
             name = "flooding" if cap == code.n else f"shuffled, in static groups of {cap}"
             if spec.layered or cap != config.group_cap:
                 options.append((name, {"grouping": "static", "group_cap": cap}))
-    if config.grouping == "static" and more_caps:
+    if config.schedule.static and more_caps:
         orders = ("natural", "local-girth", "informed")
         options += [(f"static groups in {order} order", {"order": order}) for order in orders]
     for name, settings in options:
         if "grouping" in settings:
-            # What only the given schedule allows goes with it.
-            settings |= {"order": "natural"} if settings["grouping"] != "static" else {}
-            settings |= {"minima": 0} if settings["grouping"] == "layered" else {}
-            if config.stop == "on-the-fly" and settings["grouping"] != "layered":
+            # Options that the other schedule would refuse go back to their defaults.
+            other = SCHEDULES[settings["grouping"]]
+            settings |= {} if other.static else {"order": "natural"}
+            settings |= {"minima": 0} if other.layered else {}
+            if config.stop_rule.on_the_fly and not other.layered:
                 settings["stop"] = "iteration"
         if changed := {k: v for k, v in settings.items() if v != getattr(config, k)}:
             yield Mistake(f"different schedule: {name}", settings=changed, by_flags=True)

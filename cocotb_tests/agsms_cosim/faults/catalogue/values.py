@@ -22,12 +22,12 @@ def table_at(table: Any, inputs: Any) -> Any:
 
 
 def wraps(bits: int) -> WrongValues:
-    """The input overflows, and is then treated as usual."""
+    """The input wraps around at `bits` bits before it goes through the correct table."""
     return lambda inputs, right: table_at(right, wrapped(inputs, bits))
 
 
 def clips(low: float, high: float) -> WrongValues:
-    """Saturation at other limits, in place of the usual."""
+    """The step saturates at these limits, in place of the correct ones."""
     return lambda inputs, _: np.clip(inputs, low, high)
 
 
@@ -42,7 +42,7 @@ def zero(inputs: Any, _: Any) -> Any:
 
 
 def saturation_faults(what: str, bits: int) -> Iterator[tuple[str, WrongValues]]:
-    """What goes wrong with a saturation to `bits` bits, and how it is told."""
+    """The ways in which a saturation to `bits` bits goes wrong, each with its cause text."""
     top = largest(bits)
     yield f"no saturation: {what} wrap around at {bits} bits", lambda x, _: wrapped(x, bits)
     yield (
