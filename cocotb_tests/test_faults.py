@@ -7,11 +7,13 @@ import pytest
 
 import agsms
 from agsms import Code, default_config
+from agsms.config.schedules import SCHEDULES as ALL_SCHEDULES
+from agsms.config.schedules import STOPS
 from agsms_cosim import Mismatch, Scoreboard
 from agsms_cosim.checking.comparison import first_difference
-from agsms_cosim.faults import audit
+from agsms_cosim.faults import audit, faulty_decoder
 from agsms_cosim.faults.catalogue import whole_design_mistakes
-from agsms_cosim.faults.faulty_decoder import FaultyDecoder
+from agsms_cosim.faults.faulty_decoder import FaultModelError, FaultyDecoder
 from agsms_cosim.faults.mistake import DesignSpec
 from agsms_cosim.frames import model_trace
 from agsms_cosim.observation import Observation, Updates
@@ -231,17 +233,64 @@ def test_a_correct_design_passes_and_hears_what_its_bits_could_not_show(monkeypa
     assert not any("v2c messages" in cause for cause in blind.untold)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_the_faulty_decoder_without_a_mistake_is_the_reference(seed):
+def plant_in_the_fault_model(monkeypatch, when=lambda config: True, **wrong):
+    right = faulty_decoder._control
+    monkeypatch.setattr(
+        faulty_decoder,
+        "_control",
+        lambda code, config: right(code, config) | (wrong if when(config) else {}),
+    )
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"serial": 1}, {"traced_group_offset": 1}, {"zero_leaves_as": 1}, {"limit": 2}]
+)
+def test_a_fault_model_that_differs_from_the_reference_is_noticed(wrong, monkeypatch):
+    config = default_config(CODE, **SCHEDULES["flooding"])
+    decoder = FaultyDecoder(DesignSpec(CODE, config))
+    plant_in_the_fault_model(monkeypatch, **wrong)
+    with pytest.raises(FaultModelError):
+        for frame in noisy_frames(CODE, config, 8, sigma=1.2):
+            decoder.verify(frame)
+
+
+@pytest.mark.parametrize("bug", [Bug(settings={"offset": 2}), Bug(carry=keep_messages), Bug()])
+def test_a_wrong_fault_model_says_so_and_names_no_mistake(bug, monkeypatch, caplog):
+    plant_in_the_fault_model(monkeypatch, serial=1)
+    report = default_run(CODE, SCHEDULES["flooding"], bug, "soft")
+    found = report.difference
+    assert "disagrees with its reference decoder" in f"{found} {caplog.text}"
+    assert report.untold is None
+    if bug.carry:
+        assert "messages" not in found.causes[0]
+    elif bug.settings:
+        assert (found.causes, found.flags) == (None, None)
+    else:
+        assert found is None
+
+
+def test_flags_are_confirmed_by_the_reference(monkeypatch):
+    """The fault model is wrong only for an offset of 3, where it imitates the design."""
+    plant_in_the_fault_model(monkeypatch, lambda config: config.offset == 3, limit=1)
+    bug = Bug(settings={"offset": 3, "max_iter": 1})
+    found = default_run(CODE, SCHEDULES["flooding"], bug, "soft").difference
+    assert (found.flags, "disagrees" in str(found)) == (None, True)
+
+
+@pytest.mark.parametrize(
+    ("seed", "grouping", "stop"),
+    [(seed, *pair) for seed, pair in enumerate(itertools.product(ALL_SCHEDULES, STOPS))],
+)
+def test_the_faulty_decoder_without_a_mistake_is_the_reference(seed, grouping, stop):
     code, rng = (CODE, ragged_code(seed))[seed % 2], np.random.default_rng(seed)
-    schedule = [
-        {"grouping": "I", "static_iterations": 1},
-        {"grouping": "II", "minima": 2, "stop": "group"},
-        {"grouping": "sweep", "stop": "before-iteration"},
-        {"grouping": "static", "order": "informed", "minima": 3},
-        {"grouping": "layered", "stop": "on-the-fly"},
-    ][seed % 5]
+    traits = ALL_SCHEDULES[grouping]
+    if stop == "on-the-fly" and not traits.layered:
+        pytest.skip("only the layered schedule has this stop rule")
+    schedule = {"grouping": grouping, "stop": stop}
     choices = {
+        "static_iterations": [0, 1],
+        "minima": [0, 0] if traits.layered else [0, 2 + seed % 2],
+        "order": ["natural", "informed" if traits.static else "natural"],
         "app_bits": [0, 5],
         "c2v_bits": [0, 3],
         "scale": [1, 0.75],
@@ -257,8 +306,9 @@ def test_the_faulty_decoder_without_a_mistake_is_the_reference(seed):
     for frame in frames:
         outputs, result = decoder.predict((), frame).outputs, model_trace(code, frame).result
         assert all(np.array_equal(outputs[name], getattr(result, name)) for name in outputs)
+        decoder.verify(frame)
     # The kernel has no bounds checks, so every mistake is also run on an awkward code.
-    for mistake in whole_design_mistakes(decoder.spec)[seed % 4 :: 4]:
+    for mistake in whole_design_mistakes(decoder.spec)[seed % 7 :: 7]:
         decoder.predict((mistake,), frames[0], None, 8)
 
 

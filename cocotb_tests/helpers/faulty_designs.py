@@ -108,7 +108,7 @@ class FakeSimulation:
     def submit(self, packets, configs, patience):
         self.sent = packets[0].beats, configs[0]
 
-    def reply(self):
+    def reply(self, *_):
         (llr, config), bug = self.sent, self.bug
         limit = config.max_iter
         config = config.replace(

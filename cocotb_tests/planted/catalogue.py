@@ -19,7 +19,7 @@ class PlantedBug:
 
     name: str
     design: str
-    round: int
+    held_back: bool
     area: str
     cause: str
     named_by: list[str]

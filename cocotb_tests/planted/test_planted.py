@@ -4,7 +4,6 @@ import pytest
 
 from agsms import InputError
 from planted.catalogue import CODE_FILES, correct_source, read_bugs
-from planted.reading import report_lines
 from planted.score import assess, read_runs, totals
 from planted.witness import first_difference
 from support import long
@@ -14,7 +13,7 @@ WRAP = next(bug for bug in BUGS if bug.name == "posterior-wraps")
 
 
 def assessed(status, output, bug=WRAP):
-    return assess({"exit_status": status, "output": report_lines(output)}, bug)
+    return assess(status, output, bug)
 
 
 def test_every_edit_applies_exactly_once():
@@ -37,10 +36,9 @@ def test_only_the_likely_cause_of_a_failure_names_a_bug():
     assert not assessed(1, "  likely cause  unknown\n  not hit  posterior wraps")["named"]
 
 
-def test_a_crash_is_no_catch_and_leaves_no_folder_in_the_results():
+def test_a_crash_is_no_catch_and_its_traceback_is_not_stored():
     run = assessed(1, 'Traceback (most recent call last):\n  File "/home/a/b.py", line 1')
-    assert run["outcome"] == "crash"
-    assert run["output"][1] == '  File "b.py", line 1'
+    assert run == {"outcome": "crash", "named": False, "cause": ""}
 
 
 @pytest.mark.parametrize(("correct_status", "caught"), [(0, 1), (1, 0)])
@@ -49,7 +47,7 @@ def test_a_catch_counts_only_if_the_correct_design_passes(correct_status, caught
         WRAP.design: {"trace": assessed(correct_status, "", None)},
         WRAP.name: {"trace": assessed(1, "")},
     }
-    assert f"  round 1: {caught} of 1 caught, 0 named" in totals(runs, BUGS)
+    assert f"  seen: {caught} of 1 caught, 0 named" in totals(runs, BUGS)
 
 
 def test_another_file_is_not_taken_for_results(tmp_path):

@@ -125,7 +125,7 @@ class CornerFrames:
         return self._with_errors(signs * self._magnitudes(), flipped[:count])
 
     def weak_patch(self, signs: Integers) -> Integers:
-        """Full scale except for a run of weak or wrong LLRs, which gives the rest time to saturate."""
+        """Full scale except for a run of weak or wrong LLRs, so the rest has time to saturate."""
         values = self.full_scale(signs)
         patch = slice(
             start := self.rng.integers(self.code.n), start + self.rng.integers(1, self.code.m + 1)
@@ -136,7 +136,7 @@ class CornerFrames:
         return values
 
     def wrong_neighbours(self, signs: Integers) -> Integers:
-        """Full scale, but a high-degree node and one neighbour on each of its checks are wrong."""
+        """Full scale, with errors on a high-degree node and a neighbour on each of its checks."""
         code, rng = self.code, self.rng
         node = int(rng.choice(code.n, p=code.column_degree**3 / (code.column_degree**3).sum()))
         signs = signs.copy()

@@ -133,14 +133,30 @@ class CauseSearch:
         return samples(self.spec, self.findings.wrong)
 
     def diagnose(self, node: int | None) -> Diagnosis:
-        """Search for the cause. `node` is the first wrong node, if that is known."""
+        """Search for the cause. `node` is the first wrong node, if that is known.
+
+        Raises `FaultModelError` if the fault model cannot be trusted for this design.
+        """
+        self._verify_model()
         choices = [*itertools.chain(*settings.other_settings(self.spec, common=True).values())]
         for family, name, effort in self._families(node):
             if name:
                 _log.info("Trying %s.", name)
             if fitting := self._completed(self._tested(self._fitting(family, effort)), choices):
+                self._verify_model(fitting)
                 return self._diagnosis(fitting)
+        self._verify_model()
         return Diagnosis([], notes=tuple(self._partial_fit()))
+
+    def _verify_model(self, fitting: Iterable[Hypothesis] = ()) -> None:
+        """Compare the fault model with the reference on the evidence, and on other settings."""
+        for evidence in (*self.findings.wrong, *self.findings.right):
+            # A right frame equals the reference, which saves decoding it again.
+            if not evidence.right or count_unexplained(self.decoder, (), evidence):
+                self.decoder.verify(evidence.frame)
+        with_settings = (h for h in fitting if any(mistake.settings for mistake in h))
+        for hypothesis in sorted(with_settings, key=len)[:_MOST_CAUSES]:
+            self.decoder.verify(self._first.frame, hypothesis)
 
     def unfinished(self) -> Diagnosis:
         """What can be said if `diagnose` ran out of time."""

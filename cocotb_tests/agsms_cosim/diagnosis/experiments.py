@@ -1,6 +1,7 @@
 """Further simulations that tell why a frame went wrong."""
 
 import itertools
+import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from ..checking.report import Verdict
 from ..checking.scoring import Failure, ScoringRun
 from ..faults.catalogue.control import stale_state_mistakes
 from ..faults.evidence import Evidence, count_unexplained
-from ..faults.faulty_decoder import FaultyDecoder
+from ..faults.faulty_decoder import FaultModelError, FaultyDecoder
 from ..frames import Frame, Numbered, model_trace
 from ..host.traffic import BACK_TO_BACK, STALLED, Sending, Trial
 from ..observation import Observation
@@ -38,6 +39,8 @@ _DISTURBANCES = {
 _SEEDS = 3
 #: No more frames are sent after this many hangs, because each costs a whole timeout.
 _MOST_HANGS = 4
+
+_log = logging.getLogger(__name__)
 
 
 class Experiments:
@@ -168,6 +171,12 @@ class Experiments:
         if not evidence or evidence.right or evidence.ending == "silent":
             return set()
         previous = previous or replace(evidence.frame, llr=np.zeros_like(evidence.frame.llr))
+        try:
+            self.decoder.verify(previous)
+            self.decoder.verify(evidence.frame)
+        except FaultModelError as error:
+            _log.warning("Note: %s", error)
+            return set()
         result = model_trace(self.codec.code, previous).result
         return {
             mistake.cause

@@ -9,7 +9,7 @@ from dataclasses import replace
 from ..checking.difference import Difference
 from ..checking.report import Verdict
 from ..checking.scoring import Failure, ScoringRun
-from ..faults.faulty_decoder import FaultyDecoder
+from ..faults.faulty_decoder import FaultModelError, FaultyDecoder
 from ..frames import Numbered
 from ..host.traffic import Traffic
 from ..time_limit import TimeLimit
@@ -43,14 +43,17 @@ def with_cause(
 ) -> Difference:
     """Add to `found` the mistakes that reproduce the findings, or else a pattern in them."""
     search, diagnosis = CauseSearch(decoder, findings, tester), None
-    with limit.step("trying known mistakes", _SEARCH_SHARE):
-        diagnosis = search.diagnose(found.node)
-    causes, flags, notes = diagnosis or search.unfinished()
-    if not causes:
-        with limit.step("looking for a pattern in the wrong values", _PATTERN_SHARE):
-            causes, clues = shared_pattern(decoder.spec, search.samples)
-            notes += tuple(clues)
-            causes = causes or outside_the_datapath(decoder, findings.wrong)
+    try:
+        with limit.step("trying known mistakes", _SEARCH_SHARE):
+            diagnosis = search.diagnose(found.node)
+        causes, flags, notes = diagnosis or search.unfinished()
+        if not causes:
+            with limit.step("looking for a pattern in the wrong values", _PATTERN_SHARE):
+                causes, clues = shared_pattern(decoder.spec, search.samples)
+                notes += tuple(clues)
+                causes = causes or outside_the_datapath(decoder, findings.wrong)
+    except FaultModelError as error:
+        return _noting(found, str(error))
     # An empty list says that no known mistake fits, which only a finished search can tell.
     told = causes if causes or diagnosis else None
     return replace(found, causes=told, flags=flags, notes=[*found.notes, *notes])

@@ -155,6 +155,9 @@ def outside_the_datapath(decoder: FaultyDecoder, wrong: list[Evidence]) -> list[
     ):
         return []
 
+    for evidence in wrong:
+        decoder.verify(evidence.frame)
+
     def right_without(*outputs: str) -> bool:
         hidden: dict[str, Any] = dict.fromkeys(outputs)
         rest = (e._replace(observation=replace(e.observation, **hidden)) for e in wrong)

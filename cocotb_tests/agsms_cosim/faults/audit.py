@@ -18,10 +18,13 @@ _MOST_ADDED = 24
 #: A mistake that changes no value at all in this many frames is taken to be harmless here.
 _TRIES_FOR_AN_EFFECT = 40
 _MOST_TRIES = 1_500
+#: The fault model is compared with the reference on this many frames of a run, and on each frame
+#: that it adds to the run.
+_VERIFIED_FRAMES = 12
 
 
 class Audit:
-    """Tracks which mistakes are still undetected.
+    """Tracks which mistakes are still undetected. Its methods may raise `FaultModelError`.
 
     `sample` is any finished frame of the design. It tells which outputs the design has.
     """
@@ -39,12 +42,15 @@ class Audit:
         self._undetected = list(dict.fromkeys(v[i] for v in variants.values() for i in (0, -1)))
         #: The mistakes that are known to change a value inside the decoder.
         self._harmful: set[Mistake] = set()
-        self._work = 0
+        self._work = self._added = 0
 
     def add(self, frame: Frame) -> None:
         """Count a frame that the design is sent."""
         if self._work > _RUN_WORK:
             return
+        if self._added < _VERIFIED_FRAMES:
+            self.decoder.verify(frame)
+        self._added += 1
         before = self.decoder.work
         self._drop(self._shown_by(frame))
         self._work += self.decoder.work - before
@@ -73,6 +79,7 @@ class Audit:
             if not self._undetected or self.decoder.work > end:
                 return
             if (shown := self._shown_by(frame)) and keep:
+                self.decoder.verify(frame)
                 self._drop(shown)
                 yield frame
 

@@ -4,14 +4,16 @@ import logging
 import sys
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 
-from agsms import Code, Config, InputError, default_config
+from agsms import Code, Config, InputError, Trace, default_config
 from agsms.config.config import PARAMETERS
 from agsms.config.schedules import Schedule
+from agsms.config.views import effective
 from agsms.decoders.orders import node_order
 from agsms.decoders.reference import reference_decoder
 from agsms.decoders.user_rule import rule_for
@@ -43,6 +45,18 @@ class Prediction(NamedTuple):
     digest: int = 0
 
 
+class FaultModelError(Exception):
+    """Without any mistake, the fault model differs from the reference. That is a bug in agsms."""
+
+    def __init__(self, config: Config) -> None:
+        settings = ", ".join(f"{name}={value}" for name, value in effective(config).items())
+        super().__init__(
+            "agsms's model of known mistakes disagrees with its reference decoder, so it says "
+            "nothing about mistakes here. The verdict does not depend on it. Please report this "
+            f"bug, with the code and these settings: {settings}"
+        )
+
+
 class FaultyDecoder:
     """Runs hypotheses about one design, and counts the work, so that a search can be bounded.
 
@@ -53,6 +67,7 @@ class FaultyDecoder:
     def __init__(self, spec: DesignSpec) -> None:
         self.spec, self.code = spec, spec.code
         self.work = 0
+        self._verified: set[tuple[Frame, Config]] = set()
         self._graph = _graph(self.code, self.code.edge_node)
         self._tables = lru_cache(maxsize=4)(self._tabulate)
         self._routing = lru_cache(maxsize=8)(self._route)
@@ -79,9 +94,7 @@ class FaultyDecoder:
         `most_iterations` + 1 iterations.
         """
         check_time()
-        settings = tuple(item for mistake in hypothesis for item in mistake.settings.items())
-        config = self._configs(frame.config, settings) if settings else frame.config
-        if config is None:
+        if (config := self._config_for(hypothesis, frame)) is None:
             return Prediction(None)
         llr = frame.llr.astype(np.int64)
         for mistake in hypothesis:
@@ -89,6 +102,35 @@ class FaultyDecoder:
         if not self._compiled:
             return self._by_reference(config, llr, follow)
         return self._by_kernel(hypothesis, config, llr, follow, most_iterations)
+
+    def verify(self, frame: Frame, hypothesis: Hypothesis = ()) -> None:
+        """Raise `FaultModelError` unless the model decodes a frame as the reference does.
+
+        Both use the settings of `hypothesis`, without its other mistakes. Every update counts.
+        """
+        config = self._config_for(hypothesis, frame)
+        if not (config and self._compiled) or (frame, config) in self._verified:
+            return
+        try:
+            trace = model_trace(self.code, replace(frame, config=config))
+        except InputError:  # the rule does not suit these settings
+            return
+        work, llr = self.work, frame.llr.astype(np.int64)
+        updates = _updates_of(trace)
+        outputs, matched, _ = self._by_kernel((), config, llr, updates)
+        self.work = work
+        if not (
+            outputs
+            and matched == updates.node.size
+            and all(np.array_equal(v, getattr(trace.result, name)) for name, v in outputs.items())
+        ):
+            raise FaultModelError(config)
+        self._verified.add((frame, config))
+
+    def _config_for(self, hypothesis: Hypothesis, frame: Frame) -> Config | None:
+        """The frame's configuration with the hypothesis's settings; None if they conflict."""
+        settings = tuple(item for mistake in hypothesis for item in mistake.settings.items())
+        return self._configs(frame.config, settings) if settings else frame.config
 
     def _by_kernel(
         self,
@@ -334,6 +376,18 @@ def _control(code: Code, config: Config) -> dict[str, int]:
         **{moment: int(getattr(config.stop_rule, moment)) for moment in p.STOP_MOMENTS},
         "stop_syndrome": p.OF_EXTRINSICS if config.stop_rule.on_the_fly else p.CURRENT,
     }
+
+
+def _updates_of(trace: Trace) -> Updates:
+    steps = trace.steps
+    sizes = [step.members.size for step in steps]
+    return Updates(
+        node=np.concatenate([_EMPTY, *(step.members for step in steps)]),
+        posterior=np.concatenate([_EMPTY, *(step.posterior for step in steps)]),
+        iteration=np.repeat([step.iteration for step in steps], sizes),
+        group=np.repeat([step.group for step in steps], sizes),
+        selected=np.repeat([step.kind == "selected" for step in steps], sizes),
+    )
 
 
 def _observed(updates: Updates | None) -> p.ObservedUpdates:

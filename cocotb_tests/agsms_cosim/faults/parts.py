@@ -59,7 +59,7 @@ STOP_MOMENTS = ("at_start", "after_group", "after_iteration")
 
 
 class UnitBehaviour(NamedTuple):
-    """How edges and nodes are processed. A decoder has one for its faulty part, one for the rest."""
+    """How edges and nodes are processed. The faulty part has one, and the rest has another."""
 
     second: int = EXACT
     scans_backwards: int = 0

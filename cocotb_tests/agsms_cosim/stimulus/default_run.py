@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from agsms import Code, Config, Stimulus
@@ -11,7 +12,7 @@ from agsms.vectors.stimulus import default_ebn0
 from ..checking.scoring import BATCH, ScoringRun
 from ..coverage.directed import search_suite
 from ..faults.audit import Audit
-from ..faults.faulty_decoder import FaultyDecoder
+from ..faults.faulty_decoder import FaultModelError, FaultyDecoder
 from ..frames import Frame, Numbered, frames_in_turn
 from ..host.pin_codec import PinCodec
 from ..host.traffic import Traffic
@@ -99,7 +100,7 @@ class DefaultRun:
         _log.info("Searching for frames on which known mistakes would show.")
         sample = self.run.sample(Numbered(0, replace(noisy[0], code=codec.code)))
         exposing = []
-        with self._limit.step("searching for frames that expose known mistakes"):
+        with self._limit.step("searching for frames that expose known mistakes"), _or_a_warning():
             audit = Audit(decoder, sample)
             # Frames that expose many mistakes go first, which leaves less work for the others.
             for frame in (*settings[:4], *failing[::-1], *directed, *settings[4:], *noisy, *long):
@@ -121,7 +122,8 @@ class DefaultRun:
 
     def conclude(self) -> None:
         """After a complete run that passed, put the mistakes that it would miss in the report."""
-        if self._audits and not (self.run.report.difference or self._limit.unfinished):
+        complete = len(self._audits) == len(self.run.simulation.each_code)
+        if complete and not self.run.report.difference:
             self.run.report.untold = _undetected(self._audits)
 
 
@@ -153,7 +155,10 @@ class AuditedFrames:
         if not limit.seconds:
             return
         _log.info("Working out which known mistakes these frames would not have shown.")
-        with limit.step("working out which known mistakes these frames would miss"):
+        with (
+            limit.step("working out which known mistakes these frames would miss"),
+            _or_a_warning(),
+        ):
             self.run.report.untold = _undetected(self._audits())
         for note in limit.notes:
             _log.warning("Note: %s.", note)
@@ -168,6 +173,15 @@ class AuditedFrames:
                     audit.add(view.codec.as_received(item.frame))
                 audit.try_out(HardFrames(view.codec, decoder, self.seed).candidates())
         return audits
+
+
+@contextmanager
+def _or_a_warning() -> Iterator[None]:
+    """End an audit with a warning, and with no result, if the fault model is wrong."""
+    try:
+        yield
+    except FaultModelError as error:
+        _log.warning("Note: %s", error)
 
 
 def _undetected(audits: list[Audit]) -> list[str]:
