@@ -11,11 +11,11 @@ from agsms.decoders.paper import ReferenceDecoder
 from agsms.hardware.latencies import check_latency, search_latency
 from agsms_rtl.datapath.check_unit import CheckUnit
 from agsms_rtl.flat.edges import EdgeTable
-from agsms_rtl.flat.grouping.method_one import MethodOne
-from agsms_rtl.flat.grouping.search import MethodTwo
-from agsms_rtl.flat.grouping.selector import Selector
-from agsms_rtl.flat.grouping.tanner import TannerWires
 from agsms_rtl.flat.loader import Loader
+from agsms_rtl.flat.method_one import MethodOne
+from agsms_rtl.flat.search import MethodTwo
+from agsms_rtl.flat.selector import Selector
+from agsms_rtl.flat.tanner import TannerWires
 from agsms_rtl.lib.gearbox import Gearbox
 from simulation import from_planes, pack, simulate, to_planes, unpack
 from support import circulant_code, ragged_code

@@ -6,13 +6,13 @@ import textwrap
 
 import pytest
 
+from agsms_rtl.flat.cap import Cap
 from agsms_rtl.flat.controller import Controller
-from agsms_rtl.flat.grouping.cap import Cap
-from agsms_rtl.flat.grouping.selector import Selector
+from agsms_rtl.flat.selector import Selector
 from agsms_rtl.flat.unloader import BitsUnloader
-from agsms_rtl.folded.frames.outlet import Outlet
-from agsms_rtl.folded.frames.slots import Slots
-from agsms_rtl.folded.update.replay import Replay
+from agsms_rtl.folded.outlet import Outlet
+from agsms_rtl.folded.replay import Replay
+from agsms_rtl.folded.slots import Slots
 from agsms_rtl.formal.proofs import PROOFS, run_proof
 from agsms_rtl.lib.gearbox import Join
 from agsms_rtl.streams.framer import Framer

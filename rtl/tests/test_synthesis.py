@@ -11,8 +11,7 @@ from agsms.cli.main import main
 from agsms.hardware.cycles import predict_cycles
 from agsms_rtl import synthesize
 from agsms_rtl.synth import tools
-from agsms_rtl.synth.floorplan import ram_sites
-from agsms_rtl.synth.synthesis import Area, CriticalPath, read_report
+from agsms_rtl.synth.synthesis import Area, CriticalPath, ram_sites, read_report
 from support import circulant_code
 
 

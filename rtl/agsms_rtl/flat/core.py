@@ -14,12 +14,12 @@ from ..streams.ports import connect_input, connect_output, in_whole_bytes
 from .controller import Controller
 from .copies import Copies
 from .edges import EdgeTable
-from .grouping.method_one import MethodOne
-from .grouping.search import MethodTwo, Search
-from .grouping.selector import Selector
-from .grouping.syndrome import Syndrome
-from .grouping.tanner import TannerWires
 from .loader import Loader
+from .method_one import MethodOne
+from .search import MethodTwo, Search
+from .selector import Selector
+from .syndrome import Syndrome
+from .tanner import TannerWires
 from .unloader import BitsUnloader, SoftUnloader
 from .walker import Walker
 

@@ -9,22 +9,22 @@ from agsms import Build
 from ..datapath.assembly import Datapath
 from ..lib.planes import transpose
 from ..streams.ports import connect_input, connect_output, in_whole_bytes
-from .control.controller import FrameController
-from .frames.intake import Intake
-from .frames.outlet import Outlet
-from .frames.parking import Parking
-from .frames.tracer import Tracer
-from .grouping.chooser import Chooser
-from .grouping.dispatcher import Dispatcher
-from .grouping.scanner import Scanner
-from .grouping.sequencer import VisitSequencer
-from .grouping.survey import Survey
-from .grouping.tally import RoomTally
+from .chooser import Chooser
+from .controller import FrameController
+from .decisions import Decisions
+from .dispatcher import Dispatcher
+from .intake import Intake
+from .node_counter import RoomTally
+from .outlet import Outlet
 from .records import Records
-from .update.decisions import Decisions
-from .update.replay import Replay
-from .update.syndrome import SyndromeRows
-from .update.walker import TableWalker
+from .reorder_buffer import Parking
+from .replay import Replay
+from .scanner import Scanner
+from .sequencer import VisitSequencer
+from .survey import Survey
+from .syndrome import SyndromeRows
+from .tracer import Tracer
+from .walker import TableWalker
 
 
 class FoldedCore:

@@ -1,4 +1,4 @@
-"""Designs under proof: the real blocks, free inputs, and the rules that watch them."""
+"""Blocks of the folded core under proof, with the rest of the core left to the solver."""
 
 import dataclasses
 from collections.abc import Callable
@@ -13,13 +13,66 @@ from agsms.config.config import STOPS
 
 from ..decoder import Decoder
 from ..flat.edges import EdgeTable
-from ..flat.grouping.selector import Selector
-from ..flat.grouping.syndrome import Syndrome
-from ..flat.grouping.tanner import TannerWires
+from ..flat.selector import Selector
+from ..flat.syndrome import Syndrome
+from ..flat.tanner import TannerWires
 from ..flat.unloader import BitsUnloader, SoftUnloader
-from ..lib.planes import register
+from ..folded.intake import Intake
+from ..folded.outlet import Outlet
+from ..folded.records import Records
+from ..folded.replay import Replay
+from ..lib.planes import register, wire
 from ..streams.ports import ports
-from .rules import last_rule, schedule_rules, stream_rules
+
+# The rules to be proved, as logic that is 1 while a rule holds.
+
+
+def stream_rules(m: Module, valid: Value, ready: Value, payload: Value) -> dict[str, Value]:
+    """AXI4-Stream for a source: a beat stays unchanged until taken, and none follows a reset."""
+    waiting = Signal()
+    m.d.sync += waiting.eq(valid & ~ready)
+    return {
+        "stream_holds": ~waiting | valid & (payload == register(m, payload, "offered")),
+        "stream_reset": ~(register(m, ResetSignal(), "was_reset") & valid),
+    }
+
+
+def last_rule(m: Module, valid: Value, ready: Value, last: Value, beats: int) -> Value:
+    """``tlast`` marks exactly every `beats`-th beat."""
+    beat = Signal(range(beats + 1))
+    with m.If(valid & ready):
+        m.d.sync += beat.eq(Mux(last, 0, beat + 1))
+    return ~valid | (last == (beat == beats - 1))
+
+
+def schedule_rules(
+    m: Module,
+    code: Code,
+    *,
+    nodes: Value,
+    new_group: Value,
+    new_iteration: Value,
+    selected: Value,
+    cap: Value,
+) -> tuple[dict[str, Value], Value]:
+    """Rules on the `nodes` updated in each cycle, and the nodes of the iteration before this cycle.
+
+    `new_group` and `new_iteration` say that `nodes` no longer belong with the earlier ones.
+    """
+    in_group, in_iteration = Signal(code.n), Signal(code.n)
+    members = wire(m, Mux(new_group, 0, in_group) | nodes)
+    earlier = wire(m, Mux(new_iteration, 0, in_iteration))
+    m.d.sync += [in_group.eq(members), in_iteration.eq(earlier | nodes)]
+    shared = Cat(sum(members[node] for node in row) > 1 for row in code.rows)
+    rules = {
+        "within_cap": ~nodes.any() | (sum(members) <= cap),
+        "no_shared_check": ~(nodes.any() & selected & shared.any()),
+        "once_an_iteration": ~(nodes & earlier).any(),
+    }
+    return rules, in_iteration
+
+
+# Designs under proof: the real blocks, free inputs, and the rules that watch them.
 
 
 class Harness(NamedTuple):
@@ -165,3 +218,84 @@ def unloader_framing() -> Harness:
     m.d.comb += [dut.start.eq(start & idle) for dut in unloaders]
     framed = [last_rule(m, d.o.valid, d.o.ready, d.o.p.last, build.beats) for d in unloaders]
     return Harness(m, [start, *(d.o.ready for d in unloaders)], {"stream_last": Cat(framed).all()})
+
+
+#: Frames are told apart by numbers of so many bits.
+_NUMBER_BITS = 4
+
+
+def frames_in_flight() -> Harness:
+    """The intake and the outlet, under any input, stall and reset, with frames stopping at will."""
+    m, records = Module(), Records(small_folded_build())
+    m.submodules.intake = intake = Intake(records)
+    m.submodules.outlet = outlet = Outlet(records)
+    stops, slot = Signal(), Signal(records.slot)
+    decoding, occupied, codes = (Signal(records.slots) for _ in range(3))
+    tickets = Signal(records.slots * len(outlet.ticket))
+    numbers = Signal(records.slots * _NUMBER_BITS)
+    entered, left = Signal(_NUMBER_BITS), Signal(_NUMBER_BITS)
+    admitted, result = intake.admitted.payload, outlet.result.payload
+    m.d.comb += [
+        outlet.result.valid.eq(stops & decoding.bit_select(slot, 1)),
+        result.ticket.eq(tickets.word_select(slot, len(outlet.ticket))),
+        result.status.iterations.eq(numbers.word_select(slot, _NUMBER_BITS)),
+        result.slot.eq(slot),
+        result.code.eq(codes.bit_select(slot, 1)),
+        intake.result.eq(outlet.result),
+        intake.retired.eq(outlet.retired),
+    ]
+
+    def slots_of(valid: Value, slot: Value, code: Value) -> tuple[Value, Value]:
+        """A frame's first slot, and all its slots."""
+        first = Mux(valid, 1 << slot, 0)
+        return first, first | Mux(records.takes_two(code), first << 1, 0)
+
+    stopped, freed = slots_of(outlet.result.valid, slot, result.code)
+    begun, taken = slots_of(intake.admitted.valid, admitted.slot, admitted.settings.code)
+    m.d.sync += [decoding.eq(decoding & ~stopped | begun), occupied.eq(occupied & ~freed | taken)]
+    with m.If(intake.admitted.valid):
+        m.d.sync += [
+            tickets.word_select(admitted.slot, len(outlet.ticket)).eq(admitted.settings.ticket),
+            numbers.word_select(admitted.slot, _NUMBER_BITS).eq(entered),
+            codes.bit_select(admitted.slot, 1).eq(admitted.settings.code),
+            entered.eq(entered + 1),
+        ]
+    with m.If(outlet.status.valid & outlet.status.ready):
+        m.d.sync += left.eq(left + 1)
+    rules = {
+        "own_slot": ~(occupied & taken).any(),
+        "in_order": ~outlet.status.valid | (outlet.status.p.iterations == left) & (left != entered),
+    }
+    inputs = [intake.llr.valid, intake.llr.p.as_value(), intake.code]
+    return Harness(m, [*inputs, stops, slot, outlet.status.ready, outlet.unloading], rules)
+
+
+def replay_order() -> Harness:
+    """The queue in front of write-back, under any stream of remainder groups."""
+    m, records = Module(), Records(small_folded_build())
+    m.submodules.replay = dut = Replay(records)
+    reads, releases = Signal(), Signal()
+    bits = len(dut.read.payload.scratch)  # the field that carries each block edge's number
+    read, summed, written, released = (Signal(bits) for _ in range(4))
+    room = (read - written)[:bits] < records.backlogs[0]
+    on_the_way = Signal(3)  # the shortest datapath that the queue's latency allows for
+    m.d.comb += [
+        dut.read.valid.eq(reads & room),
+        dut.read.payload.scratch.eq(read),
+        dut.summed.valid.eq(on_the_way[-1]),
+        dut.summed.payload.releases.eq(releases),
+    ]
+    m.d.sync += [
+        on_the_way.eq(Cat(dut.read.valid, on_the_way)),
+        read.eq(read + dut.read.valid),
+        summed.eq(summed + dut.summed.valid),
+        written.eq(written + dut.edge.valid),
+    ]
+    with m.If(dut.summed.valid & releases):
+        m.d.sync += released.eq(summed + 1)
+    in_turn = ~dut.edge.valid | (dut.edge.payload.scratch == written)
+    return Harness(
+        m,
+        [reads, releases],
+        {"write_after_read": in_turn & (dut.edge.valid == (written != released))},
+    )

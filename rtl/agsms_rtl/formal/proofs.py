@@ -12,7 +12,7 @@ from agsms import ToolError
 from agsms.files.output import write_atomic
 
 from ..synth.tools import run_tool
-from . import folded_harnesses, harnesses
+from . import harnesses
 
 ProofOutcome = Literal["holds", "fails", "unknown"]
 
@@ -42,8 +42,8 @@ PROOFS = (
     Proof("selector-schedule", harnesses.selector_schedule, _SCHEDULE, induction=True, depth=30),
     Proof("decoder-schedule", harnesses.decoder_schedule, _SCHEDULE, induction=False, depth=70),
     Proof("folded-streams", harnesses.folded_streams, _HANDSHAKE, induction=True, depth=3),
-    Proof("frames-in-flight", folded_harnesses.frames_in_flight, _IN_FLIGHT, False, depth=32),
-    Proof("replay-order", folded_harnesses.replay_order, ("write_after_read",), False, depth=13),
+    Proof("frames-in-flight", harnesses.frames_in_flight, _IN_FLIGHT, False, depth=32),
+    Proof("replay-order", harnesses.replay_order, ("write_after_read",), False, depth=13),
 )
 
 

@@ -7,8 +7,8 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...lib.planes import choose, gather, spread, wire
-from ..edges import EdgeTable
+from ..lib.planes import choose, gather, spread, wire
+from .edges import EdgeTable
 from .tanner import TannerWires
 
 

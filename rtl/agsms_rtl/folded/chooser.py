@@ -9,11 +9,11 @@ from amaranth.lib.wiring import In, Out
 
 from agsms.hardware.latencies import scan_stages
 
-from ...lib.pipeline import Pipeline, flow
-from ...lib.planes import planes_layout, reaches, register, split, wire
-from ...lib.storage import READ_LATENCY, MemoryPort, keep, rom
-from ..records import Purpose, Records
-from ..tables import paged
+from ..lib.pipeline import Pipeline, flow
+from ..lib.planes import planes_layout, reaches, register, split, wire
+from ..lib.storage import READ_LATENCY, MemoryPort, keep, rom
+from .records import Purpose, Records
+from .tables import paged
 
 
 class Chooser(wiring.Component):

@@ -8,11 +8,11 @@ from amaranth.lib.wiring import In, Out
 
 from agsms.hardware.latencies import survey_stages
 
-from ...lib.pipeline import Pipeline, flow
-from ...lib.planes import planes_layout, register, split, wire
-from ...lib.storage import READ_LATENCY, MemoryPort, keep, register_file, rom
-from ..records import Purpose, Records
-from ..tables import paged
+from ..lib.pipeline import Pipeline, flow
+from ..lib.planes import planes_layout, register, split, wire
+from ..lib.storage import READ_LATENCY, MemoryPort, keep, register_file, rom
+from .records import Purpose, Records
+from .tables import paged
 
 
 class Survey(wiring.Component):

@@ -8,13 +8,13 @@ from amaranth.lib.wiring import In, Out
 
 from agsms.hardware.latencies import FETCH_LATENCY
 
-from ...lib.fetch import TableFetch
-from ...lib.pipeline import flow
-from ...lib.planes import register
-from ...lib.queues import DeepQueue
-from ...lib.storage import index_shape
-from ..records import Records
-from ..tables import row_part_and_shift
+from ..lib.fetch import TableFetch
+from ..lib.pipeline import flow
+from ..lib.planes import register
+from ..lib.queues import DeepQueue
+from ..lib.storage import index_shape
+from .records import Records
+from .tables import row_part_and_shift
 
 
 class TableWalker(wiring.Component):

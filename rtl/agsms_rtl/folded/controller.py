@@ -9,13 +9,13 @@ from amaranth.lib.wiring import In, Out
 from agsms.hardware.build import MAX_GROUP_COUNT
 from agsms.hardware.latencies import CONTROL_LATENCY
 
-from ...lib.pipeline import Pipeline, flow
-from ...lib.planes import lowest_index, register
-from ...lib.probes import probe, probe_state
-from ...lib.storage import MemoryPort, register_file
-from ..records import Purpose, Records, scans
+from ..lib.pipeline import Pipeline, flow
+from ..lib.planes import lowest_index, register
+from ..lib.probes import probe, probe_state
+from ..lib.storage import MemoryPort, register_file
 from .cursor import Cursor
 from .planner import Planner, plan_layout
+from .records import Purpose, Records, scans
 
 _STAGES = ("recall", "plan", "issue")
 #: A report waits for a cycle as a bit of `waiting`, where the frames take turns.

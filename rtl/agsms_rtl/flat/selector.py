@@ -10,10 +10,10 @@ from amaranth.lib.wiring import In, Out
 
 from agsms.hardware.latencies import CAP_LATENCY, column_period
 
-from ...datapath.geometry import Geometry
-from ...lib.pipeline import Pipeline, Stage, flow
-from ...lib.planes import gather, split, tree, wire
-from ...lib.storage import index_shape
+from ..datapath.geometry import Geometry
+from ..lib.pipeline import Pipeline, Stage, flow
+from ..lib.planes import gather, split, tree, wire
+from ..lib.storage import index_shape
 from .cap import Cap
 from .tanner import TannerWires
 

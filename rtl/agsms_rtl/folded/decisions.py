@@ -6,9 +6,9 @@ from amaranth import Cat, Module, Mux
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...lib.planes import choose, register
-from ...lib.storage import MemoryPort, keep
-from ..records import Records
+from ..lib.planes import choose, register
+from ..lib.storage import MemoryPort, keep
+from .records import Records
 
 
 class Decisions(wiring.Component):

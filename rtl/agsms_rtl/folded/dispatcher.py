@@ -8,9 +8,9 @@ from amaranth.lib.wiring import In, Out
 
 from agsms.hardware.latencies import DISPATCH_LATENCY
 
-from ...lib.pipeline import Pipeline, flow
-from ...lib.planes import register, wire
-from ..records import Purpose, Records
+from ..lib.pipeline import Pipeline, flow
+from ..lib.planes import register, wire
+from .records import Purpose, Records
 
 #: Of a lane group: whether it `ends` its visit, and whether that took `any` node or `sent` a job.
 PROGRESS = flow(data.StructLayout({"ends": 1, "any": 1, "sent": 1}))

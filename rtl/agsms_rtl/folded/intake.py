@@ -10,13 +10,13 @@ from agsms.hardware.build import CODE_BITS
 from agsms.hardware.folding import largest_degree
 from agsms.hardware.latencies import cap_digits_latency
 
-from ...lib.gearbox import Gearbox, beats
-from ...lib.planes import register, transpose, wire
-from ...lib.storage import plane_ram
-from ...streams.framer import Framer
-from ...streams.interleaver import Interleaver
-from ...streams.ports import SETTINGS
-from ..records import Records
+from ..lib.gearbox import Gearbox, beats
+from ..lib.planes import register, transpose, wire
+from ..lib.storage import plane_ram
+from ..streams.framer import Framer
+from ..streams.interleaver import Interleaver
+from ..streams.ports import SETTINGS
+from .records import Records
 from .slots import Slots
 
 

@@ -6,12 +6,12 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...lib.gearbox import Gearbox, beats
-from ...lib.pipeline import flow
-from ...lib.planes import register
-from ...lib.storage import MemoryPort, constant_at, index_shape, masked_ram, ram, register_file
-from ...streams.interleaver import Interleaver
-from ..records import Records
+from ..lib.gearbox import Gearbox, beats
+from ..lib.pipeline import flow
+from ..lib.planes import register
+from ..lib.storage import MemoryPort, constant_at, index_shape, masked_ram, ram, register_file
+from ..streams.interleaver import Interleaver
+from .records import Records
 
 
 class Parking(wiring.Component):

@@ -6,10 +6,10 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...lib.pipeline import Pipeline, flow
-from ...lib.planes import register
-from ...lib.storage import MemoryPort, register_file
-from ..records import Records
+from ..lib.pipeline import Pipeline, flow
+from ..lib.planes import register
+from ..lib.storage import MemoryPort, register_file
+from .records import Records
 
 _STAGES = ("parts", "lanes", "columns", "clip")
 

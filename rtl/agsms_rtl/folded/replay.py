@@ -8,9 +8,9 @@ from amaranth.lib.wiring import In, Out
 
 from agsms.hardware.latencies import REPLAY_LATENCY
 
-from ...lib.pipeline import flow
-from ...lib.queues import DeepQueue
-from ..records import Records
+from ..lib.pipeline import flow
+from ..lib.queues import DeepQueue
+from .records import Records
 
 _ONLY_FOR_READING = ("others", "continues", "silent", "first", "last")
 _ONLY_FOR_QUEUEING = ("loading", "releases", "urgent")

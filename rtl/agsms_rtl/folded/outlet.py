@@ -6,9 +6,9 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...lib.storage import MemoryPort, register_file
-from ...streams.ports import STATUS
-from ..records import Records
+from ..lib.storage import MemoryPort, register_file
+from ..streams.ports import STATUS
+from .records import Records
 
 
 class Outlet(wiring.Component):

@@ -9,8 +9,8 @@ from amaranth.lib.wiring import In, Out
 from agsms.hardware.build import PORT_STOPS
 from agsms.hardware.folding import sweep_window
 
-from ...lib.planes import wire
-from ..records import Purpose, Records
+from ..lib.planes import wire
+from .records import Purpose, Records
 
 
 def plan_layout(records: Records) -> data.StructLayout:

@@ -8,11 +8,11 @@ from amaranth.lib.wiring import In, Out
 
 from agsms.hardware.latencies import SEQUENCER_LATENCY
 
-from ...lib.fetch import TableFetch
-from ...lib.pipeline import flow
-from ...lib.queues import Queue
-from ..records import Records, scans
-from ..tables import paged
+from ..lib.fetch import TableFetch
+from ..lib.pipeline import flow
+from ..lib.queues import Queue
+from .records import Records, scans
+from .tables import paged
 
 
 class VisitSequencer(wiring.Component):

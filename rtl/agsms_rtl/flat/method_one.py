@@ -8,10 +8,9 @@ import numpy as np
 from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In
 
-from ...lib.planes import Planes, choose, count_ones, gather, reaches, register, tree, wire
-from ..edges import EdgeTable
-from .maximum import find_leaders
-from .search import Search
+from ..lib.planes import Planes, choose, count_ones, gather, reaches, register, tree, wire
+from .edges import EdgeTable
+from .search import Search, find_leaders
 from .tanner import TannerWires
 
 

@@ -8,8 +8,8 @@ from amaranth.lib.wiring import In, Out
 
 from agsms.hardware.latencies import INTAKE_LATENCY
 
-from ...lib.planes import lowest_index
-from ..records import Records
+from ..lib.planes import lowest_index
+from .records import Records
 
 
 class Slots(wiring.Component):

@@ -8,11 +8,11 @@ from amaranth.lib.wiring import In, Out
 
 from agsms.hardware.latencies import TALLY_LATENCY
 
-from ...lib.pipeline import Pipeline, flow
-from ...lib.planes import count_ones, register, split
-from ...lib.storage import MemoryPort, register_file
-from ..records import Purpose, Records
+from ..lib.pipeline import Pipeline, flow
+from ..lib.planes import count_ones, register, split
+from ..lib.storage import MemoryPort, register_file
 from .dispatcher import PROGRESS
+from .records import Purpose, Records
 
 #: Lanes are counted in chunks of this many, which give three bits.
 _CHUNK = 7

@@ -8,10 +8,10 @@ from amaranth.lib.wiring import In, Out
 
 from agsms.hardware.latencies import TOGGLE_LATENCY
 
-from ...lib.pipeline import Pipeline, flow
-from ...lib.planes import register, rotate, wire
-from ...lib.storage import MemoryPort, keep, register_file
-from ..records import Records
+from ..lib.pipeline import Pipeline, flow
+from ..lib.planes import register, rotate, wire
+from ..lib.storage import MemoryPort, keep, register_file
+from .records import Records
 
 _STAGES = ("recall", "rotate", "toggle", "write", "count")
 

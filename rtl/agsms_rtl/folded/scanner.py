@@ -9,11 +9,11 @@ from amaranth.lib.wiring import In, Out
 from agsms.hardware.folding import largest_degree
 from agsms.hardware.latencies import scan_stages
 
-from ...lib.pipeline import Pipeline, flow
-from ...lib.planes import add, count_ones, extend, planes_layout, register, rotate, split
-from ...lib.storage import MemoryPort, keep, rom
-from ..records import Purpose, Records
-from ..tables import row_part_and_shift
+from ..lib.pipeline import Pipeline, flow
+from ..lib.planes import add, count_ones, extend, planes_layout, register, rotate, split
+from ..lib.storage import MemoryPort, keep, rom
+from .records import Purpose, Records
+from .tables import row_part_and_shift
 
 
 class Scanner(wiring.Component):

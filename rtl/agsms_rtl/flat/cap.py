@@ -7,7 +7,7 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...lib.planes import count_ones, register, split
+from ..lib.planes import count_ones, register, split
 
 
 class Cap(wiring.Component):

@@ -8,11 +8,11 @@ from amaranth.lib.wiring import In
 
 from agsms.hardware.build import MAX_GROUP_COUNT
 
-from ...lib.pipeline import flow
-from ...lib.planes import register, transpose, wire
-from ...lib.storage import MemoryPort, keep
-from ...streams.ports import in_whole_bytes, ports
-from ..records import Purpose, Records
+from ..lib.pipeline import flow
+from ..lib.planes import register, transpose, wire
+from ..lib.storage import MemoryPort, keep
+from ..streams.ports import in_whole_bytes, ports
+from .records import Purpose, Records
 
 _NOTED = ("frame", "iteration", "group", "selected", "node")
 

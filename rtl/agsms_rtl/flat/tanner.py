@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from agsms import Code
 
-from ...lib.planes import ABSENT, Planes, count_ones, gather, tree, wire
+from ..lib.planes import ABSENT, Planes, count_ones, gather, tree, wire
 
 
 class DegreeClass(NamedTuple):

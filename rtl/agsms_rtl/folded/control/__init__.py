@@ -1,1 +1,0 @@
-"""The blocks of the folded core that decide what each frame does next."""

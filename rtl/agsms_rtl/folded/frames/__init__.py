@@ -1,1 +1,0 @@
-"""The blocks of the folded core that take frames in and send results out."""

@@ -1,1 +1,0 @@
-"""The blocks of the folded core that turn a visit into lane groups and their masks."""

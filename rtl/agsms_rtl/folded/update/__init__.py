@@ -1,1 +1,0 @@
-"""The blocks of the folded core around the datapath."""
