@@ -8,6 +8,7 @@ import agsms_cosim
 from agsms import Build, default_config, load_code
 from agsms.channel.frames import noise_sigma
 from agsms.config.config import RUN_TIME_SETTINGS
+from agsms.config.schedules import BUILT_STOPS
 from agsms_cosim import Frame, Traffic, directed_suite
 from agsms_cosim.bench.messages import Packet
 from agsms_cosim.checking.scoring import ScoringRun
@@ -59,7 +60,7 @@ def random_settings(build, count, seed):
             group_cap=rng.choice([1, 2, 3, rng.integers(1, build.code.n), build.code.n]),
             static_iterations=rng.choice([0, 0, 1, 2]),
             max_iter=rng.integers(1, 5),
-            stop=str(rng.choice(["iteration", "group", "never"])),
+            stop=str(rng.choice(BUILT_STOPS)),
         )
         yield Frame(frame.llr, config, sent=frame.sent)
 

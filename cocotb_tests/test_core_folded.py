@@ -19,7 +19,7 @@ from agsms_cosim.stimulus.hard_frames import slow_among_fast
 from agsms_rtl import export_vectors, generate_verilog
 from command_line import agsms as command
 from command_line import records, refusal
-from cores import wifi_core
+from cores import groupings_of, wifi_core
 from cosim_support import EVERY_PASS, EXAMPLES, SELFTEST_BENCH, noisy_frames, require
 from pin_bench import PinBench
 from support import circulant_code, long
@@ -175,7 +175,7 @@ def test_a_name_that_the_bench_uses_is_refused(tmp_path):
 
 
 @long
-@pytest.mark.parametrize("grouping", ["II", "sweep"])
+@pytest.mark.parametrize("grouping", groupings_of("folded"))
 def test_the_directed_suite_of_a_core_of_two_codes(grouping, tmp_path):
     for name, code in zip("ab", CODES, strict=True):
         (tmp_path / f"{name}.alist").write_text(alist_text(code))

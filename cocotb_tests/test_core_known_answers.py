@@ -5,7 +5,9 @@ import pytest
 
 import agsms_cosim
 from agsms import Config, InputError
+from agsms.config.schedules import SCHEDULES
 from agsms.config.views import require_built
+from cores import groupings_of
 from cosim_support import require
 from support import case_decoder, known_answers, long
 
@@ -49,8 +51,10 @@ def cases():
 
 def test_the_quick_cases_show_each_grouping_of_the_flat_core_at_work():
     kinds = {grouping_of(case): {group[1] for group in case["schedule"]} for case in QUICK}
-    both = {"selected", "remainder"}
-    assert kinds == {"I": both, "II": both, "static": {"remainder"}}
+    assert kinds == {
+        name: {"selected", "remainder"} if SCHEDULES[name].adaptive else {"remainder"}
+        for name in groupings_of("flat")
+    }
 
 
 @pytest.mark.parametrize(("case", "simulator"), list(cases()))

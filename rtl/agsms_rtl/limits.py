@@ -2,6 +2,7 @@
 
 from agsms import Build, InputError
 from agsms.config.views import require_built
+from agsms.errors import argument
 
 #: ``trace_node`` and ``cfg_group_cap`` are 16 bits wide, and a cap of N must fit.
 MAX_NODES = 65_535
@@ -19,20 +20,20 @@ def check_limits(build: Build) -> None:
     require_built(build.config)
     for each in build.each_code():
         code = each.code
-        sizes = {"variable nodes": (code.n, MAX_NODES)}
-        if build.search == "flat":
-            sizes |= {
-                "edges": (code.edges, MAX_EDGES),
-                "block edges (edges over lanes)": (code.edges // build.lanes, MAX_BLOCK_EDGES),
-                "edges at one check": (int(code.row_degree.max()), MAX_DEGREE),
-            }
-        sizes["edges at one variable node"] = (code.max_column_degree, MAX_DEGREE)
-        for what, (size, limit) in sizes.items():
-            if size > limit:
-                folds = what in ("edges", "edges at one check") or what.startswith("block")
+        # What is counted, how many there are, the limit, and whether the folded core has it too.
+        sizes = [
+            ("variable nodes", code.n, MAX_NODES, True),
+            ("edges", code.edges, MAX_EDGES, False),
+            ("block edges (edges over lanes)", code.edges // build.lanes, MAX_BLOCK_EDGES, False),
+            ("edges at one check", int(code.row_degree.max()), MAX_DEGREE, False),
+            ("edges at one variable node", code.max_column_degree, MAX_DEGREE, True),
+        ]
+        for what, size, limit, of_both_cores in sizes:
+            if size > limit and (of_both_cores or build.search == "flat"):
+                advice = f" with the flat search. Try {argument('search', 'folded')}"
                 raise InputError(
                     f"{code.name} has {size:,} {what}; the RTL takes at most {limit:,}"
-                    + (" with the flat search. Try --search folded." if folds else ".")
+                    f"{'' if of_both_cores else advice}."
                 )
     circulants = sum(code.edges // code.block_size for code in build.all_codes)
     if circulants > MAX_CIRCULANTS:

@@ -4,8 +4,19 @@ import numpy as np
 
 from agsms import Build, Code, default_config, load_code
 from agsms.cli.build_flags import code_names
-from agsms.hardware.build import PORT_STOPS
+from agsms.config.schedules import BUILT_STOPS, SCHEDULES
+from agsms.hardware.build import searches_for
 from support import circulant_code, ragged_code
+
+
+def groupings_of(search):
+    """Every grouping that the flat or the folded core builds."""
+    return [name for name, each in SCHEDULES.items() if each.built and search in searches_for(each)]
+
+
+def grouping_for(search, seed):
+    """Consecutive seeds go through `groupings_of`."""
+    return groupings_of(search)[seed % len(groupings_of(search))]
 
 
 def wifi_core(names="wifi-*"):
@@ -26,12 +37,12 @@ def random_flat_core(seed):
             code = Code.from_rows(code.rows, n=code.n + z)
     config = default_config(
         code,
-        grouping=("II", "I", "static")[seed % 3],
+        grouping=grouping_for("flat", seed),
         threshold=rng.integers(1, code.max_column_degree + 1),
         group_cap=rng.choice([1, 3, rng.integers(1, code.n), code.n]),
         static_iterations=rng.choice([0, 0, 1]),
         max_iter=rng.integers(1, 4),
-        stop=str(rng.choice(PORT_STOPS)),
+        stop=str(rng.choice(BUILT_STOPS)),
         llr_bits=rng.integers(2, 11),
         msg_bits=rng.integers(2, 11),
         scale=rng.choice([16, 16, rng.integers(1, 16)]) / 16,
@@ -59,7 +70,7 @@ def random_folded_core(seed):
         codes.append(code)
     config = default_config(
         codes[0],
-        grouping=("sweep", "II", "static")[seed % 3],
+        grouping=grouping_for("folded", seed - 1),
         llr_bits=rng.integers(2, 9),
         msg_bits=rng.integers(2, 9),
         scale=rng.choice([16, 16, rng.integers(1, 16)]) / 16,
@@ -89,7 +100,7 @@ def random_frames(core, count, seed):
             group_cap=min(rng.choice([small_cap, rng.integers(2, code.n), code.n]), code.n),
             static_iterations=rng.choice([0, 0, 1]),
             max_iter=rng.integers(1, 4),
-            stop=str(rng.choice(PORT_STOPS)),
+            stop=str(rng.choice(BUILT_STOPS)),
         )
         llr = rng.integers(0, top + 1, code.n)
         llr = np.where(rng.random(code.n) < rng.choice([0, 0.05, 0.15, 0.5]), ~llr, llr)

@@ -15,13 +15,12 @@ from agsms.hardware.folding import scan_ports
 from agsms_rtl import Decoder
 from agsms_rtl.folded.tables import CodeTables
 from agsms_rtl.lib.storage import Storage, ram
-from cores import random_frames, wifi_core
+from cores import grouping_for, random_frames, wifi_core
 from pin_bench import PinBench, as_in_an_asic
 from support import LONG_TESTS, long, require_tool, thorough
 
 NINE_EDGES = ["110111", "011011"]
 HEAVY_LAST_COLUMN = ["11010001", "01101001", "10100101", "10010011", "01001111"]
-FOLDED_GROUPINGS = ("sweep", "II", "static")
 #: What `core_past_a_power_of_two` makes one larger than a power of two.
 TABLES = ("circulants", "steps", "columns")
 
@@ -82,7 +81,7 @@ def core_past_a_power_of_two(seed):
     The seed also goes through the groupings, and through 1, 16 and a few frames in flight.
     """
     rng = np.random.default_rng(seed)
-    table, grouping = TABLES[seed // 3 % 3], FOLDED_GROUPINGS[seed % 3]
+    table, grouping = TABLES[seed // 3 % 3], grouping_for("folded", seed - 1)
     lanes, rows = int(rng.integers(1, 4)), 13 if grouping == "II" else int(rng.integers(5, 10))
     while True:
         codes = []
@@ -129,8 +128,7 @@ def test_tables_that_end_just_past_a_power_of_two(seed, tmp_path):
 @pytest.mark.parametrize("seed", range(6 if LONG_TESTS else 1))
 def test_flat_cores_just_past_a_power_of_two(seed, tmp_path):
     code = core_past_a_power_of_two(seed).codes[-1]
-    grouping = ("II", "I", "static")
-    config = default_config(code, grouping=grouping[seed % 3], llr_bits=4)
+    config = default_config(code, grouping=grouping_for("flat", seed), llr_bits=4)
     core = Build(code, config, lanes=1 if seed % 2 else 0, soft=True)
     assert_matches_the_model(core, list(random_frames(core, 3, seed)), tmp_path)
 

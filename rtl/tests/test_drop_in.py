@@ -10,13 +10,13 @@ from click.testing import CliRunner
 
 from agsms import Build, InputError, default_config, load_code, trace
 from agsms.cli.main import main
+from agsms.hardware.build import SEARCHES
 from agsms_rtl import generate_verilog
 from agsms_rtl.streams.ports import ports
 from agsms_rtl.synth.tools import run_tool
+from cores import groupings_of
 from pin_bench import PinBench, as_in_an_asic
 from support import circulant_code, require_tool
-
-SEARCHES = ["flat", "folded"]
 
 
 def small_core(search):
@@ -54,13 +54,13 @@ def test_two_cores_share_a_design_and_its_top_stays(tmp_path):
     assert "Top module:  \\mine" in run_tool("yosys", ["-p", script], tmp_path)
 
 
-@pytest.mark.parametrize("grouping", ["II", "I"])
+@pytest.mark.parametrize("grouping", groupings_of("flat"))
 def test_flat_core_needs_one_reset_and_no_initial_value(grouping, tmp_path):
     """test_folded.py runs every folded core in this way."""
     require_tool("iverilog", "iverilog")
     core = small_core("flat")
-    if grouping == "I":
-        core = Build(core.code, core.config.replace(grouping="I", threshold=1), soft=True)
+    if grouping != core.config.grouping:
+        core = Build(core.code, core.config.replace(grouping=grouping, threshold=1), soft=True)
     frames = np.random.default_rng(0).integers(-3, 8, (3, core.code.n))
     bench = PinBench(core, tmp_path, edit=as_in_an_asic, timeout=5000)
     received = bench.run([(core, llr) for llr in frames], in_flight=True)
@@ -160,3 +160,9 @@ def test_each_code_meets_the_same_core():
     assert short.posterior_bits == core.posterior_bits > core.config.posterior_bits(codes[0])
     with pytest.raises(InputError, match="not among the codes"):
         Build(load_code("wifi-648-r23"), short.config, codes=codes)
+
+
+def test_an_error_in_python_names_the_argument():
+    code = load_code("ccsds-128")
+    with pytest.raises(InputError, match="grouping='sweep' needs search='folded'"):
+        Build(code, default_config(code, grouping="sweep"), search="flat")

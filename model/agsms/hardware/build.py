@@ -7,11 +7,13 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import assert_never
 
 from ..codes.code import Code
 from ..codes.graph import Indices
 from ..config.config import MAX_FIXED_POINT_ITERATIONS, RUN_TIME_SETTINGS, STOPS, Config
-from ..errors import InputError, require_choice, require_integer
+from ..config.schedules import Schedule
+from ..errors import InputError, argument, require_choice, require_integer
 from .keywords import RESERVED_WORDS
 
 #: The stop rules that ``cfg_stop`` has a code for, in the order of those codes.
@@ -57,9 +59,22 @@ def setting_ports(config: Config) -> dict[str, int]:
     values = {name: getattr(config, name) for name in RUN_TIME_SETTINGS}
     # The other stop rules test once per iteration too; a design has them built in.
     values["stop"] = PORT_STOPS.index(config.stop if config.stop in PORT_STOPS else "iteration")
-    if config.grouping == "static":
+    if config.schedule.static:
         values["static_iterations"] = MAX_FIXED_POINT_ITERATIONS
     return {f"cfg_{name}": value for name, value in values.items()}
+
+
+def searches_for(schedule: Schedule) -> tuple[str, ...]:
+    """Those of `SEARCHES` that can form the groups of `schedule`. The first is the default."""
+    match schedule.search:
+        case "none" | "largest-e":
+            return SEARCHES
+        case "largest-f":
+            return ("flat",)
+        case "one-pass":
+            return ("folded",)
+        case other:
+            assert_never(other)
 
 
 @dataclass(frozen=True)
@@ -120,15 +135,16 @@ class Build:
             raise InputError(f"{self.code.name} is not among the codes of the core.")
 
     def _checked_search(self) -> str:
-        grouping = self.config.grouping
-        needs_folded = "--codes" if self.codes else "--grouping sweep" * (grouping == "sweep")
-        search = self.search or ("folded" if needs_folded else "flat")
+        schedule = self.config.schedule
+        possible = searches_for(schedule)
+        search = self.search or ("folded" if self.codes else possible[0])
         require_choice("search", search, SEARCHES)
-        if search == "flat" and needs_folded:
-            raise InputError(f"{needs_folded} needs --search folded.")
-        if search == "folded" and grouping == "I":
+        if search == "flat" and (self.codes or search not in possible):
+            cause = argument("codes") if self.codes else argument("grouping", schedule.name)
+            raise InputError(f"{cause} needs {argument('search', 'folded')}.")
+        if search not in possible:
             cause = ", which takes one code" if self.codes else ""
-            raise InputError(f"Method I needs the flat search{cause}.")
+            raise InputError(f"{schedule.title} needs the flat search{cause}.")
         return search
 
     def _checked_lanes(self) -> int:
@@ -138,7 +154,7 @@ class Build:
         if size == 1 and len(sizes) > 1 and self.lanes != 1:
             raise InputError(
                 f"these codes cannot share a core, whose lanes must divide every Z: {listed}. "
-                "Only a core of one lane takes them all; ask for it with --lanes 1."
+                f"Only a core of one lane takes them all; ask for it with {argument('lanes', 1)}."
             )
         lanes = self.lanes or size
         if lanes not in (divisors := [d for d in range(1, size + 1) if size % d == 0]):
@@ -151,7 +167,9 @@ class Build:
     def _checked_frames(self) -> int:
         if self.search == "flat":
             if self.frames_in_flight:
-                raise InputError("--frames-in-flight needs --search folded.")
+                raise InputError(
+                    f"{argument('frames_in_flight')} needs {argument('search', 'folded')}."
+                )
             return 0
         fitting = _USUAL_MESSAGES // max(code.edges for code in self.all_codes)
         frames = self.frames_in_flight or min(max(fitting, 2), _USUAL_FRAMES_IN_FLIGHT)

@@ -121,8 +121,7 @@ def worst_case_cycles(build: Build) -> int:
     if build.search == "folded":
         return folded_worst_case(build)
     config, timing = build.config, Timing.of(build)
-    static = config.max_iter if config.grouping == "static" else config.static_iterations
-    static = min(static, config.max_iter)
+    static = min(config.iterations_without_search, config.max_iter)
     groups = np.split(
         np.arange(build.code.n), range(config.group_cap, build.code.n, config.group_cap)
     )

@@ -5,7 +5,7 @@ follow static grouping and sweeps use only what `numba.njit` compiles, for studi
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..codes.graph import Indices
 from ..decoders.result import Step, Trace
 from . import latencies
 from .build import Build
-from .folding import base_edges, cut_bits, row_words, scan_ports, sweep_window
+from .folding import base_edges, cut_bits, folded_search, row_words, scan_ports, sweep_window
 
 # How a visit treats its lane groups.
 UPDATE_TOGETHER, LOAD, SELECT, SURVEY = range(4)
@@ -75,8 +75,8 @@ class FoldedTiming(NamedTuple):
             admitted=max(stored, latencies.cap_digits_latency(build)),
             unload_cycles=latencies.CONTROL_LATENCY + latencies.OUTLET_LATENCY + unloaded + 1,
             group_cap=config.group_cap,
-            static_iterations=255 if config.grouping == "static" else config.static_iterations,
-            stops_after_group=config.stop == "group",
+            static_iterations=config.iterations_without_search,
+            stops_after_group=config.stop_rule.after_group,
         )
 
 
@@ -183,11 +183,13 @@ def sweep_iterations(timing: FoldedTiming, clock: Indices, groups: Groups, conve
 def folded_frame_cycles(build: Build, trace: Trace) -> int:
     """The cycles of the frame of `trace`, decoded with ``build.config``."""
     timing, steps = FoldedTiming.of(build), list(trace.steps)
-    by_method_two = [
-        step
-        for step in steps
-        if build.config.grouping == "II" and step.iteration > timing.static_iterations
-    ]
+    match folded_search(build):
+        case "none" | "one-pass":
+            by_method_two = []
+        case "largest-e":
+            by_method_two = [step for step in steps if step.iteration > timing.static_iterations]
+        case other:
+            assert_never(other)
     groups = _as_groups(build, steps[: len(steps) - len(by_method_two)])
     clock, converged = load(timing), bool(trace.result.converged)
     sweep_iterations(timing, clock, groups, converged)
@@ -259,12 +261,18 @@ def folded_worst_case(build: Build) -> int:
     dry = cycles(SELECT, 0, 0, no_jobs) + scan
     pick = whole(SELECT, *[int(timing.read_cycles.argmax())] * 2) + timing.window * scan
     pick += int(timing.write_cycles.max()) * build.lane_stride
-    if config.grouping == "II":
-        # Each node may be a group of its own, which tries every block column.
-        survey = cycles(SURVEY, 0, columns - 1, no_jobs)
-        adaptive = (n + 1) * (survey + (2 * columns + timing.trials) * dry + pick)
-    else:
-        adaptive = static + columns * (pick + (1 + timing.trials) * dry * (cap < build.column_size))
+    match folded_search(build):
+        case "none":
+            adaptive = static
+        case "one-pass":
+            counting = (1 + timing.trials) * dry if cap < build.column_size else 0
+            adaptive = static + columns * (pick + counting)
+        case "largest-e":
+            # Each node may be a group of its own, which tries every block column.
+            survey = cycles(SURVEY, 0, columns - 1, no_jobs)
+            adaptive = (n + 1) * (survey + (2 * columns + timing.trials) * dry + pick)
+        case other:
+            assert_never(other)
     static_iterations = min(timing.static_iterations, config.max_iter)
     iterations = static_iterations * static + (config.max_iter - static_iterations) * adaptive
     return int(load(timing)[REPORTED]) + iterations + timing.unload_cycles

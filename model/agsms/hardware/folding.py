@@ -1,6 +1,6 @@
 """How the folded core cuts up a code. The RTL's tables and the cycle model both follow from it."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, assert_never
 
 import numpy as np
 
@@ -9,10 +9,22 @@ from .build import Build
 
 #: A row with more block edges than this is read in several cycles.
 _MOST_BANKS = 8
-#: The syndrome rows that a search reads per cycle. Method II spends most of its time on that.
-_SCAN_PORTS = {"sweep": 4, "II": 12, "static": 1}
 #: About so many lane groups are tried in one visit of a sweep.
 _WINDOW_LANE_GROUPS = 6
+
+#: The kinds of `Schedule.search` that the folded core builds.
+FoldedSearch = Literal["none", "one-pass", "largest-e"]
+
+
+def folded_search(build: Build) -> FoldedSearch:
+    """How a folded core finds the nodes that it updates early."""
+    match search := build.config.schedule.search:
+        case "none" | "one-pass" | "largest-e":
+            return search
+        case "largest-f":
+            raise ValueError("the folded core does not build Method I")
+        case other:
+            assert_never(other)
 
 
 class BaseEdges(NamedTuple):
@@ -52,7 +64,16 @@ def row_words(build: Build) -> Indices:
 
 def scan_ports(build: Build) -> int:
     """The syndrome rows that the search reads per cycle."""
-    return min(_SCAN_PORTS[build.config.grouping], largest_degree(build))
+    match folded_search(build):
+        case "none":
+            ports = 1
+        case "one-pass":
+            ports = 4
+        case "largest-e":
+            ports = 12  # it scans for every group, and spends most of its time on that
+        case other:
+            assert_never(other)
+    return min(ports, largest_degree(build))
 
 
 def largest_degree(build: Build) -> int:

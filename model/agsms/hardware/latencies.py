@@ -1,9 +1,10 @@
 """The latency of each block of the RTL, in cycles. The blocks and the cycle models share them."""
 
 import math
+from typing import assert_never
 
 from .build import Build
-from .folding import cap_bits, largest_degree, longest_row, message_banks
+from .folding import cap_bits, folded_search, largest_degree, longest_row, message_banks
 
 # The datapath
 
@@ -67,9 +68,15 @@ def checks_won_latency(build: Build) -> int:
 def search_latency(build: Build) -> int:
     """From the cycle in which the syndrome is up to date to the start of an adaptive group."""
     scoring = 1 + LEADERS_LATENCY  # one register of counts, then the leaders
-    if build.config.grouping == "I":
-        return checks_won_latency(build) + 2 * scoring
-    return scoring if build.config.grouping == "II" else STATIC_LATENCY
+    match build.config.schedule.search:
+        case "none" | "one-pass":  # the flat core has no search for these
+            return STATIC_LATENCY
+        case "largest-e":
+            return scoring
+        case "largest-f":
+            return checks_won_latency(build) + 2 * scoring
+        case other:
+            assert_never(other)
 
 
 def column_period(build: Build) -> int:
@@ -113,10 +120,16 @@ def cap_digits_latency(build: Build) -> int:
 
 def scan_stages(build: Build) -> list[str]:
     """The pipeline from a look at a lane group to its mask."""
-    if build.config.grouping == "static":
-        return ["range", "masked"]
-    claims = ["choose"] if build.config.grouping == "II" else []
-    return ["table", "address", "read", "recall", *claims, "rotate", "count", "judge", "masked"]
+    reading, counting = ["table", "address", "read", "recall"], ["rotate", "count", "judge"]
+    match folded_search(build):
+        case "none":
+            return ["range", "masked"]
+        case "one-pass":
+            return [*reading, *counting, "masked"]
+        case "largest-e":
+            return [*reading, "choose", *counting, "masked"]
+        case other:
+            assert_never(other)
 
 
 def survey_stages(build: Build) -> list[str]:

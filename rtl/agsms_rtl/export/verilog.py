@@ -11,15 +11,12 @@ from agsms import Build, Config
 from agsms.cache import cached_text, source_digest
 from agsms.config.config import BUILT_IN
 from agsms.files.output import GENERATED_MARK, comment_text
-from agsms.hardware.build import DEFAULT_NAME
 
 from ..lib.probes import PROBE
 from ..limits import check_limits
 from .memories import VerilogMemories
 from .names import name_nets
 from .tidy import tidy, with_waivers
-
-TOP = DEFAULT_NAME
 
 _OPTIONS = ("lanes", "per_beat", "soft", "trace", "search", "frames_in_flight")
 _AMARANTHS_OLDEST_YOSYS = (0, 40)

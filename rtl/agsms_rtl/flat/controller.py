@@ -7,12 +7,11 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from agsms import Build
-from agsms.config.config import STOPS
 from agsms.hardware.build import GROUP_COUNT_BITS, MAX_GROUP_COUNT
 from agsms.hardware.latencies import STATIC_LATENCY, search_latency
 
 from ..lib.probes import probe_state
-from ..streams.ports import SETTINGS, STATUS
+from ..streams.ports import SETTINGS, STATUS, StopTests
 
 
 class Controller(wiring.Component):
@@ -97,17 +96,14 @@ class Controller(wiring.Component):
                     m.next = "PLAN"
             with m.State("PLAN"):
                 completed = new_iteration & ~self.loading
-                cap = settings.group_cap
+                cap, tests = settings.group_cap, StopTests.of(settings.stop)
                 m.d.sync += [
                     self.loading.eq(0),
                     self.cap.eq(Mux(cap > n, n, Mux(cap == 0, 1, cap))),
                     stop_anyway.eq(completed & (self.iteration >= settings.max_iter)),
-                    stop_if_clean.eq(
-                        (settings.stop == STOPS.index("group"))
-                        | (settings.stop == STOPS.index("iteration")) & completed
-                    ),
+                    stop_if_clean.eq(tests.after_group | tests.after_iteration & completed),
                 ]
-                if self.build.config.grouping != "static":
+                if self.build.config.schedule.adaptive:
                     upcoming = self.iteration + new_iteration
                     m.d.sync += self.adaptive.eq(upcoming > settings.static_iterations)
                 m.next = "SEARCH"

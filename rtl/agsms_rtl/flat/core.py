@@ -1,6 +1,6 @@
 """The wires between the blocks of the flat core."""
 
-from typing import Any
+from typing import Any, assert_never
 
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -33,16 +33,23 @@ def add_flat_core(m: Module, build: Build, pins: Any) -> None:
     m.submodules.controller = controller = Controller(build)
     m.submodules.selector = selector = Selector(graph, table.geometry)
     m.submodules.syndrome_unit = syndrome = Syndrome(graph, table)
-    if build.config.grouping == "I":
-        search = MethodOne(graph, table)
-        m.d.comb += [
-            search.decisions.eq(syndrome.decisions),
-            search.signs.eq(datapath.write_back.signs),
-            search.hold.eq(selector.walking),
-        ]
-    else:
-        search = MethodTwo(graph) if build.config.grouping == "II" else Search(graph)
-    if build.config.grouping != "static":
+    match build.config.schedule.search:
+        case "none":
+            search = Search(graph)
+        case "largest-e":
+            search = MethodTwo(graph)
+        case "largest-f":
+            search = MethodOne(graph, table)
+            m.d.comb += [
+                search.decisions.eq(syndrome.decisions),
+                search.signs.eq(datapath.write_back.signs),
+                search.hold.eq(selector.walking),
+            ]
+        case "one-pass":
+            raise ValueError("the flat core does not build a sweep")
+        case other:
+            assert_never(other)
+    if build.config.schedule.adaptive:
         m.d.comb += [
             syndrome.taken.eq(selector.taken),
             syndrome.claiming.eq(selector.claiming),

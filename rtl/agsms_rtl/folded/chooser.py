@@ -1,7 +1,7 @@
 """Decides which nodes of a lane group a visit takes."""
 
 import bisect
-from typing import Any
+from typing import Any, assert_never
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -52,10 +52,7 @@ class Chooser(wiring.Component):
         slot_start = records.slot_start(look.visit.slot, records.per_slot.lane_groups)
         place = (slot_start + look.entry.first_lane_group + look.part)[: len(choice.place)]
         place = register(m, place, "place")
-        if records.grouping == "static":
-            mask = self._within_span(m, look)
-        else:
-            mask = self._adaptive(m, stages, place)
+        mask = self._adaptive(m, stages, place) if records.adaptive else self._within_span(m, look)
         m.d.comb += [
             self.choice.valid.eq(stages["masked"].valid),
             choice.look.eq(stages["masked"].payload),
@@ -86,7 +83,7 @@ class Chooser(wiring.Component):
         in_span = register(m, self._within_span(m, stages.before("judge", 2).payload), "in_span")
         visit = stages.before("judge").payload.visit
         surveying = (visit.purpose == Purpose.SURVEY) & ~visit.fresh
-        picking = (visit.purpose == Purpose.SELECT) & (records.grouping == "II")
+        picking = (visit.purpose == Purpose.SELECT) & records.surveys
         remembers = (visit.purpose == Purpose.REMAINDER) | surveying | picking
 
         written = choice.look.visit
@@ -102,23 +99,34 @@ class Chooser(wiring.Component):
             marks.eq(register(m, updated, "were_updated") | Mux(selects, choice.mask, 0)),
         ]
 
-        count = split(self.count, records.lanes)
-        if records.grouping == "sweep":
-            candidates = reaches(m, count, self._needed(m, stages[reading].payload))
-        else:
-            asking = stages.name_before("judge", READ_LATENCY + 1)
-            m.d.comb += [
-                self.asking.valid.eq(stages[asking].valid),
-                self.asking.payload.look.eq(stages[asking].payload),
-                self.asking.payload.place.eq(
-                    stages.carry(m, place, "table", asking, "place_asked")
-                ),
-            ]
-            candidates = self.leaders
-            for plane in count:
-                candidates &= ~plane
+        candidates = self._candidates(m, stages, place)
         selecting = register(m, visit.purpose == Purpose.SELECT, "selecting")
         return in_span & Mux(selecting, candidates, ~updated)
+
+    def _candidates(self, m: Module, stages: Pipeline, place: Value) -> Value:
+        """The nodes that a selecting visit may take, in the stage `judge`."""
+        count = split(self.count, self.records.lanes)
+        match self.records.search:
+            case "none":
+                raise ValueError("a static core has no candidates")
+            case "one-pass":
+                return reaches(
+                    m, count, self._needed(m, stages.before("judge", READ_LATENCY).payload)
+                )
+            case "largest-e":
+                stage, asked = stages.name_before("judge", READ_LATENCY + 1), self.asking.payload
+                m.d.comb += [
+                    self.asking.valid.eq(stages[stage].valid),
+                    asked.look.eq(stages[stage].payload),
+                    asked.place.eq(stages.carry(m, place, "table", stage, "place_asked")),
+                ]
+                # Here the count is of claimed checks, and a candidate must have none.
+                candidates = self.leaders
+                for plane in count:
+                    candidates &= ~plane
+                return candidates
+            case other:
+                assert_never(other)
 
     def _needed(self, m: Module, look: Any) -> Value:
         """`READ_LATENCY` cycles later: the least count whose E reaches the threshold."""

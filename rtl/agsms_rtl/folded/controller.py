@@ -141,7 +141,7 @@ class FrameController(wiring.Component):
             visit.span.cut.eq(plan.cut),
             visit.span.final.eq(plan.final),
             visit.room.eq(plan.room),
-            visit.level.eq(best if self.records.grouping == "II" else settings.threshold),
+            visit.level.eq(best if self.records.surveys else settings.threshold),
             visit.frame.eq(settings.frame),
             visit.iteration.eq(state.iteration),
             visit.group.eq(state.groups),

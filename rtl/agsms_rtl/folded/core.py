@@ -64,7 +64,7 @@ class FoldedCore:
             chooser.look.eq(sequencer.look),
             dispatcher.choice.eq(chooser.choice),
         ]
-        if records.grouping == "static":
+        if not records.adaptive:
             return []
         m.submodules.scanner = scanner = Scanner(records)
         m.submodules.tally = tally = RoomTally(records)
@@ -78,7 +78,7 @@ class FoldedCore:
             tally.slot.eq(controller.slot),
             controller.outcome.eq(tally.outcome),
         ]
-        if records.grouping == "sweep":
+        if not records.surveys:
             return [tally.report]
         m.submodules.survey = survey = Survey(records)
         m.d.comb += [

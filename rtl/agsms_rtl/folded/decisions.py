@@ -47,7 +47,7 @@ class Decisions(wiring.Component):
         m.d.comb += self.bits.eq(choose(update.mask, update.posterior[-1], before))
 
         change = self.bits ^ before
-        if self.records.grouping == "II":
+        if self.records.surveys:
             change = Cat(change, Mux(register(m, self.loading, "loads"), 0, update.mask))
         recalled = keep(m, "changes", depth, write=write._replace(data=change), read=self.place)
         m.d.comb += Cat(self.flips, self.members).eq(recalled)

@@ -47,7 +47,7 @@ class Dispatcher(wiring.Component):
         visit = self.choice.payload.look.visit
         occupied = register(m, self.choice.payload.mask.any(), "occupied")
         updates = register(m, ~visit.dry & (visit.purpose != Purpose.SURVEY), "updates")
-        sweeping = (look.visit.purpose == Purpose.SELECT) & (self.records.grouping == "sweep")
+        sweeping = (look.visit.purpose == Purpose.SELECT) & (self.records.search == "one-pass")
         ended = Signal()
         seen = Signal()
         m.d.comb += [

@@ -1,15 +1,15 @@
 """The schedule: from what a frame's last visit did to its next visit."""
 
-from typing import Any
+from typing import Any, assert_never
 
 from amaranth import Module, Mux, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from agsms.hardware.build import PORT_STOPS
 from agsms.hardware.folding import sweep_window
 
 from ..lib.planes import wire
+from ..streams.ports import StopTests
 from .records import Purpose, Records
 
 
@@ -71,14 +71,14 @@ class Planner(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        last, settings, grouping = self.last, self.settings, self.records.grouping
+        last, settings, search = self.last, self.settings, self.records.search
         with m.If(~self.starting):
             self._judge(m)
         static = self.fresh & (self.iteration < settings.static_iterations)
         m.d.comb += self.plan.room.eq(settings.cap)
         with m.If(self.starting):
             self._to_the_end(m, Purpose.LOAD)
-        if grouping == "static":
+        if search == "none":
             with m.Else():
                 self._static_group(m, Purpose.STATIC)
             return m
@@ -87,25 +87,31 @@ class Planner(wiring.Component):
         with m.Elif(last.dry):
             self._bisect(m)
         with m.Else():
-            (self._sweep if grouping == "sweep" else self._method_two)(m)
+            match search:
+                case "one-pass":
+                    self._sweep(m)
+                case "largest-e":
+                    self._method_two(m)
+                case other:
+                    assert_never(other)
         return m
 
     def _judge(self, m: Module) -> None:
         last, settings, outcome = self.last, self.settings, self.outcome
         loaded = last.purpose == Purpose.LOAD
         completes = outcome.any
-        if self.records.grouping == "II":
+        if self.records.surveys:
             completes = (last.last_column == self.leaders.last_column) | (outcome.room == 0)
         with m.If(last.purpose == Purpose.STATIC):
             m.d.comb += self.grouped.eq(1)
-        if self.records.grouping != "static":
+        if self.records.adaptive:
             with m.If(~last.dry & (last.purpose == Purpose.REMAINDER)):
                 m.d.comb += self.grouped.eq(outcome.any)
             with m.If(~last.dry & (last.purpose == Purpose.SELECT)):
                 m.d.comb += self.grouped.eq(completes)
-        completed = last.final & ~loaded
-        after_group = (settings.stop == PORT_STOPS.index("group")) & (self.grouped | loaded)
-        after_iteration = (settings.stop == PORT_STOPS.index("iteration")) & completed
+        completed, tests = last.final & ~loaded, StopTests.of(settings.stop)
+        after_group = tests.after_group & (self.grouped | loaded)
+        after_iteration = tests.after_iteration & completed
         exhausted = completed & (self.iteration >= settings.max_iter)
         m.d.comb += [
             self.fresh.eq(last.final),

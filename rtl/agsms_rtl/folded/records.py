@@ -13,7 +13,7 @@ from amaranth import Shape, Value
 from amaranth.lib import data
 
 from agsms import Build
-from agsms.hardware.folding import cap_bits, cut_bits, largest_degree
+from agsms.hardware.folding import cap_bits, cut_bits, folded_search, largest_degree
 from agsms.hardware.latencies import REPLAY_LATENCY, SUM_LATENCY, check_latency
 
 from ..datapath.geometry import Geometry
@@ -22,9 +22,9 @@ from ..lib.storage import constant_at, index_shape
 from ..streams.ports import SETTINGS, STATUS
 from .tables import CodeTables, Footprint
 
-#: So many results for each slot can wait behind a slow frame. Method II makes more groups of a
-#: frame the worse it is, so its slow frames are far slower.
-_TICKETS_PER_SLOT = {"static": 2, "sweep": 2, "II": 8}
+#: How many results per slot can wait behind a slow frame. Method II gets more: the worse a frame
+#: is, the more groups it makes, so its slow frames are far slower than its fast ones.
+_TICKETS_PER_SLOT, _TICKETS_PER_SLOT_WITH_SURVEYS = 2, 8
 #: A LUT RAM holds this many words, and more slots would double each register file.
 _MOST_HALF_SLOTS = 16
 
@@ -57,7 +57,12 @@ class Records:
     """Every size and layout that follows from a build."""
 
     def __init__(self, build: Build) -> None:
-        self.build, self.lanes, self.grouping = build, build.lanes, build.config.grouping
+        self.build, self.lanes, self.search = build, build.lanes, folded_search(build)
+        #: Whether the core selects groups at all.
+        self.adaptive = build.config.schedule.adaptive
+        #: Whether it surveys all pending nodes for each group, as Method II does. Such a group
+        #: spans several block columns, so the core must also remember which checks it has claimed.
+        self.surveys = self.search == "largest-e"
         self.tables = tables = CodeTables(build)
         self._each = build.each_code()
         longest = max(code.n for code in build.all_codes)
@@ -68,7 +73,8 @@ class Records:
         half = Footprint(*(-(-size // 2) for size in self.largest))
         if 2 * self.slots <= _MOST_HALF_SLOTS and any(_fits(f, half) for f in tables.footprints):
             self.per_slot, self.slots = half, 2 * self.slots
-        self.tickets = _TICKETS_PER_SLOT[self.grouping] * self.slots
+        per_slot = _TICKETS_PER_SLOT_WITH_SURVEYS if self.surveys else _TICKETS_PER_SLOT
+        self.tickets = per_slot * self.slots
         self.strides = [each.lane_stride for each in self._each]
 
         self.slot, self.ticket = index_shape(self.slots), index_shape(self.tickets)
@@ -229,7 +235,7 @@ class Records:
     def row_write(self) -> data.StructLayout:
         """A row's syndrome. For Method II also the checks that the group `tag` has claimed."""
         fields = {"syndrome": self.lanes}
-        if self.grouping == "II":
+        if self.surveys:
             fields |= {"claims": self.lanes, "tag": self.tag}
         address = self.geometry.passengers["row"]
         return flow(data.StructLayout({"row": address, "checks": data.StructLayout(fields)}))

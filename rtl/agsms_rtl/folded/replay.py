@@ -41,7 +41,7 @@ class Replay(wiring.Component):
         m = Module()
         overtaken = Signal()
         writing, item = self._queue(m, "queue", urgent=False, paused=overtaken)
-        if self.records.grouping != "static":
+        if self.records.adaptive:
             overtaking, urgent_item = self._queue(m, "urgent_queue", urgent=True, paused=Signal())
             m.d.comb += overtaken.eq(overtaking)
             item = self.kept(Mux(overtaking, urgent_item, item))

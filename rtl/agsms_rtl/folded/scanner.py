@@ -70,7 +70,7 @@ class Scanner(wiring.Component):
         depth = records.geometry.bank_words
         checks = keep(m, f"{port}_rows", depth, write=write, read=row, clear=~present)
         votes = checks.syndrome
-        if records.grouping == "II":
+        if records.surveys:
             visit = stages["choose"].payload.visit
             claims = Mux(checks.tag == visit.group[: records.tag], checks.claims, 0)
             votes = Mux(visit.purpose == Purpose.SELECT, claims, checks.syndrome)

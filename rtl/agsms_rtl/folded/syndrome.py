@@ -71,12 +71,12 @@ class SyndromeRows(wiring.Component):
         flips, members = rotate(m, [self.flips, self.members], rotating.shift, left=False)
         live = Signal.like(new)
         m.d.comb += live.eq(stored)
-        if records.grouping == "II":
+        if records.surveys:
             tag = register(m, self._group_of(m, stages["recall"].payload.slot), "tag")
             m.d.comb += live.claims.eq(Mux(stored.tag == tag, stored.claims, 0))
         old = self._latest(m, stages, live, new)
         m.d.sync += new.syndrome.eq(old.syndrome ^ register(m, flips, "toggles"))
-        if records.grouping == "II":
+        if records.surveys:
             m.d.sync += [
                 new.claims.eq(old.claims | register(m, members, "claimed")),
                 new.tag.eq(register(m, tag, "new_tag")),

@@ -9,7 +9,7 @@ from amaranth.hdl import Assume
 from amaranth.lib.wiring import Component, In
 
 from agsms import Build, Code, default_config
-from agsms.config.config import STOPS
+from agsms.config.schedules import STOP_RULES
 
 from ..decoder import Decoder
 from ..flat.edges import EdgeTable
@@ -184,7 +184,7 @@ def decoder_schedule() -> Harness:
     m.d.comb += [
         settings.eq(inputs[0]),
         dut.cfg_max_iter.eq(255),
-        dut.cfg_stop.eq(STOPS.index("never")),
+        dut.cfg_stop.eq(STOP_RULES["never"].number),
         dut.s_axis_llr_tvalid.eq(1),
     ]
 

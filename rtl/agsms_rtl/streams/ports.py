@@ -1,6 +1,8 @@
 """The decoder's ports, and the records behind them."""
 
-from typing import Any
+import operator
+from functools import reduce
+from typing import Any, NamedTuple
 
 from amaranth import Cat, Module, Value
 from amaranth.lib import data, wiring
@@ -8,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 
 from agsms import Build
 from agsms.config.config import RUN_TIME_SETTINGS
+from agsms.config.schedules import STOP_RULES
 from agsms.hardware.build import CODE_BITS, GROUP_COUNT_BITS, STATUS_BITS, whole_bytes
 
 from ..lib.planes import extend, split
@@ -18,6 +21,22 @@ SETTINGS = data.StructLayout(RUN_TIME_SETTINGS)
 STATUS = data.StructLayout(
     {"iterations": 8, "converged": 1, "framing_error": 1, "groups": GROUP_COUNT_BITS}
 )
+
+
+class StopTests(NamedTuple):
+    """When the stop rule on ``cfg_stop`` tests the syndrome. Loading a frame counts as a group."""
+
+    after_group: Value
+    after_iteration: Value
+
+    @classmethod
+    def of(cls, stop: Value) -> "StopTests":
+        """Decode ``cfg_stop``. A number that no rule of ours has never stops a frame early."""
+        rules = [rule for rule in STOP_RULES.values() if rule.built]
+        return cls(
+            reduce(operator.or_, (stop == rule.number for rule in rules if rule.after_group)),
+            reduce(operator.or_, (stop == rule.number for rule in rules if rule.after_iteration)),
+        )
 
 
 def ports(build: Build) -> dict[str, wiring.Member]:
