@@ -34,7 +34,7 @@ def traced(code, *, lanes=0, per_beat=0, **settings):
     return Build(code, config, lanes=lanes, per_beat=per_beat, soft=True, trace=True)
 
 
-# Verilator compiles these two once, and takes the volume.
+# Most tests share these two builds, so that Verilator compiles each only once.
 def narrow_build():
     """Fewer lanes than Z, and beats that straddle block columns and leave places unused."""
     return traced(circulant_code(3, z=6), lanes=2, per_beat=5, max_iter=4, scale=0.75, offset=1)
@@ -78,7 +78,7 @@ def test_directed_suite_under_every_kind_of_traffic(make):
 @pytest.mark.parametrize("make", [narrow_build, method_one_build])
 @pytest.mark.parametrize(("simulator", "count"), [("icarus", 3), ("verilator", 16)])
 def test_settings_that_change_with_every_frame(make, simulator, count):
-    """On Icarus this also holds every output free of X, in every cycle after reset."""
+    """On Icarus, this also checks that no output is X in any cycle after the reset."""
     report = check(make(), random_settings(make(), count, seed=count), simulator, EVERY_PASS)
     assert report.frames == count
     assert 0 < report.back_to_back_cycles < report.cycles / count

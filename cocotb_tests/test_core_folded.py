@@ -156,7 +156,7 @@ def test_an_exported_set_runs_in_cosim_the_bench_and_the_self_test(tmp_path, mon
         sources = sorted(path for path in tmp_path.glob("set/*.v") if path.stem != "agsms_tb")
         parameters = {"CLOCK_HZ": 400, "BAUD": 100, "PAUSE_BITS": 3}
         design = Design(sources, "agsms_selftest", parameters=parameters)
-        bench, environment = SELFTEST_BENCH, {"CYCLES_A_BIT": "4"} | expected
+        bench, environment = SELFTEST_BENCH, {"CYCLES_PER_BIT": "4"} | expected
         run_cocotb(design, bench, simulator="icarus", environment=environment)
         return made.stdout
 

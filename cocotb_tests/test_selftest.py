@@ -28,7 +28,7 @@ def flipped(*lines):
     return edit
 
 
-def deaf(text):
+def without_input(text):
     return text.replace("tvalid(llr_valid)", "tvalid(1'b0)")
 
 
@@ -43,7 +43,7 @@ def deaf(text):
             2,
             "FAIL frame 0x00000002 status",
         ),
-        ({"agsms_adapter.v": deaf}, 3, 0, "FAIL frame 0x00000000 hang  "),
+        ({"agsms_adapter.v": without_input}, 3, 0, "FAIL frame 0x00000000 hang  "),
     ],
     ids=["pass", "the last bits", "a status before other faults", "hang"],
 )
@@ -59,6 +59,6 @@ def test_the_self_test_shows_its_verdict(
         "agsms_selftest",
         parameters={"CLOCK_HZ": 400, "BAUD": 100, "PAUSE_BITS": 3},
     )
-    expected = {"CYCLES_A_BIT": "4", "FAULT": str(fault), "FRAME": str(frame), "LINE": line}
+    expected = {"CYCLES_PER_BIT": "4", "FAULT": str(fault), "FRAME": str(frame), "LINE": line}
     bench = Path(__file__).with_name("selftest_bench.py")
     assert "PASS=1" in run_cocotb(design, bench, simulator="icarus", environment=expected)

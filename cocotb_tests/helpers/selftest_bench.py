@@ -7,7 +7,7 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, FallingEdge, RisingEdge, Timer, with_timeout
 
 PERIOD_NS = 10
-BIT_NS = PERIOD_NS * int(os.environ["CYCLES_A_BIT"])
+BIT_NS = PERIOD_NS * int(os.environ["CYCLES_PER_BIT"])
 
 
 async def uart_line(tx):

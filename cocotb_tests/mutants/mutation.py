@@ -42,7 +42,7 @@ RESULT = HERE.parents[1] / "docs" / "results" / "mutation.json"
 RTL = Path(agsms_rtl.__file__).parent
 VERSION = 2
 
-#: What the bench may look at, as the ports that it ignores.
+#: The two ways to watch a core, each with the ports that the bench then ignores.
 VIEWS = {"with trace": (), "without trace": ("trace",)}
 STIMULI = ("directed", "random")
 TRAFFIC = Traffic(back_to_back=True, stall=0.3, misuse=True)
@@ -61,8 +61,8 @@ _SHIFTS = [
 def build_for(grouping: str) -> agsms.Build:
     """A small core with gearboxes, a scale and an offset.
 
-    Method II has fewer lanes than Z, but enough that a rotation has a direction. Method I has all,
-    and only then does a group wait for the one before to be written.
+    Method II has 3 of the 6 lanes, which is enough to tell a left rotation from a right one. Method
+    I has all 6, because only then must a group wait for the previous one to be written.
     """
     if grouping in mutation_folded.BUILDS:
         return mutation_folded.build_for(grouping)
@@ -103,7 +103,7 @@ def logic_digest(build: agsms.Build, generator: ModuleType = agsms_rtl) -> str:
 
 
 def subject() -> dict[str, str]:
-    """What a score holds for: the faults, and each core that they go into."""
+    """Digests of what a stored score depends on: the faults, and the logic of each core."""
     groupings = dict.fromkeys(mutant["grouping"] for mutant in mutants())
     cores = {name: logic_digest(build_for(name)) for name in groupings}
     return {"faults": _digest(mutants())} | cores
@@ -180,7 +180,8 @@ def score(grouping: str, mutant: dict[str, str] | None, known: dict[str, Any]) -
 def _each_view(verilog: Path, grouping: str, stimulus: str) -> dict[str, str | None]:
     run = partial(caught_by, verilog, grouping, stimulus)
     without = run("without trace")
-    # The trace port has only outputs, so watching it repeats the same simulation and sees more.
+    # The trace port has only outputs. So a fault that is caught without it is also caught with it,
+    # and needs no second run.
     return {"with trace": without or run("with trace"), "without trace": without}
 
 

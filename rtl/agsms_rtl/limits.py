@@ -6,10 +6,11 @@ from agsms.errors import argument
 
 #: ``trace_node`` and ``cfg_group_cap`` are 16 bits wide, and a cap of N must fit.
 MAX_NODES = 65_535
-#: The flat search wires up every edge, so its logic, and the time to generate it, grow with these.
+#: The flat search has a wire for every edge, so its logic and its generation time grow with these.
 MAX_EDGES = 65_536
 MAX_BLOCK_EDGES = 32_768
-#: Every edge of a row has a RAM bank, and every degree up to dv_max a comparator.
+#: Each edge of a check needs a RAM bank, and each count up to the largest degree needs a
+#: comparator.
 MAX_DEGREE = 128
 #: The folded search has a ROM entry for each circulant of each code.
 MAX_CIRCULANTS = 262_144

@@ -89,7 +89,7 @@ def random_folded_core(seed):
 
 
 def random_frames(core, count, seed):
-    """Frames that each have a code and settings of their own, from clean to hopeless."""
+    """Frames that each have their own code and settings, from error-free to pure noise."""
     rng = np.random.default_rng(seed)
     for _ in range(count):
         index = int(rng.integers(len(core.all_codes)))

@@ -1,4 +1,4 @@
-"""Streaming frames through a core's Verilog, with no Python in the loop, and reading its pins."""
+"""A plain Verilog bench that streams frames through a core, and the results read from its pins."""
 
 import itertools
 import os
@@ -86,7 +86,7 @@ int main(int argc, char** argv) {
 
 
 def as_in_an_asic(verilog):
-    """With no initial value, and with RAMs that give X for a word that is being written."""
+    """Remove all initial values, and make each RAM give X for a word that is being written."""
     verilog = re.sub(r"^ *initial .*\n", "", verilog, flags=re.MULTILINE)
     verilog = re.sub(r"^( *reg .*?) += .*;$", r"\1;", verilog, flags=re.MULTILINE)
     assert "initial" not in verilog
@@ -122,7 +122,7 @@ class PinBench:
         self.inputs = [n for n in self.ports if re.match("cfg_|s_axis_llr_t(data|last)", n)]
         sources = {"core.v": edit(generate_verilog(core)), "bench.v": self._bench(timeout)}
         for name, text in (sources | {"main.cpp": _MAIN}).items():
-            # A file that stays as it is lets Verilator keep its build.
+            # Do not rewrite an unchanged file, so that Verilator can reuse its build.
             if not (folder / name).exists() or (folder / name).read_text() != text:
                 (folder / name).write_text(text)
         if simulator == "icarus":
@@ -169,7 +169,7 @@ class PinBench:
         )
 
     def _lines(self, build, llr, beats, past_the_list):
-        """A packet of so many `beats`, whether or not the frame has that many."""
+        """The lines of a packet of `beats` beats, which need not be the length of the frame."""
         layout = BeatLayout(per_beat=build.per_beat, word_bits=build.llr_slot_bits)
         settings = build.setting_ports()
         if past_the_list and settings.get("cfg_code") == 0:
@@ -184,12 +184,12 @@ class PinBench:
             yield f"{line:x}\n"
 
     def run(self, frames, *, in_flight=False, stall=0.0, misuse=False, reset_at=-1):
-        """Send (build, LLRs) pairs, after one cycle of reset; return a `Received` for each.
+        """Send (build, LLRs) pairs after one cycle of reset, and return a `Received` for each.
 
-        Unless `in_flight`, a frame waits for the one before to come out. Each stream rests in a
-        share `stall` of the cycles. After the cycle `reset_at` all starts again, with one reset.
-        With `misuse`, one packet in four is short and one long, and code 0 is named by a value past
-        the list.
+        Unless `in_flight`, each frame waits for the previous one to come out. Each stream stalls in
+        the fraction `stall` of the cycles. At the cycle `reset_at`, the core is reset and the run
+        starts again. With `misuse`, one packet in four is too short and one is too long, and code 0
+        is chosen by a ``cfg_code`` beyond the list.
         """
         errors = itertools.cycle([0, -1, 0, 2] if misuse else [0])
         lengths = [max(build.beats + next(errors), 1) for build, _ in frames]

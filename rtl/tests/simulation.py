@@ -32,7 +32,7 @@ def unpack(word, bits, count, signed=True):
 
 
 def to_planes(values, bits):
-    """One integer a lane, as the bits of a planes port."""
+    """One integer per lane, as the bits of a planes port."""
     return pack([pack([v >> bit for v in values], 1) for bit in range(bits)], len(values))
 
 

@@ -33,7 +33,7 @@ HANDSHAKE = {
         "m = Module()",
         "m = Module(); self.o.valid._reset_less = True",
     ),
-    "input_reset": (Framer.elaborate, "| sink.ready & ~padding & has_room", "| ~padding"),
+    "input_reset": (Framer.elaborate, "| sink.ready & ~padding & can_accept", "| ~padding"),
 }
 FAULTS = [
     *(("decoder-streams", *fault) for fault in HANDSHAKE.items()),
@@ -44,7 +44,11 @@ FAULTS = [
     ("unloader-framing", "stream_last", (BitsUnloader.elaborate, "columns - 1", "columns - 2")),
     ("selector-schedule", "within_cap", OVERFULL),
     ("selector-schedule", "no_shared_check", UNCLAIMED),
-    ("selector-schedule", "once_an_iteration", (Selector._retire, "updated | members", "members")),
+    (
+        "selector-schedule",
+        "once_an_iteration",
+        (Selector._mark_updated, "updated | members", "members"),
+    ),
     ("decoder-schedule", "within_cap", OVERFULL),
     ("decoder-schedule", "no_shared_check", UNCLAIMED),
     (

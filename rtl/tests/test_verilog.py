@@ -118,7 +118,7 @@ def test_run_time_settings_change_only_the_header(search, tmp_path, monkeypatch)
     other = build.for_code(len(build.all_codes) - 1, config.replace(max_iter=3, group_cap=2))
     texts = []
     for each in (build, other):
-        # From one cache, both would be the same file whatever the generator did.
+        # Each build gets its own cache. A shared one would return the same file for both.
         monkeypatch.setenv("AGSMS_CACHE", str(tmp_path / str(len(texts))))
         texts.append(generate_verilog(each).split("/* verilator", 1))
     assert texts[0][0] != texts[1][0] and texts[0][1] == texts[1][1]

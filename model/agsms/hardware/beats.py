@@ -1,4 +1,4 @@
-"""Numbers to the beats of a stream, and back."""
+"""Packing numbers into the beats of a stream, and unpacking them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Values = NDArray[np.int64]
-#: Beats as bytes, one beat a row, its lowest byte first.
+#: Beats as bytes: one row per beat, with its lowest byte first.
 Octets = NDArray[np.uint8]
 
 LANE_ORDERS = ("low", "high")
@@ -34,7 +34,7 @@ class BeatLayout:
     #: Which end of the beat holds the first value.
     first: str = "low"
     format: str = "twos-complement"
-    #: The bit that a positive value stands for.
+    #: The code bit, 0 or 1, that a positive value stands for.
     positive: int = 0
 
     @property
@@ -43,15 +43,15 @@ class BeatLayout:
         return self.per_beat * self.word_bits
 
     def beats(self, values: int) -> int:
-        """The beats that hold so many values."""
+        """The number of beats that it takes to carry this number of values."""
         return -(-values // self.per_beat)
 
     def pack(self, values: NDArray[Any]) -> list[int]:
-        """Signed values as beats, with zeros after the last. One that does not fit is clamped."""
+        """Pack signed values into beats, with zeros after the last. Large values saturate."""
         return [int.from_bytes(beat.tobytes(), "little") for beat in self.to_octets(values[None])]
 
     def unpack(self, beats: Sequence[int]) -> Values:
-        """The values of each beat, one beat a row. Bits above them are ignored."""
+        """The values of each beat, one row per beat. Bits above the last value are ignored."""
         size, used = -(-self.beat_bits // 8), (1 << self.beat_bits) - 1
         data = b"".join((beat & used).to_bytes(size, "little") for beat in beats)
         return self.from_octets(np.frombuffer(data, np.uint8).reshape(-1, size))

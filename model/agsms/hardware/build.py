@@ -27,10 +27,10 @@ SEARCHES = ("flat", "folded")
 DEFAULT_NAME = "agsms_decoder"
 MOST_FRAMES_IN_FLIGHT = 16
 
-#: Seven Wi-Fi frames fill the depth of the block RAMs that one would need.
-_USUAL_FRAMES_IN_FLIGHT = 7
+#: A block RAM is deep enough for seven Wi-Fi frames, so fewer frames would save no RAM.
+_DEFAULT_FRAMES_IN_FLIGHT = 7
 #: Larger codes get fewer frames, so that the core holds about this many messages.
-_USUAL_MESSAGES = 56_000
+_DEFAULT_MESSAGES = 56_000
 _LONGEST_NAME = 100
 
 
@@ -55,7 +55,7 @@ def status_fields(word: int) -> dict[str, int]:
 
 
 def setting_ports(config: Config) -> dict[str, int]:
-    """The values that make the ``cfg_*`` inputs follow `config`, on any build that can run it."""
+    """The values of the ``cfg_*`` inputs that make a core decode with `config`."""
     values = {name: getattr(config, name) for name in RUN_TIME_SETTINGS}
     # The other stop rules test once per iteration too; a design has them built in.
     values["stop"] = PORT_STOPS.index(config.stop if config.stop in PORT_STOPS else "iteration")
@@ -101,10 +101,11 @@ class Build:
     trace: bool = field(default=False, kw_only=True)
     #: One of `SEARCHES`. "" means flat, or folded where only that can be built.
     search: str = field(default="", kw_only=True)
-    #: The codes that ``cfg_code`` chooses from, `code` among them. Without them, no such port.
+    #: The codes that ``cfg_code`` chooses from, including `code`. If there are none, the core has
+    #: no such port.
     codes: tuple[Code, ...] = field(default=(), kw_only=True)
-    #: The frames of the largest code that the folded core decodes at once; of a code half as large
-    #: it takes twice as many. 0 means 7, or fewer for a large code.
+    #: How many frames of its largest code the folded core decodes at once. For a code that is half
+    #: as large, it decodes twice as many. 0 means 7, or fewer for a large code.
     frames_in_flight: int = field(default=0, kw_only=True)
     #: The top module's name, and the prefix of every other module's.
     name: str = field(default=DEFAULT_NAME, kw_only=True)
@@ -171,8 +172,8 @@ class Build:
                     f"{argument('frames_in_flight')} needs {argument('search', 'folded')}."
                 )
             return 0
-        fitting = _USUAL_MESSAGES // max(code.edges for code in self.all_codes)
-        frames = self.frames_in_flight or min(max(fitting, 2), _USUAL_FRAMES_IN_FLIGHT)
+        fitting = _DEFAULT_MESSAGES // max(code.edges for code in self.all_codes)
+        frames = self.frames_in_flight or min(max(fitting, 2), _DEFAULT_FRAMES_IN_FLIGHT)
         return require_integer("frames_in_flight", frames, 1, MOST_FRAMES_IN_FLIGHT)
 
     @property
@@ -186,9 +187,10 @@ class Build:
         return [code.fingerprint for code in self.all_codes].index(self.code.fingerprint)
 
     def for_code(self, index: int, config: Config | None = None) -> "Build":
-        """The same core, as a frame with ``cfg_code`` at `index` meets it.
+        """The same core, with `code` set to the one that ``cfg_code`` = `index` chooses.
 
-        Without `config` the settings stay, with the cap held to the code's length as in the RTL.
+        Without `config`, the settings stay the same, except that the cap is limited to the length
+        of that code, as in the RTL.
         """
         code = self.all_codes[require_integer("index", index, 0, len(self.all_codes) - 1)]
         config = config or self.config.replace(group_cap=min(self.config.group_cap, code.n))
@@ -209,7 +211,7 @@ class Build:
 
     @property
     def column_size(self) -> int:
-        """Consecutive nodes that share no check: Z for weight-1 circulants, otherwise 1."""
+        """The nodes in a block column, which share no check: Z for weight-1 circulants, or 1."""
         return self.code.block_size
 
     @property
@@ -243,12 +245,12 @@ class Build:
         return whole_bytes(self.posterior_bits)
 
     def lane_group_and_lane(self, nodes: Indices) -> tuple[Indices, Indices]:
-        """Where the datapath keeps `nodes`. A lane group is the nodes that it updates at once."""
+        """The lane group and lane of each of `nodes`. A lane group is updated in parallel."""
         column, place = divmod(nodes, self.column_size)
         lane, part = divmod(place, self.lane_stride)
         return column * self.lane_stride + part, lane
 
-    #: The name of `lane_group_and_lane` in the first release.
+    #: An older public name of `lane_group_and_lane`.
     word_and_lane = lane_group_and_lane
 
 

@@ -39,7 +39,7 @@ class Timing(NamedTuple):
 
     #: The cycles that each lane group takes in the datapath: its degree, and at least 1.
     word_cycles: Indices
-    #: The cycle from which each block column of the input may be taken.
+    #: For each block column, the first cycle in which its LLRs have arrived.
     column_ready: Indices
     lane_stride: int
     column_period: int
@@ -52,7 +52,8 @@ class Timing(NamedTuple):
     def of(cls, build: Build) -> "Timing":
         """The timing of `build`, running the settings of ``build.config``."""
         size, stride = build.column_size, build.lane_stride
-        # The gearboxes move `unit` values per cycle, and pause while a column is cut up.
+        # The gearboxes move `unit` values per cycle, and pause while a block column is split into
+        # lane groups.
         unit = math.gcd(build.per_beat, size)
         units = size // unit
         pace = units + stride - 1
@@ -71,8 +72,10 @@ class Timing(NamedTuple):
 
 
 def schedule_cycles(timing: Timing, iterations: Indices, starts: Indices, words: Indices) -> int:
-    """Cycles for a frame whose group g, of iteration ``iterations[g]``, updated the ascending
-    lane groups ``words[starts[g] : starts[g + 1]]`` (see `Build.lane_group_and_lane`).
+    """The cycles of a frame in the flat core.
+
+    Its group g belongs to the iteration ``iterations[g]``, and updates the lane groups
+    ``words[starts[g] : starts[g + 1]]``, which are in ascending order.
 
     It uses only what `numba.njit` compiles, so that studies can run it on every frame.
     """
@@ -86,7 +89,7 @@ def schedule_cycles(timing: Timing, iterations: Indices, starts: Indices, words:
             start = finish + SYNDROME_LATENCY + search
         column, picked = -1, start + PICK_LATENCY - timing.column_period
         # `read` and `written` are the cycles of the latest block edge in each walker.
-        read = written + WRITE_BACK_LATENCY  # a group's first read follows the last write before it
+        read = written + WRITE_BACK_LATENCY  # a group reads after the last group has written
         count = len(cycles) if group < 0 else starts[group + 1] - starts[group]
         for index in range(count):
             lane_group = index if group < 0 else words[starts[group] + index]
@@ -116,7 +119,10 @@ def predict_cycles(build: Build, trace: Trace) -> int:
 
 
 def worst_case_cycles(build: Build) -> int:
-    """An upper bound for any frame: `max_iter` iterations, adaptive ones at one node per group."""
+    """An upper bound on the cycles of any frame.
+
+    It assumes `max_iter` iterations, and that each adaptive iteration makes a group of every node.
+    """
     require_built(build.config)
     if build.search == "folded":
         return folded_worst_case(build)
@@ -126,7 +132,7 @@ def worst_case_cycles(build: Build) -> int:
         np.arange(build.code.n), range(config.group_cap, build.code.n, config.group_cap)
     )
     bound = _cycles(build, [(1, members) for members in groups] * static)
-    # A group of one: the search, the way through the pipelines, and a wait for its write-back.
+    # A group of one node takes the search, the pipelines, and a wait for its write-back.
     overhead = timing.search_latency + timing.check_latency + 2 * timing.column_period
     overhead += SYNDROME_LATENCY + 2 * WALKER_LATENCY + WRITE_BACK_LATENCY
     each_alone = int((2 * timing.word_cycles + overhead).sum()) * build.lanes

@@ -1,7 +1,8 @@
-"""The cycle model of the folded core, for a frame that has the core to itself.
+"""The cycle model of the folded core, for a frame that is alone in the core.
 
-The frame makes one visit after another, so its cycles are those of its visits. The functions that
-follow static grouping and sweeps use only what `numba.njit` compiles, for studies.
+A frame advances by visits, each of which is one pass over some of its block columns. Its cycles are
+the sum of those of its visits; ``docs/rtl-design.md`` describes them. The functions for static
+grouping and sweeps use only what `numba.njit` compiles, so that studies can run them.
 """
 
 import math
@@ -17,10 +18,11 @@ from .folding import base_edges, cut_bits, folded_search, row_words, scan_ports,
 
 # How a visit treats its lane groups.
 UPDATE_TOGETHER, LOAD, SELECT, SURVEY = range(4)
-# The entries of a frame's clock: the cycle of its last report, and the sequencer's first free one.
+# A frame's `clock` has two entries: the cycle in which its last visit ended, and the first cycle in
+# which the sequencer is free again.
 REPORTED, SEQUENCER_FREE = range(2)
 
-_TO_LOOK = latencies.CONTROL_LATENCY + latencies.QUEUE_LATENCY + latencies.SEQUENCER_LATENCY
+_TO_TARGET = latencies.CONTROL_LATENCY + latencies.QUEUE_LATENCY + latencies.SEQUENCER_LATENCY
 _TO_READ = latencies.DEEP_QUEUE_LATENCY + latencies.FETCH_LATENCY
 
 
@@ -34,9 +36,10 @@ class FoldedTiming(NamedTuple):
     column_size: int
     lane_stride: int
     window: int
-    #: The dry visits that find where the cap falls in a block column.
+    #: How many counting visits it takes to find where the cap falls in a block column.
     trials: int
-    #: From a look at a lane group to its job, and from its read to the start of its write-back.
+    #: The cycles from the sequencer's output to a job, from a read to the start of its write-back,
+    #: and from the sequencer's output to the result of a survey.
     to_dispatch: int
     to_write: int
     to_survey: int
@@ -83,38 +86,40 @@ class FoldedTiming(NamedTuple):
 def visit(
     timing: FoldedTiming, clock: Indices, kind: int, first: int, last: int, jobs: Indices
 ) -> None:
-    """Advance `clock` by a visit to the block columns `first` to `last`, which updates the
-    ascending lane groups `jobs`.
+    """Advance `clock` by a visit to the block columns `first` to `last`.
+
+    `jobs` lists, in ascending order, the lane groups that the visit updates.
     """
     stride = timing.lane_stride
-    # A selecting visit ends with the block column of its jobs, though the sequencer goes on.
+    # A selecting visit ends at the first block column that has jobs, but it occupies the sequencer
+    # up to `last`.
     ending = jobs[0] // stride if kind == SELECT and len(jobs) else last
-    look = max(clock[REPORTED] + _TO_LOOK, clock[SEQUENCER_FREE]) - 1
+    target = max(clock[REPORTED] + _TO_TARGET, clock[SEQUENCER_FREE]) - 1
     read = written = unreleased = sent = ended = 0
     for lane_group in range(first * stride, (last + 1) * stride):
-        look += timing.scan_cycles[lane_group // stride] if kind >= SELECT else 1
+        target += timing.scan_cycles[lane_group // stride] if kind >= SELECT else 1
         is_job = sent < len(jobs) and jobs[sent] == lane_group
         ends = lane_group == (ending + 1) * stride - 1
         sent += is_job
-        ended = look if ends else ended
+        ended = target if ends else ended
         # A job is held until the next one is known, or the visit ends.
         for flush in range(2):
             if (ends and sent > 0) if flush else (is_job and sent > 1):
                 column = jobs[sent - 2 + flush] // stride
-                queued = look + timing.to_dispatch + flush * latencies.FLUSH_LATENCY
+                queued = target + timing.to_dispatch + flush * latencies.FLUSH_LATENCY
                 reads = timing.write_cycles if kind == LOAD else timing.read_cycles
                 read = max(read, queued + _TO_READ - 1) + reads[column]
                 unreleased += timing.write_cycles[column]
                 if flush or kind != UPDATE_TOGETHER:
                     written = max(written, read + timing.to_write - 1) + unreleased
                     unreleased = 0
-    clock[SEQUENCER_FREE] = look + 1
+    clock[SEQUENCER_FREE] = target + 1
     if len(jobs):
         clock[REPORTED] = written + latencies.TOGGLE_LATENCY
     elif kind == SURVEY:
         clock[REPORTED] = ended + timing.to_survey
     else:
-        clock[REPORTED] = ended + timing.to_dispatch + latencies.TALLY_LATENCY
+        clock[REPORTED] = ended + timing.to_dispatch + latencies.COUNT_LATENCY
 
 
 def load(timing: FoldedTiming) -> Indices:
@@ -125,11 +130,14 @@ def load(timing: FoldedTiming) -> Indices:
 
 
 def select(
-    timing: FoldedTiming, clock: Indices, column: int, jobs: Indices, size: int, room: int
+    timing: FoldedTiming, clock: Indices, column: int, jobs: Indices, size: int, capacity: int
 ) -> None:
-    """Take `size` candidates of one block column, after counting them if there is little `room`."""
-    if room < timing.column_size:
-        for _ in range(1 + (timing.trials if size == room else 0)):
+    """Advance `clock` by the visits that take `size` candidates from one block column.
+
+    If the group's `capacity` is less than a whole column, the core counts the candidates first.
+    """
+    if capacity < timing.column_size:
+        for _ in range(1 + (timing.trials if size == capacity else 0)):
             visit(timing, clock, SELECT, column, column, jobs[:0])
     visit(timing, clock, SELECT, column, column, jobs)
 
@@ -146,12 +154,14 @@ class Groups(NamedTuple):
 
 
 def sweep_iterations(timing: FoldedTiming, clock: Indices, groups: Groups, converged: bool) -> int:
-    """Advance `clock` over iterations that are static or sweeps. Return the cycles of a frame that
-    has no others.
+    """Advance `clock` over the iterations that are static or sweeps.
+
+    Return the cycles of the whole frame, which is correct if it has no Method II iterations.
     """
     size, cap, columns = timing.column_size, timing.group_cap, len(timing.scan_cycles)
     count, group = len(groups.iteration), 0
-    # After its last group, a frame still visits the rest of the iteration, unless it stops there.
+    # After its last group, a frame still visits the rest of the iteration, unless the stop rule
+    # ends it at that group.
     cut_short = timing.stops_after_group and converged
     while group < count:
         iteration = groups.iteration[group]
@@ -219,14 +229,17 @@ def _method_two(
         visit(timing, clock, SURVEY, cursor, final, no_jobs)
         pending[step.members] = False
         if step.kind == "selected":
-            room = timing.group_cap
+            capacity = timing.group_cap
             for column in np.unique(step.candidates // size):
                 members = step.members[step.members // size == column]
-                if room:
-                    select(timing, clock, column, _lane_groups(build, members), members.size, room)
-                room -= members.size
+                if capacity:
+                    select(
+                        timing, clock, column, _lane_groups(build, members), members.size, capacity
+                    )
+                capacity -= members.size
             if not pending.any() and not (cut_short and step is steps[-1]):
-                # It takes one more survey, and an empty remainder, to see that none is pending.
+                # The core needs one more survey and an empty remainder group to see that no node is
+                # pending.
                 visit(timing, clock, SURVEY, cursor, final, no_jobs)
                 visit(timing, clock, UPDATE_TOGETHER, cursor, final, no_jobs)
         else:
@@ -240,7 +253,7 @@ def _method_two(
 
 
 def folded_worst_case(build: Build) -> int:
-    """A bound on a lone frame's cycles: `max_iter` iterations, each at its worst."""
+    """An upper bound on the cycles of a frame that is alone in the core."""
     timing, config, n = FoldedTiming.of(build), build.config, build.code.n
     cap, columns, no_jobs = config.group_cap, build.columns, np.empty(0, np.int64)
 
@@ -253,24 +266,25 @@ def folded_worst_case(build: Build) -> int:
         parts = np.arange(first * build.lane_stride, (last + 1) * build.lane_stride)
         return cycles(kind, first, last, parts)
 
-    # With fewer jobs, one may be held back for longer: at most until the last look.
+    # If a visit has fewer jobs, the dispatcher may hold one back for longer, but at most until the
+    # visit's last lane group.
     ranges = [(node, min(node + cap, n) - 1) for node in range(0, n, cap)]
     spans = [(low // build.column_size, high // build.column_size) for low, high in ranges]
     static = sum(whole(UPDATE_TOGETHER, a, b) + (b - a + 1) * build.lane_stride for a, b in spans)
     scan = int(timing.scan_cycles.max()) * build.lane_stride
-    dry = cycles(SELECT, 0, 0, no_jobs) + scan
+    count_only = cycles(SELECT, 0, 0, no_jobs) + scan
     pick = whole(SELECT, *[int(timing.read_cycles.argmax())] * 2) + timing.window * scan
     pick += int(timing.write_cycles.max()) * build.lane_stride
     match folded_search(build):
         case "none":
             adaptive = static
         case "one-pass":
-            counting = (1 + timing.trials) * dry if cap < build.column_size else 0
+            counting = (1 + timing.trials) * count_only if cap < build.column_size else 0
             adaptive = static + columns * (pick + counting)
         case "largest-e":
             # Each node may be a group of its own, which tries every block column.
             survey = cycles(SURVEY, 0, columns - 1, no_jobs)
-            adaptive = (n + 1) * (survey + (2 * columns + timing.trials) * dry + pick)
+            adaptive = (n + 1) * (survey + (2 * columns + timing.trials) * count_only + pick)
         case other:
             assert_never(other)
     static_iterations = min(timing.static_iterations, config.max_iter)

@@ -1,4 +1,4 @@
-"""How the folded core cuts up a code. The RTL's tables and the cycle model both follow from it."""
+"""How the folded core divides a code. The RTL's tables and the cycle model both follow from it."""
 
 from typing import Literal, NamedTuple, assert_never
 
@@ -9,7 +9,7 @@ from .build import Build
 
 #: A row with more block edges than this is read in several cycles.
 _MOST_BANKS = 8
-#: About so many lane groups are tried in one visit of a sweep.
+#: One visit of a sweep tries about this many lane groups.
 _WINDOW_LANE_GROUPS = 6
 
 #: The kinds of `Schedule.search` that the folded core builds.
@@ -53,7 +53,7 @@ def longest_row(build: Build) -> int:
 
 
 def message_banks(build: Build) -> int:
-    """The RAMs that hold the messages."""
+    """The number of RAMs that hold the messages side by side."""
     return longest_row(build) if build.search == "flat" else min(longest_row(build), _MOST_BANKS)
 
 
@@ -63,7 +63,7 @@ def row_words(build: Build) -> Indices:
 
 
 def scan_ports(build: Build) -> int:
-    """The syndrome rows that the search reads per cycle."""
+    """The number of syndrome rows that the search reads per cycle."""
     match folded_search(build):
         case "none":
             ports = 1
@@ -87,11 +87,11 @@ def sweep_window(build: Build) -> int:
 
 
 def cut_bits(build: Build) -> tuple[int, int]:
-    """The bits of a lane's number, and of a lane group's number within its block column."""
+    """The widths of a lane's number, and of a lane group's number within its block column."""
     stride = max(each.lane_stride for each in build.each_code())
     return max(build.lanes - 1, 1).bit_length(), max(stride - 1, 1).bit_length()
 
 
 def cap_bits(build: Build) -> int:
-    """The bits of a group's size."""
+    """The width of a group's size."""
     return max(code.n for code in build.all_codes).bit_length()

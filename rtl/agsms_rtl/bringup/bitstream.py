@@ -80,7 +80,7 @@ class BoardTop(Elaboratable):
 def board_project(directory: Path, board: str, work: Path) -> None:
     """Write into `work` the board's top level, pins and Yosys script, and the folder's files.
 
-    They are taken as they are, edits and all, so that a failing case can be tried on a board.
+    The files are copied with any edits, so that a user can try a failing case on a board.
     """
     require_choice("board", board, tuple(BOARDS))
     size, block_rams = BOARDS[board]

@@ -35,8 +35,8 @@ def export_vectors(
 ) -> VectorSet:
     """`agsms.write_vectors`, with the decoder's Verilog, a bench, a self-test and a README.
 
-    `lanes`, `search`, `frames_in_flight` and `name` are those of `agsms.Build`.
-    A code or an option that the RTL does not take gets its vectors all the same, and a warning.
+    `lanes`, `search`, `frames_in_flight` and `name` are those of `agsms.Build`. If the RTL cannot
+    be built for the code or an option, the vectors are still written, with a warning.
     """
     bus = (bus or Bus()).fitted(stimulus.code, stimulus.config, lanes, stimulus.codes)
     build = Build(

@@ -25,7 +25,7 @@ class _Template(Template):
 
 
 def require_free_name(name: str) -> None:
-    """Refuse a name for the core that the folder has another use for, in any case of letters."""
+    """Refuse a core's name that the bench or the self-test uses, in upper or lower case."""
     if name.lower() in _MODULES:
         raise InputError(f"name must not be {name!r}, which the bench or the self-test uses.")
 
@@ -79,7 +79,7 @@ def _codes(build: Build) -> str:
 
 
 def _timeout(build: Build, vectors: VectorSet) -> str:
-    # Twice the bound for each frame that shares the datapath, and room for stalled streams.
+    # Allow twice the worst case for each frame in flight, and extra cycles for stalled streams.
     core = build.each_code([entry.config for entry in vectors.each_code])
     alone = max(2 * worst_case_cycles(each) + 16 * each.beats for each in core)
     cycles = min(alone * max(build.frames_in_flight, 1) + 1000, _LARGEST_INTEGER)

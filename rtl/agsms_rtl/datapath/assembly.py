@@ -10,10 +10,11 @@ from .write_back import WriteBack
 
 
 class Datapath:
-    """Adds the four blocks to `m`, and wires them to each other.
+    """Adds the four blocks of the datapath to `m`, and connects them to each other.
 
-    A core gives each block edge twice: to `read`, and to ``write_back.edge`` once its lane group's
-    update is out. It also drives ``store.word``, and the node unit's ``members`` and ``channel``.
+    A core sends each block edge twice. It goes to `read` first, and to ``write_back.edge`` after
+    the posteriors of its lane group are complete. The core also drives ``store.word``, and the node
+    unit's ``members`` and ``channel``.
     """
 
     def __init__(self, m: Module, geometry: Geometry) -> None:

@@ -55,7 +55,9 @@ class CheckUnit(wiring.Component):
         lanes, config = self.build.lanes, self.build.config
         stages = check_stages(self.build)
         edge = Pipeline(m, "edge", self.edge, stages, latency=check_latency(self.build))
-        # Starting at the value that it is cleared to, the register maps to a free set/reset pin.
+        # `neutral` is the largest positive message, which changes neither the minimum nor the sign.
+        # It is also the register's initial value, so that synthesis can load it through the flip-
+        # flop's set/reset pin, with no LUT.
         neutral = (1 << lanes * (config.msg_bits - 1)) - 1
         messages = []
         for bank, message in enumerate(self.row):
@@ -81,8 +83,8 @@ class CheckUnit(wiring.Component):
         magnitude = self._correct(m, tree(smaller, magnitudes))
         sign = wire(m, sign)
         c2v = Cat(*(plane ^ sign for plane in magnitude), sign)
-        silent = edge["correct"].payload.silent
-        unrotated = split(register(m, Mux(silent, 0, c2v), "unrotated"), lanes)
+        zero_c2v = edge["correct"].payload.zero_c2v
+        unrotated = split(register(m, Mux(zero_c2v, 0, c2v), "unrotated"), lanes)
         rotated: Value = Cat(rotate(m, unrotated, edge["rotate"].payload.shift, left=True))
         m.d.comb += self.c2v.eq(register(m, rotated, "rotated"))
         return m
@@ -102,7 +104,7 @@ class CheckUnit(wiring.Component):
         return split(row_least, lanes), row_sign
 
     def _correct(self, m: Module, least: Planes) -> Planes:
-        """Apply the scale, rounding half up, then the offset, stopping at 0."""
+        """Apply the scale, rounding half up. Then subtract the offset, but not below 0."""
         config, lanes, bits = self.build.config, self.build.lanes, len(least)
         if config.scale != 1:
             total = constant(8, lanes, bits + 4)

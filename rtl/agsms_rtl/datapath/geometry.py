@@ -14,10 +14,11 @@ from ..lib.storage import index_shape
 
 @dataclass(frozen=True, kw_only=True)
 class Geometry:
-    """How much a datapath holds.
+    """The sizes of a datapath's memories, and the records that follow from them.
 
-    It works on *block edges*: `lanes` parallel edges between a *lane group* of nodes and a *row*
-    of checks. It knows nothing of the code: each block edge brings its own addresses.
+    The datapath works on *block edges*. A block edge is `lanes` parallel edges between a *lane
+    group* of nodes and a *row* of checks. The datapath knows nothing of the code, because each
+    block edge carries its own addresses.
     """
 
     build: Build
@@ -30,7 +31,7 @@ class Geometry:
     #: The most block edges that have been read and wait for write-back.
     backlog: int
     #: Further fields of `edge`, which the datapath carries along for the core.
-    passengers: dict[str, ShapeLike] = field(default_factory=dict)
+    extra_fields: dict[str, ShapeLike] = field(default_factory=dict)
 
     @property
     def lanes(self) -> int:
@@ -50,15 +51,15 @@ class Geometry:
                 "index": index_shape(self.block_edges),
                 "scratch": index_shape(self.backlog),  # where its c2v wait for write-back
                 "lane_group": self.lane_group,
-                "word": index_shape(self.bank_words),  # of the banks, where its messages lie
+                "word": index_shape(self.bank_words),  # the address of its messages in the banks
                 "shift": index_shape(self.lanes),
-                "bank": self.banks,  # one-hot; 0 for the placeholder of nodes without checks
+                "bank": self.banks,  # one-hot; 0 if its nodes have no checks
                 "others": self.banks,  # the banks that are read for the row's other edges
                 "continues": 1,  # the cycle before read another word of the same row
-                "silent": 1,  # its c2v messages are 0
-                "first": 1,  # of its lane group
+                "zero_c2v": 1,  # its c2v messages are forced to 0
+                "first": 1,  # it is the first block edge of its lane group
                 "last": 1,
-                **self.passengers,
+                **self.extra_fields,
             }
         )
 
@@ -79,7 +80,7 @@ class Geometry:
 
     @property
     def update(self) -> data.StructLayout:
-        """A lane group's new posteriors, in two's complement; they count on the lanes of `mask`."""
+        """A lane group's new posteriors, in two's complement. They are valid where `mask` is."""
         posterior = planes_layout(self.lanes, self.build.posterior_bits)
         fields = {"lane_group": self.lane_group, "mask": self.lanes, "posterior": posterior}
         return flow(data.StructLayout(fields))

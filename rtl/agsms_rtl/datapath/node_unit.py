@@ -27,7 +27,7 @@ class NodeUnit(wiring.Component):
         c2v: the check unit's result.
         summed: `edge`, in the cycle of the posteriors that include it.
         update: a lane group's posteriors, `SUM_LATENCY` after its last block edge has arrived.
-        busy: a block edge is on its way.
+        busy: a block edge is in the pipeline.
     """
 
     def __init__(self, geometry: Geometry) -> None:

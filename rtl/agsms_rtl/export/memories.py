@@ -19,7 +19,8 @@ _ROM_HINTS = {
     "logic": 'rom_style = "logic", romstyle = "logic"',
 }
 _CLOCKED_ROM = "  always @(posedge clk) if (read_enable)\n{}"
-# As SystemVerilog, the address's initial value raises no event, and `word` would stay X.
+# `wake_up` makes the block run once at time 0. In SystemVerilog an address that starts at its
+# initial value raises no event, and `word` would stay X.
 _COMBINATIONAL_ROM = """\
   reg wake_up;
   initial wake_up = 0;
@@ -73,7 +74,8 @@ def _ports(storage: Storage, inputs: dict[str, Value]) -> str:
 
 def _ram(storage: Storage) -> str:
     width = storage.width
-    # A RAM that is read without a clock does meet its own writes, and must give the old word.
+    # An unclocked read can meet a write of the same word, and must then give the old word. So only
+    # a clocked RAM gets the hint that such reads do not matter.
     hint = f"  (* {_RAM_HINTS[storage.style]} *)\n" if storage.clocked else ""
     text = f"{hint}  reg {_range(width)}words [0:{storage.depth - 1}];\n"
     text += "  always @(posedge clk) begin\n"
@@ -92,7 +94,7 @@ def _rom(storage: Storage) -> str:
     width, bits = storage.width, len(storage.read.addr)
     hint = f"(* {_ROM_HINTS[storage.style]} *) " if storage.style else ""
     assign = "<=" if storage.clocked else "="
-    # Yosys makes a ROM only of a case statement that lists a good share of its addresses.
+    # Entries of 0 are listed too, because Yosys infers a ROM only if many addresses are listed.
     entries = [f"{bits}'d{i}: word {assign} {width}'h{v:x};" for i, v in enumerate(storage.table)]
     if len(entries) < 1 << bits:
         entries.append(f"default: word {assign} {width}'h0;")

@@ -1,8 +1,9 @@
-"""Plain, telling names for every net of the Verilog that Yosys writes.
+"""Readable names for every net of the Verilog that Yosys writes.
 
-Amaranth numbers the result of each operator, and each port that carries no whole signal. Here such
-a net takes the name that the same wire has elsewhere, or else that of the net that it feeds:
-``total_next`` is the input of the register ``total``, and ``total_t1`` a step on the way there.
+Amaranth gives only a number to the result of an operator, and to a port that carries part of a
+signal. Here such a net takes the name that the same wire has elsewhere, or else the name of the net
+that it feeds. ``total_next`` is the input of the register ``total``, and ``total_t1`` is an
+intermediate value of it.
 """
 
 import re
@@ -22,7 +23,7 @@ _INSTANCE = re.compile(rf"^  ({_NAME}) +({_NAME}) *\($")
 _CONNECTION = re.compile(rf"^    \.({_NAME})\((.*)\),?$")
 _ANONYMOUS = re.compile(r"\\(\$|port\$)|_\d+_$")
 _TRIGGER = "\\$auto$verilog_backend"
-#: The nets that every module has say nothing about a wire.
+#: Every module has these nets, so no other net is named after them.
 _COMMON = ("clk", "rst")
 
 
@@ -30,8 +31,8 @@ def name_nets(text: str) -> str:
     """`text` with no anonymous net and no escaped identifier, which many tools handle poorly."""
     modules = {match[1]: match[0] for match in _MODULE.finditer(text)}
     wiring = _Wiring(modules)
-    wishes = wiring.wishes()
-    names = {module: _local_names(module, body, wishes) for module, body in modules.items()}
+    proposals = wiring.proposals()
+    names = {module: _local_names(module, body, proposals) for module, body in modules.items()}
     return "\n".join(_renamed(body, module, names) for module, body in modules.items())
 
 
@@ -93,7 +94,7 @@ class _Wiring:
             for source in sources if both_ways else ():
                 self.inputs[source].append(target)
 
-    def wishes(self) -> dict[VerilogNet, str]:
+    def proposals(self) -> dict[VerilogNet, str]:
         """A name for each anonymous net; one that ends in ``_t`` still needs a number."""
         named = [net for net in [*self.nets, *self.same] if not _ANONYMOUS.match(net[1])]
         found = {net: _plain(net[1]) for net in named if net[1] not in _COMMON}
@@ -125,7 +126,7 @@ class _Wiring:
             yield from ((other, step) for other in self.inputs.get(net, ()))
 
 
-def _local_names(module: str, body: str, wishes: dict[VerilogNet, str]) -> dict[str, str]:
+def _local_names(module: str, body: str, proposals: dict[VerilogNet, str]) -> dict[str, str]:
     """The new name of every escaped or anonymous identifier that a module declares or uses."""
     body = re.sub(rf"^    \.({_NAME})\(", "", body, flags=re.MULTILINE)
     spelled = list(dict.fromkeys(re.findall(_NAME, body)))
@@ -134,11 +135,13 @@ def _local_names(module: str, body: str, wishes: dict[VerilogNet, str]) -> dict[
     counts: Counter[str] = Counter()
     names = {}
     for old in sorted(changing, key=lambda name: bool(_ANONYMOUS.match(name))):
-        wish = wishes.get((module, old), "unused_t") if _ANONYMOUS.match(old) else _plain(old)
-        name = wish = "wake_up" if old.startswith(_TRIGGER) else wish
+        proposal = (
+            proposals.get((module, old), "unused_t") if _ANONYMOUS.match(old) else _plain(old)
+        )
+        name = proposal = "wake_up" if old.startswith(_TRIGGER) else proposal
         while name in taken or name.endswith("_t"):
-            counts[wish] += 1
-            name = f"{wish}{'' if wish.endswith('_t') else '_'}{counts[wish]}"
+            counts[proposal] += 1
+            name = f"{proposal}{'' if proposal.endswith('_t') else '_'}{counts[proposal]}"
         taken.add(name)
         names[old] = name
     return names

@@ -1,4 +1,4 @@
-"""Edits to Yosys's Verilog that keep its logic, so that simulators agree on it and lint is silent.
+"""Edits to Yosys's Verilog that keep its logic, but suit simulators and lint tools better.
 
 They work on the text after `name_nets`, in which every identifier is a plain word.
 """
@@ -46,7 +46,7 @@ def with_waivers(text: str) -> str:
 
 
 def _name_fields(module: str) -> str:
-    """Read a field of a record by its name, as ``look_column``, and not as ``look[12:8]``.
+    """Read a field of a record by its name, as ``job_slot``, and not as ``job[12:8]``.
 
     Amaranth declares a wire for each field, but its logic reads only the record's bits.
     """

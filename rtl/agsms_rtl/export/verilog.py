@@ -20,8 +20,8 @@ from .tidy import tidy, with_waivers
 
 _OPTIONS = ("lanes", "per_beat", "soft", "trace", "search", "frames_in_flight")
 _AMARANTHS_OLDEST_YOSYS = (0, 40)
-# Yosys's own attributes. `top` would make it discard a user's wrapper, and `init` repeats the
-# initial value in a form that other tools misread.
+# The attributes that Yosys writes are removed. `top` would make Yosys discard a user's wrapper, and
+# `init` repeats the initial value in a form that other tools misread.
 _ATTRIBUTE = re.compile(r"^ *\(\* .* \*\)\n", re.MULTILINE)
 _PROBE = re.compile(rf"\(\* {PROBE} = .*\n(?: *\(\* .*\n)*.* (\w+);$", re.MULTILINE)
 _TIMESCALE = "`timescale 1ns / 1ps\n"

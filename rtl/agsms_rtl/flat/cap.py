@@ -1,4 +1,4 @@
-"""Holds a group to its cap."""
+"""Limits the size of a group to its cap."""
 
 import math
 from typing import Any
@@ -18,7 +18,7 @@ class Cap(wiring.Component):
     Ports:
         start: begins a group.
         cap: its largest size, read at `start`.
-        has_room: another column may be taken.
+        has_capacity: another column may be taken.
         take: takes a column, at least `CLAIM_LATENCY` cycles after the one before.
         nodes: that column's candidates.
         kept: those that fit, `CAP_LATENCY` cycles after `take`.
@@ -30,7 +30,7 @@ class Cap(wiring.Component):
             {
                 "start": In(1),
                 "cap": In(range(largest_cap + 1)),
-                "has_room": Out(1),
+                "has_capacity": Out(1),
                 "take": In(1),
                 "nodes": In(size),
                 "kept": Out(size),
@@ -39,28 +39,30 @@ class Cap(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        room = Signal.like(self.cap)  # before the latest column
-        taken = Signal(range(self.size + 1))  # by the latest column, were there no cap
+        capacity = Signal.like(self.cap)  # what the group could take before the latest column
+        taken = Signal(range(self.size + 1))  # the candidates of the latest column
         nodes = Signal(self.size, reset_less=True)
-        m.d.comb += self.has_room.eq(room > taken)
+        m.d.comb += self.has_capacity.eq(capacity > taken)
 
         chunk = math.isqrt(self.size - 1) + 1
         counts = [register(m, _ones(m, part), "count") for part in split(nodes, chunk)]
         counted = Signal(2)
         m.d.sync += counted.eq(Cat(self.take, counted))
         with m.If(self.start):
-            m.d.sync += [room.eq(self.cap), taken.eq(0)]
+            m.d.sync += [capacity.eq(self.cap), taken.eq(0)]
         with m.Elif(self.take):
-            m.d.sync += [room.eq(room - taken), nodes.eq(self.nodes)]
+            m.d.sync += [capacity.eq(capacity - taken), nodes.eq(self.nodes)]
         with m.Elif(counted[1]):
             m.d.sync += taken.eq(sum(counts))
 
         kept = []
-        small_room = register(m, Mux(room > self.size, self.size, room)[: len(taken)], "small_room")
+        small_capacity = register(
+            m, Mux(capacity > self.size, self.size, capacity)[: len(taken)], "small_capacity"
+        )
         for index, part in enumerate(split(register(m, nodes, "held"), chunk)):
             before = Signal.like(taken, reset_less=True)
             left = Signal(range(chunk + 1), reset_less=True)
-            spare = small_room - before
+            spare = small_capacity - before
             m.d.sync += [
                 before.eq(sum(counts[:index])),
                 left.eq(Mux(spare < 0, 0, Mux(spare > chunk, chunk, spare))),

@@ -17,17 +17,17 @@ from ..streams.ports import SETTINGS, STATUS, StopTests
 class Controller(wiring.Component):
     """Starts one group after another.
 
-    A frame begins as iteration 0: one group of all nodes with the checks silent, which sets every
-    posterior and message to its channel value.
+    A frame begins with iteration 0, which is one group of all nodes with every c2v message forced
+    to 0. This sets every posterior and every v2c message to its channel value.
 
     Ports:
-        settings: those of the next frame; taking them begins it.
-        framing_error: of this frame.
+        settings: the settings of the next frame. That frame begins when they are transferred.
+        framing_error: this frame's packet had the wrong length.
         busy: the group is being formed or summed. It falls with its last update.
         exhausted: no node is pending.
         clean: the syndrome is 0; read one cycle after `begin_search`.
         frame: frames finished since the reset.
-        iteration: of the current group, from 1.
+        iteration: the current group's iteration, from 1.
         groups: groups finished in this frame, saturating.
         loading: the current group is iteration 0.
         threshold: this frame's δ or η.

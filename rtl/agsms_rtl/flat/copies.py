@@ -1,4 +1,4 @@
-"""Which of a message's two copies is the visible one."""
+"""Tracks which of the two copies of each message is read, and which is written."""
 
 from typing import Any
 
@@ -12,13 +12,13 @@ from .edges import EdgeTable
 
 
 class Copies(wiring.Component):
-    """Lets a group see the messages as they stood before it, while it writes new ones. Latency 0.
+    """Lets a group read the messages from before it, while it writes new ones. Latency 0.
 
     Ports:
         read: the block edge whose row is being read.
-        read_copy: for each bank, the visible copy of that row.
+        read_copy: for each bank, the copy of that row to read.
         written: the lane group whose messages are being written.
-        write_copy: its hidden copy.
+        write_copy: the copy of that lane group to write, which no read sees yet.
         publish: swaps the copies of all lane groups read since the last `publish`.
     """
 
@@ -40,7 +40,7 @@ class Copies(wiring.Component):
         count, read = self.table.geometry.lane_groups, self.read.payload
         visible = Signal(count)
         newest = Signal(count)
-        # Every lane group that a group reads for, it also writes.
+        # A group writes every lane group that it reads, so the reads show which copies to swap.
         m.d.sync += newest.eq(newest ^ Mux(self.read.valid & read.first, 1 << read.lane_group, 0))
         with m.If(self.publish):
             m.d.sync += visible.eq(newest)

@@ -82,7 +82,8 @@ def add_flat_core(m: Module, build: Build, pins: Any) -> None:
     ]
     _walk(m, table, controller, selector, datapath)
     unloaded = _unload(m, pins, controller, syndrome, node_unit)
-    # A column of the next frame starts once it is in, and that of the last frame is out.
+    # A block column of the next frame may start once its LLRs have arrived, and the same column of
+    # the previous frame has been sent.
     available = loader.columns
     for columns in unloaded:
         available = Mux(columns < available, columns, available)
@@ -94,7 +95,7 @@ def add_flat_core(m: Module, build: Build, pins: Any) -> None:
 def _walk(
     m: Module, table: EdgeTable, controller: Controller, selector: Selector, datapath: Datapath
 ) -> None:
-    """Give the datapath the block edges of each lane group: to read, and later to write."""
+    """Send each lane group's block edges to the datapath, once for reading and once for writing."""
     m.submodules.walker = walker = Walker(table)
     m.submodules.write_walker = write_walker = Walker(table)
     m.submodules.copies = copies = Copies(table)
@@ -108,7 +109,7 @@ def _walk(
         walker.may_begin.eq(~(unpublished & writing)),
         datapath.store.word.eq(walker.edge.payload.word),
         datapath.read.eq(walker.edge),
-        datapath.read.payload.silent.eq(walker.edge.payload.silent | controller.loading),
+        datapath.read.payload.zero_c2v.eq(walker.edge.payload.zero_c2v | controller.loading),
         write_walker.job.valid.eq(arriving.valid & arriving.payload.last),
         write_walker.job.payload.eq(arriving.payload.lane_group),
         write_back.edge.eq(write_walker.edge),
@@ -124,7 +125,7 @@ def _walk(
 def _unload(
     m: Module, pins: Any, controller: Controller, syndrome: Syndrome, node_unit: NodeUnit
 ) -> list[Value]:
-    """Drive the output streams; return how many columns each unloader has released."""
+    """Drive the output streams. Return the number of block columns that each unloader has sent."""
     build = controller.build
     connect_output(m, pins, "status", controller.status, controller.status.p, 1)
     m.submodules.bits_unloader = bits = BitsUnloader(build)

@@ -85,7 +85,7 @@ class EdgeTable:
                     "shift": shift,
                     "bank": own,
                     "others": (1 << degree[row]) - 1 & ~own,
-                    "silent": bank == ABSENT,
+                    "zero_c2v": bank == ABSENT,
                     "first": index in starts,
                     "last": index + 1 in starts,
                 }

@@ -15,13 +15,14 @@ from ..streams.ports import SETTINGS
 
 
 class Loader(wiring.Component):
-    """Turns every input packet into exactly N channel values, in one half of a two-frame RAM.
+    """Stores every input packet as exactly N channel values, in one half of a RAM for two frames.
 
     Ports:
         llr: the input stream.
         cfg: the run-time settings on the pins.
-        settings: what `cfg` held at a frame's first beat. The next frame is accepted once they are
-            taken, which is when the frame before has left its half.
+        settings: the value of `cfg` at a frame's first beat. The controller takes them when it
+            starts that frame. The other half of the RAM is then free, so the next frame is
+            accepted.
         frame: the number of the frame being decoded, to which the ports below refer.
         columns: the block columns stored so far.
         framing_error: the packet had the wrong length; final once all columns are stored.

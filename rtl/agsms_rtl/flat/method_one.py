@@ -10,22 +10,24 @@ from amaranth.lib.wiring import In
 
 from ..lib.planes import Planes, choose, count_ones, gather, reaches, register, tree, wire
 from .edges import EdgeTable
-from .search import Search, find_leaders
+from .search import Search, find_best
 from .tanner import TannerWires
 
 
 class MethodOne(Search):
-    """Of the pending nodes of largest F, those of largest A.
+    """Finds the pending nodes with the largest F, and among them those with the largest A.
 
-    F needs each check's largest E. Instead of a comparator tree a check, a sweep lowers a level
-    from dv_max by one a cycle: an unsatisfied check is won by the nodes that reach it first.
-    A needs the sign of every v2c, so `signs` keeps a copy in registers. The sweep outlasts the
-    write-back of the last group, so they are up to date in time.
+    F needs the largest E at each check. A comparator tree per check would be large, so a level
+    counts down from the largest degree, by one per cycle. The first nodes whose E reaches the level
+    win each of their unsatisfied checks.
+
+    A needs the sign of every v2c message, so this block keeps a copy of them in registers. The
+    count-down takes longer than the previous group's write-back, so the copy is up to date in time.
 
     Ports:
-        hold: a group is being formed, and A must not follow `signs`.
+        hold: a group is being formed, so A must not change with `signs`.
         decisions: one bit per node.
-        signs: those of the v2c messages being written back.
+        signs: the signs of the v2c messages that are being written back.
     """
 
     def __init__(self, graph: TannerWires, table: EdgeTable) -> None:
@@ -40,15 +42,15 @@ class MethodOne(Search):
         any_score = Const(-1, graph.code.max_column_degree).as_unsigned()
         plain = [range(group.degree + 1) for group in graph.classes]
         allowed = wire(m, Mux(self.adaptive, any_score, 0))
-        found, leaders = find_leaders(m, self._checks_won(m), plain, allowed=allowed, name="f")
-        suspects = register(m, self.pending & graph.by_node(m, leaders), "suspects")
+        found, best = find_best(m, self._checks_won(m), plain, allowed=allowed, name="f")
+        best_by_f = register(m, self.pending & graph.by_node(m, best), "best_by_f")
         opposition = self._capture(
-            m, self._opposition(m), nodes=suspects, when=~self.hold, name="opposition"
+            m, self._opposition(m), nodes=best_by_f, when=~self.hold, name="opposition"
         )
-        _, leaders = find_leaders(m, opposition, self._omega(), allowed=any_score, name="a")
+        _, best = find_best(m, opposition, self._omega(), allowed=any_score, name="a")
         m.d.comb += [
             self.selected.eq(found),
-            self.candidates.eq(Mux(found, suspects & graph.by_node(m, leaders), self.pending)),
+            self.candidates.eq(Mux(found, best_by_f & graph.by_node(m, best), self.pending)),
         ]
         return m
 
@@ -73,7 +75,7 @@ class MethodOne(Search):
         touching = wire(m, graph.reduce_at_checks(operator.or_, at_level))
         touched = register(m, touching, "touched")
         won = register(m, unsatisfied & touching & ~touched, "won")
-        # A node above the level has had all its checks touched, so it wins none again.
+        # A node whose E is above the level has already touched all its checks, so it wins no more.
         winners = graph.by_class(m, register(m, at_level & self.pending, "winners"))
 
         totals = []
@@ -95,11 +97,11 @@ class MethodOne(Search):
         for group, parities, decisions in zip(
             graph.classes, graph.to_nodes(m, parity), graph.by_class(m, self.decisions), strict=True
         ):
-            votes = [
+            against = [
                 wire(m, check ^ gather(signs, place_of_edge[edges]) ^ decisions)
                 for check, edges in zip(parities, group.edges, strict=True)
             ]
-            counts.append(count_ones(m, votes))
+            counts.append(count_ones(m, against))
         return counts
 
     def _v2c_signs(self, m: Module) -> Value:

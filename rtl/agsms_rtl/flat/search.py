@@ -1,4 +1,4 @@
-"""The search for a group's candidates: none for static grouping, and Method II."""
+"""The search for a group's candidates: what all methods share, static grouping, and Method II."""
 
 import bisect
 import operator
@@ -12,30 +12,29 @@ from amaranth.lib.wiring import In, Out
 from ..lib.planes import Planes, at_least, constant, reaches, register, register_planes, tree, wire
 from .tanner import TannerWires
 
-# Finds the nodes whose count scores highest.
 
-
-class Leaders(NamedTuple):
+class Best(NamedTuple):
     """Whether the best score reached the threshold, and for each class the nodes that have it."""
 
     found: Value
     nodes: list[Value]
 
 
-def find_leaders(
+def find_best(
     m: Module,
     counts: Sequence[Planes],
     scores: Sequence[Sequence[int]],
     *,
     allowed: Value,
     name: str,
-) -> Leaders:
-    """Find the highest score, where a count x in class c scores ``scores[c][x]``.
+) -> Best:
+    """Find the nodes with the highest score. A count x in degree class c scores ``scores[c][x]``.
 
-    They follow `LEADERS_LATENCY` cycles after `counts`.
-    Bit v of `allowed` admits v + 1 as the best score; if the best is not admitted, all nodes
-    lead. Scores rise strictly with the count, so the logic looks at how high each class's counts
-    go and never scores a single node.
+    The result comes `BEST_LATENCY` cycles after `counts`. Bit v of `allowed` says whether a best
+    score of v + 1 is high enough. If the best score is not, the result has all nodes.
+
+    Scores rise strictly with the count. So the logic finds the largest count of each class, and
+    need not score each node.
     """
     reached: list[list[Value]] = [[] for _ in range(len(allowed))]
     for index, (count, score) in enumerate(zip(counts, scores, strict=True)):
@@ -51,7 +50,7 @@ def find_leaders(
     exceeded = wire(m, Cat(*(tree(operator.or_, sources) for sources in reached), Const(0, 1)))
     found = wire(m, (exceeded & allowed).any())
 
-    leaders = []
+    best = []
     for index, (count, score) in enumerate(zip(counts, scores, strict=True)):
         beaten = [*(exceeded[value] for value in score), Const(0, 1)]
         least = tree(
@@ -60,17 +59,17 @@ def find_leaders(
         )
         needed = Signal(range(len(score) + 1), name=f"{name}_needed_{index}")
         m.d.sync += needed.eq(Mux(found, least, 0))
-        leaders.append(reaches(m, count, needed))
+        best.append(reaches(m, count, needed))
     registered = Signal(name=f"{name}_found")
     m.d.sync += registered.eq(found)
-    return Leaders(registered, leaders)
+    return Best(registered, best)
 
 
 class Search(wiring.Component):
-    """Static grouping, and the ports that every method has.
+    """The search of static grouping, which finds no candidates. It has the ports of every method.
 
-    The outputs are right `search_latency` cycles after `start`, or `STATIC_LATENCY` when not
-    `adaptive`. They then stand until the next `start`, for every node that is still pending.
+    The outputs are valid `search_latency` cycles after `start`, or `STATIC_LATENCY` cycles if not
+    `adaptive`. For every node that is still pending, they do not change until the next `start`.
 
     Ports:
         start: begins a search.
@@ -127,7 +126,7 @@ class Search(wiring.Component):
 
 
 class MethodTwo(Search):
-    """The pending nodes of largest E, if it reaches the threshold."""
+    """Finds the pending nodes with the largest E, if that E reaches the threshold."""
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -137,10 +136,8 @@ class MethodTwo(Search):
             m, counts, nodes=self.pending, when=self.start, name="unsatisfied_count"
         )
         allowed = wire(m, Mux(self.adaptive, self._meets_threshold(m), 0))
-        found, leaders = find_leaders(
-            m, unsatisfied_count, self._omega(), allowed=allowed, name="e"
-        )
+        found, best = find_best(m, unsatisfied_count, self._omega(), allowed=allowed, name="e")
         unchecked = sum(1 << node for node in range(graph.code.n) if not graph.code.columns[node])
-        leading = graph.by_node(m, leaders) | Mux(found, 0, unchecked)
+        leading = graph.by_node(m, best) | Mux(found, 0, unchecked)
         m.d.comb += [self.selected.eq(found), self.candidates.eq(self.pending & leading)]
         return m

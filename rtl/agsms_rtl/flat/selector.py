@@ -22,25 +22,26 @@ _CAP_STAGES = ("count", "total", "share", "keep")
 
 
 class Selector(wiring.Component):
-    """Walks the block columns that have candidates, in order, and keeps the pending nodes.
+    """Takes the block columns that have candidates, in order, and tracks which nodes are pending.
 
-    The nodes of a column share no check, so all its candidates are taken at once. Columns left
-    empty cost nothing. With fewer lanes than Z a job waits for its mask, so that empty lane groups
-    are skipped.
+    The nodes of a block column share no check, so all its candidates are taken at once. A column
+    with no candidate takes no cycle. With fewer lanes than Z, a job waits for its mask, so that
+    empty lane groups can be skipped.
 
     Ports:
         start: begins a group.
-        selected: its nodes may share no check; read at `start`.
-        candidates: the nodes to choose from. Those still pending must stand still while `walking`.
+        selected: the group's nodes must not share a check; read at `start`.
+        candidates: the nodes to choose from. While `walking`, it must not change for pending nodes.
         cap: the group's largest size; read at `start`.
-        available: no block column at or above this is taken yet.
+        available: the number of block columns that may be taken so far.
         refill: makes every node pending.
         pending: the nodes not yet updated in this iteration.
         exhausted: no node is pending.
         walking: columns are being taken.
         taken: the candidates of the column being taken.
         claiming: `claimed` is to gather the checks of the nodes `taken`.
-        claimed: checks that strike out their candidates, `CLAIM_LATENCY` cycles after the take.
+        claimed: the group's checks, `CLAIM_LATENCY` cycles after a column is taken. Nodes with one
+            of these checks are no longer candidates.
         busy: the group's last mask is not out yet.
         job: each lane group of the group, the first ``2 * PICK_LATENCY`` cycles after `start`.
         members: its mask, `MEMBERS_LATENCY` cycles later.
@@ -81,8 +82,8 @@ class Selector(wiring.Component):
         kept = stages["keep"]
         mask = Signal(build.column_size, reset_less=True)
         m.d.sync += mask.eq(Mux(kept.valid, cap.kept, mask >> 1))
-        self._retire(m, kept, mask)
-        splitting = self._announce(m, column, kept, mask)
+        self._mark_updated(m, kept, mask)
+        splitting = self._send_jobs(m, column, kept, mask)
         m.d.comb += self.busy.eq(self.walking | splitting | stages.busy(without="source"))
         return m
 
@@ -106,7 +107,7 @@ class Selector(wiring.Component):
         m.d.sync += [current.eq(0), found.eq(0), passed.eq(Mux(self.start, 0, passed | current))]
         with m.If(self.start):
             m.d.sync += [self.walking.eq(1), selected.eq(self.selected), wait.eq(0), visited.eq(0)]
-        with m.Elif(found & ~cap.has_room):
+        with m.Elif(found & ~cap.has_capacity):
             m.d.sync += self.walking.eq(0)
         with m.Elif(wait != 0):
             m.d.sync += wait.eq(wait - 1)
@@ -125,13 +126,13 @@ class Selector(wiring.Component):
         m.d.comb += [
             self.taken.eq(eligible & self._columns_to_nodes(m, current)),
             self.claiming.eq(self.walking & selected),
-            column.valid.eq(found & cap.has_room),
+            column.valid.eq(found & cap.has_capacity),
             column.payload.eq(_index_of(current)),
             cap.take.eq(column.valid),
             cap.nodes.eq(1 if size == 1 else tree(operator.or_, split(self.taken, size))),
         ]
 
-    def _retire(self, m: Module, column: Stage, mask: Value) -> None:
+    def _mark_updated(self, m: Module, column: Stage, mask: Value) -> None:
         """Clear the pending bits of `mask`, which belongs to `column` of the cycle before."""
         n = self.build.code.n
         chosen = Signal(self.build.columns)
@@ -144,8 +145,8 @@ class Selector(wiring.Component):
         ]
         m.d.comb += self.pending.eq(~updated)
 
-    def _announce(self, m: Module, column: data.View, kept: Stage, mask: Value) -> Value:
-        """Drive `job` and `members`; return whether a column is still being cut up."""
+    def _send_jobs(self, m: Module, column: data.View, kept: Stage, mask: Value) -> Value:
+        """Drive `job` and `members`. Return whether a column still has lane groups to send."""
         stride, members = self.build.lane_stride, self.members.payload
         lane_group = Signal(self.geometry.lane_group)
         parts_left = Signal(range(stride + 1))
@@ -163,7 +164,7 @@ class Selector(wiring.Component):
 
 
 def _lowest_set_bit(m: Module, bits: Value) -> Value:
-    """Keep only the lowest 1; a long vector is cut into chunks that compete first."""
+    """Clear all bits but the lowest 1. A long vector is searched in chunks."""
     if len(bits) > _PRIORITY_CHUNK:
         chunks = split(bits, _PRIORITY_CHUNK)
         first = _lowest_set_bit(m, wire(m, Cat(chunk.any() for chunk in chunks)))

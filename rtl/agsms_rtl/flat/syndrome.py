@@ -1,4 +1,4 @@
-"""The decisions, and the one register of a bit a check."""
+"""The decisions, and a register with one bit per check."""
 
 import operator
 from typing import Any
@@ -13,10 +13,10 @@ from .tanner import TannerWires
 
 
 class Syndrome(wiring.Component):
-    """Keeps the decisions, and computes their syndrome or a group's claimed checks.
+    """Stores the decisions, and computes their syndrome or the checks that a group has claimed.
 
-    The two uses share the wires of the Tanner graph, which are what fills an FPGA's routing. XOR
-    serves both, since nodes taken together share no check.
+    Both uses share the wires of the Tanner graph, because those wires fill an FPGA's routing. XOR
+    works for claims too, since the nodes of a selected group share no check.
 
     Ports:
         update: new posteriors; they show in `decisions` one cycle later.

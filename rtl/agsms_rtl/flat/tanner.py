@@ -1,4 +1,4 @@
-"""The Tanner graph as wires between vectors of one bit a node and one bit a check."""
+"""The Tanner graph as wires, between vectors with one bit per node and one bit per check."""
 
 import operator
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ from ..lib.planes import ABSENT, Planes, count_ones, gather, tree, wire
 
 
 class DegreeClass(NamedTuple):
-    """The nodes of one degree. They count with the same logic, so they share planes."""
+    """The nodes of one degree. They need the same counting logic, so they share bit planes."""
 
     degree: int
     nodes: NDArray[np.int64]
@@ -58,11 +58,11 @@ class TannerWires:
 
     def count_at_nodes(self, m: Module, checks: Value) -> list[Planes]:
         """For each class, how many of each node's checks are set."""
-        return [count_ones(m, votes) for votes in self.to_nodes(m, checks)]
+        return [count_ones(m, bits) for bits in self.to_nodes(m, checks)]
 
     def any_at_nodes(self, m: Module, checks: Value) -> Value:
         """The nodes that have one of `checks`."""
-        return self.by_node(m, [tree(operator.or_, votes) for votes in self.to_nodes(m, checks)])
+        return self.by_node(m, [tree(operator.or_, bits) for bits in self.to_nodes(m, checks)])
 
     def reduce_at_checks(
         self,
@@ -70,7 +70,10 @@ class TannerWires:
         vector: Value,
         index_of_edge: NDArray[np.int64] | None = None,
     ) -> Value:
-        """Combine, for each check, the bits of its nodes; or those that `index_of_edge` names."""
+        """For each check, combine the bits of `vector` that belong to its edges.
+
+        An edge's bit is that of its node, or else the one that `index_of_edge` gives.
+        """
         index = self.code.edge_node if index_of_edge is None else index_of_edge
         places = np.where(self.row_edges == ABSENT, ABSENT, index[self.row_edges])
         return tree(combine, [gather(vector, place) for place in places])

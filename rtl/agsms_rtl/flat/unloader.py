@@ -1,4 +1,4 @@
-"""Sends a finished frame out, while the next one starts behind it."""
+"""Sends a finished frame out. The next frame may use each block column once it has been sent."""
 
 from typing import Any
 

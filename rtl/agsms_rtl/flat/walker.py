@@ -18,7 +18,7 @@ class Walker(wiring.Component):
     """Gives the block edges of each lane group, one per cycle and in order.
 
     Ports:
-        job: a lane group. The queue has a place for each, so it never pushes back.
+        job: a lane group. The queue is deep enough for all of them, so it needs no ``ready``.
         may_begin: while low, no further lane group is begun.
         begins: the next cycle has a lane group's first block edge.
         busy: a job is queued or being walked.

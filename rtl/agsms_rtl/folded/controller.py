@@ -17,24 +17,24 @@ from .cursor import Cursor
 from .planner import Planner, plan_layout
 from .records import Purpose, Records, scans
 
-_STAGES = ("recall", "plan", "issue")
-#: A report waits for a cycle as a bit of `waiting`, where the frames take turns.
+_STAGES = ("ram_data", "plan", "issue")
+#: A report first spends one cycle in the register `waiting`, from which one frame is chosen.
 _TURN_LATENCY = 1
 
 
 class FrameController(wiring.Component):
-    """One pipeline that serves every frame in turn, a frame per cycle.
+    """One pipeline that plans the next visit of each frame, for one frame per cycle.
 
-    A frame has one visit under way at a time, so no two stages ever hold the same frame.
+    A frame has only one visit at a time, so no two stages ever hold the same frame.
 
     Ports:
         admitted: a new frame.
         reports: a bit for each slot, set for one cycle when its visit is over.
-        slot: the frame whose state is being recalled, two cycles after its report at the soonest.
+        slot: the frame whose state is being read, at least two cycles after its report.
         outcome: what that frame's last visit counted.
-        leaders: what its last survey found.
-        clean: its syndrome is 0.
-        visit: a frame's next visit, `CONTROL_LATENCY` cycles after its report at the soonest.
+        survey: the result of that frame's last survey.
+        clean: that frame's syndrome is 0.
+        visit: a frame's next visit, at least `CONTROL_LATENCY` cycles after its report.
         result: in place of `visit`, a frame that has stopped.
     """
 
@@ -46,7 +46,7 @@ class FrameController(wiring.Component):
                 "reports": In(records.slots),
                 "slot": Out(records.slot),
                 "outcome": In(records.outcome),
-                "leaders": In(records.leaders),
+                "survey": In(records.survey_result),
                 "clean": In(1),
                 "visit": Out(flow(records.visit)),
                 "result": Out(records.result),
@@ -61,7 +61,7 @@ class FrameController(wiring.Component):
         turn = Pipeline(
             m, "turn", self._take_turns(m), _STAGES, latency=CONTROL_LATENCY - _TURN_LATENCY
         )
-        recalling, issuing = turn["recall"].payload, turn["issue"]
+        reading, issuing = turn["ram_data"].payload, turn["issue"]
 
         fields = {"plan": plan_layout(records), "iteration": 8, "groups": records.groups}
         state = Signal(data.StructLayout(fields))
@@ -69,27 +69,27 @@ class FrameController(wiring.Component):
         saved = register_file(m, "states", records.slots, write=save, read=self.slot)
         admit = MemoryPort(admitted.slot, self.admitted.valid, admitted.settings)
         settings = register_file(m, "settings", records.slots, write=admit, read=self.slot)
-        before = register(m, saved, "before", clear=recalling.starting)
+        before = register(m, saved, "before", clear=reading.starting)
         m.d.comb += [
-            self.slot.eq(recalling.slot),
+            self.slot.eq(reading.slot),
             cursor.slot.eq(self.slot),
             planner.starting.eq(turn["plan"].payload.starting),
             planner.settings.eq(register(m, settings, "frame_settings")),
             planner.last.eq(before.plan),
             planner.iteration.eq(before.iteration),
             planner.outcome.eq(register(m, self.outcome, "last_outcome")),
-            planner.leaders.eq(register(m, self.leaders, "last_leaders")),
-            planner.static.eq(register(m, cursor.group, "static_group", clear=recalling.starting)),
+            planner.survey.eq(register(m, self.survey, "last_survey")),
+            planner.static.eq(register(m, cursor.group, "static_group", clear=reading.starting)),
             planner.clean.eq(register(m, self.clean, "is_clean")),
         ]
 
-        before, fresh = (
+        before, new_iteration = (
             register(m, before, "so_far"),
-            register(m, planner.fresh, "begins_iteration"),
+            register(m, planner.new_iteration, "begins_iteration"),
         )
         m.d.comb += [
             state.plan.eq(register(m, planner.plan, "next_plan")),
-            state.iteration.eq(before.iteration + fresh),
+            state.iteration.eq(before.iteration + new_iteration),
             state.groups.eq(before.groups + register(m, planner.grouped, "ends_group")),
         ]
         stops = register(m, planner.stops, "stopping")
@@ -97,7 +97,7 @@ class FrameController(wiring.Component):
         m.d.comb += [
             self.visit.valid.eq(issuing.valid & ~stops),
             self.visit.payload.slot.eq(issuing.payload.slot),
-            self.visit.payload.fresh.eq(fresh),
+            self.visit.payload.new_iteration.eq(new_iteration),
             self.result.valid.eq(issuing.valid & stops),
             self.result.payload.slot.eq(issuing.payload.slot),
             self.result.payload.status.iterations.eq(before.iteration),
@@ -130,22 +130,22 @@ class FrameController(wiring.Component):
         self, m: Module, planner: Planner, state: data.View, settings: data.View, cursor: Cursor
     ) -> None:
         visit, plan, passed = self.visit.payload, state.plan, cursor.passed.payload
-        best = register(m, planner.leaders.best, "best")
+        best = register(m, planner.survey.best, "best")
         m.d.comb += [
             visit.code.eq(settings.code),
             visit.purpose.eq(plan.purpose),
-            visit.dry.eq(plan.dry),
+            visit.count_only.eq(plan.count_only),
             visit.first_column.eq(plan.first_column),
             visit.span.start.eq(register(m, planner.static.start, "start")),
             visit.span.last_column.eq(plan.last_column),
             visit.span.cut.eq(plan.cut),
             visit.span.final.eq(plan.final),
-            visit.room.eq(plan.room),
+            visit.capacity.eq(plan.capacity),
             visit.level.eq(best if self.records.surveys else settings.threshold),
             visit.frame.eq(settings.frame),
             visit.iteration.eq(state.iteration),
             visit.group.eq(state.groups),
-            cursor.passed.valid.eq(self.visit.valid & ~plan.dry & ~scans(plan.purpose)),
+            cursor.passed.valid.eq(self.visit.valid & ~plan.count_only & ~scans(plan.purpose)),
             passed.slot.eq(visit.slot),
             passed.code.eq(visit.code),
             passed.span.eq(visit.span),

@@ -14,10 +14,10 @@ from .controller import FrameController
 from .decisions import Decisions
 from .dispatcher import Dispatcher
 from .intake import Intake
-from .node_counter import RoomTally
+from .node_counter import NodeCounter
 from .outlet import Outlet
 from .records import Records
-from .reorder_buffer import Parking
+from .reorder_buffer import ReorderBuffer
 from .replay import Replay
 from .scanner import Scanner
 from .sequencer import VisitSequencer
@@ -55,41 +55,41 @@ class FoldedCore:
             self._trace()
 
     def _form_groups(self) -> list[Any]:
-        """From visits to jobs. Return the reports of the visits that end without a job."""
+        """Connect the blocks that turn visits into jobs. Return their `report` ports."""
         m, records, controller, dispatcher = self.m, self.records, self.controller, self.dispatcher
         m.submodules.sequencer = sequencer = VisitSequencer(records)
         m.submodules.chooser = chooser = Chooser(records)
         m.d.comb += [
             sequencer.visit.eq(controller.visit),
-            chooser.look.eq(sequencer.look),
+            chooser.target.eq(sequencer.target),
             dispatcher.choice.eq(chooser.choice),
         ]
         if not records.adaptive:
             return []
         m.submodules.scanner = scanner = Scanner(records)
-        m.submodules.tally = tally = RoomTally(records)
+        m.submodules.node_counter = node_counter = NodeCounter(records)
         m.d.comb += [
-            scanner.look.eq(sequencer.look),
+            scanner.target.eq(sequencer.target),
             scanner.written.eq(self.syndrome.written),
             chooser.count.eq(scanner.count),
-            tally.mask.eq(chooser.choice.payload.mask),
-            tally.look.eq(dispatcher.taken.payload.look),
-            tally.progress.eq(dispatcher.progress),
-            tally.slot.eq(controller.slot),
-            controller.outcome.eq(tally.outcome),
+            node_counter.mask.eq(chooser.choice.payload.mask),
+            node_counter.target.eq(dispatcher.taken.payload.target),
+            node_counter.progress.eq(dispatcher.progress),
+            node_counter.slot.eq(controller.slot),
+            controller.outcome.eq(node_counter.outcome),
         ]
         if not records.surveys:
-            return [tally.report]
+            return [node_counter.report]
         m.submodules.survey = survey = Survey(records)
         m.d.comb += [
             survey.choice.eq(chooser.choice),
             survey.count.eq(scanner.count),
-            survey.asking.eq(chooser.asking),
-            chooser.leaders.eq(survey.nodes),
+            survey.query.eq(chooser.query),
+            chooser.best_nodes.eq(survey.nodes),
             survey.slot.eq(controller.slot),
-            controller.leaders.eq(survey.leaders),
+            controller.survey.eq(survey.result),
         ]
-        return [tally.report, survey.report]
+        return [node_counter.report, survey.report]
 
     def _update_groups(self) -> None:
         m, datapath, decisions, syndrome = self.m, self.datapath, self.decisions, self.syndrome
@@ -124,11 +124,13 @@ class FoldedCore:
         update = node_unit.update.payload
         m.submodules.outlet = outlet = Outlet(records)
         connect_output(m, self.pins, "status", outlet.status, outlet.status.p, 1)
-        m.submodules.bits_unloader = bits = Parking(records, 1, masked=False)
+        m.submodules.bits_unloader = bits = ReorderBuffer(records, 1, masked=False)
         connect_output(m, self.pins, "bits", bits.o, bits.o.p.data, bits.o.p.last)
         unloaders = {bits: self.decisions.bits}
         if build.soft:
-            m.submodules.soft_unloader = soft = Parking(records, build.posterior_bits, masked=True)
+            m.submodules.soft_unloader = soft = ReorderBuffer(
+                records, build.posterior_bits, masked=True
+            )
             posteriors = in_whole_bytes(build, soft.o.p.data)
             connect_output(m, self.pins, "soft", soft.o, posteriors, soft.o.p.last)
             unloaders[soft] = transpose(update.posterior, records.lanes)

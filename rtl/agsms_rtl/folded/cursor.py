@@ -15,15 +15,16 @@ _STAGES = ("parts", "lanes", "columns", "clip")
 
 
 class Cursor(wiring.Component):
-    """Adds the cap to the end of the range that a frame is updating, a digit per cycle.
+    """Computes a frame's next static group, by adding the cap to the end of its current one.
 
-    It is done long before that frame reports back, so its latency costs nothing. Every node
-    below the cursor has been updated in this iteration.
+    It adds the parts, the lanes and the columns in one cycle each. The result is ready long before
+    the frame reports back, so this latency costs nothing. Every node below the start of that group
+    has been updated in this iteration.
 
     Ports:
-        passed: a range being updated, with its frame's slot, code and cap.
+        passed: the range of nodes that is being updated, with its frame's slot, code and cap.
         slot: the frame to look up.
-        group: the static group after its latest range; after the final one, the first.
+        group: that frame's next static group. The final group is followed by the first.
     """
 
     def __init__(self, records: Records) -> None:

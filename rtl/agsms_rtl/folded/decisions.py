@@ -7,16 +7,16 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..lib.planes import choose, register
-from ..lib.storage import MemoryPort, keep
+from ..lib.storage import MemoryPort, registered_ram
 from .records import Records
 
 
 class Decisions(wiring.Component):
-    """Before loading, every decision counts as 0, so that loading flips those that are 1.
+    """Stores the decisions. Before loading they count as 0, so loading flips those that become 1.
 
     Ports:
         upcoming: the lane group whose update may come in three cycles.
-        loading: one cycle before `update`: it loads a frame.
+        loading: the `update` of the next cycle loads a frame.
         update: new posteriors.
         bits: in the cycle of `update`, the decisions of all the lanes of its lane group.
         place: a lane group, at least one cycle after its update.
@@ -42,13 +42,15 @@ class Decisions(wiring.Component):
         m = Module()
         depth, update = self.records.geometry.lane_groups, self.update.payload
         write = MemoryPort(update.lane_group, self.update.valid, self.bits)
-        stored = keep(m, "decisions", depth, write=write, read=self.upcoming)
+        stored = registered_ram(m, "decisions", depth, write=write, read=self.upcoming)
         before = register(m, stored, "before", clear=self.loading)
         m.d.comb += self.bits.eq(choose(update.mask, update.posterior[-1], before))
 
         change = self.bits ^ before
         if self.records.surveys:
             change = Cat(change, Mux(register(m, self.loading, "loads"), 0, update.mask))
-        recalled = keep(m, "changes", depth, write=write._replace(data=change), read=self.place)
-        m.d.comb += Cat(self.flips, self.members).eq(recalled)
+        read_back = registered_ram(
+            m, "changes", depth, write=write._replace(data=change), read=self.place
+        )
+        m.d.comb += Cat(self.flips, self.members).eq(read_back)
         return m

@@ -12,15 +12,18 @@ from ..lib.pipeline import Pipeline, flow
 from ..lib.planes import register, wire
 from .records import Purpose, Records
 
-#: Of a lane group: whether it `ends` its visit, and whether that took `any` node or `sent` a job.
+#: How far a visit has come at one lane group: whether it `ends` there, whether it has taken `any`
+#: node so far, and whether it has `sent` a job.
 PROGRESS = flow(data.StructLayout({"ends": 1, "any": 1, "sent": 1}))
 
 
 class Dispatcher(wiring.Component):
-    """Drops empty lane groups, and those of a sweep after the first block column with candidates.
+    """Drops the lane groups that have no node to update.
 
-    A visit's last job must say so. Each job is therefore held until the next is known, or for
-    `FLUSH_LATENCY` after the visit's end.
+    It also ends a sweep's visit after the first block column that has candidates.
+
+    The last job of a visit must be marked as such. So each job is held until the next one is known,
+    or until `FLUSH_LATENCY` cycles after the end of the visit.
 
     Ports:
         choice: a lane group and its mask.
@@ -42,19 +45,23 @@ class Dispatcher(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        stage = Pipeline(m, "choice", self.choice, ["sort"], latency=DISPATCH_LATENCY)["sort"]
-        look, progress = stage.payload.look, self.progress.payload
-        visit = self.choice.payload.look.visit
+        stage = Pipeline(m, "choice", self.choice, ["dispatch"], latency=DISPATCH_LATENCY)[
+            "dispatch"
+        ]
+        target, progress = stage.payload.target, self.progress.payload
+        visit = self.choice.payload.target.visit
         occupied = register(m, self.choice.payload.mask.any(), "occupied")
-        updates = register(m, ~visit.dry & (visit.purpose != Purpose.SURVEY), "updates")
-        sweeping = (look.visit.purpose == Purpose.SELECT) & (self.records.search == "one-pass")
+        updates = register(m, ~visit.count_only & (visit.purpose != Purpose.SURVEY), "updates")
+        sweeping = (target.visit.purpose == Purpose.SELECT) & (self.records.search == "one-pass")
         ended = Signal()
         seen = Signal()
         m.d.comb += [
-            self.progress.valid.eq(stage.valid & (look.opens | ~ended)),
-            progress.any.eq(occupied | seen & ~look.opens),
+            self.progress.valid.eq(stage.valid & (target.opens | ~ended)),
+            progress.any.eq(occupied | seen & ~target.opens),
             progress.sent.eq(progress.any & updates),
-            progress.ends.eq(look.ends_column & (look.in_last_column | sweeping & progress.any)),
+            progress.ends.eq(
+                target.ends_column & (target.in_last_column | sweeping & progress.any)
+            ),
             self.taken.valid.eq(self.progress.valid & occupied & updates),
             self.taken.payload.eq(stage.payload),
         ]
@@ -64,7 +71,7 @@ class Dispatcher(wiring.Component):
         return m
 
     def _hold(self, m: Module, ends: Value) -> None:
-        taken, look = self.taken, self.taken.payload.look
+        taken, target = self.taken, self.taken.payload.target
         held = Signal(self.records.job, reset_less=True)
         holding = Signal()
         flushing = Signal()
@@ -78,18 +85,19 @@ class Dispatcher(wiring.Component):
             holding.eq((holding | taken.valid) & ~ends),
             flushing.eq((holding | taken.valid) & ends),
         ]
-        purpose = look.visit.purpose
+        purpose = target.visit.purpose
         with m.If(taken.valid):
             m.d.sync += [
-                held.first_edge.eq(look.entry.first_edge),
-                held.more_edges.eq(look.entry.more_edges),
-                held.slot.eq(look.visit.slot),
+                held.first_edge.eq(target.entry.first_edge),
+                held.more_edges.eq(target.entry.more_edges),
+                held.slot.eq(target.visit.slot),
                 held.place.eq(taken.payload.place),
-                held.part.eq(look.part),
-                held.stride.eq(look.stride),
+                held.part.eq(target.part),
+                held.stride.eq(target.stride),
                 held.loading.eq(purpose == Purpose.LOAD),
-                held.opens.eq(look.opens),
-                held.urgent.eq(purpose == Purpose.SELECT),
-                # In other groups nodes share checks, so none is written before all are read.
+                held.opens.eq(target.opens),
+                held.selected.eq(purpose == Purpose.SELECT),
+                # The nodes of any other group may share checks, so that group must be read
+                # completely before it is written.
                 held.releases.eq((purpose == Purpose.LOAD) | (purpose == Purpose.SELECT)),
             ]

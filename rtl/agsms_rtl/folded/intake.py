@@ -27,8 +27,8 @@ class Intake(wiring.Component):
         llr: the input stream. A frame's first beat waits here until a slot and a ticket are free.
         cfg: the run-time settings on the pins.
         code: ``cfg_code``.
-        admitted: a frame that is stored, `ADMIT_LATENCY` after its last lane group, and no sooner
-            than `cap_digits_latency` after its first beat.
+        admitted: a frame that is stored. It comes `ADMIT_LATENCY` cycles after the frame's last
+            lane group, and at least `cap_digits_latency` cycles after its first beat.
         result: a frame that has stopped.
         retired: the oldest ticket is free again.
         place: a lane group to read.
@@ -65,14 +65,15 @@ class Intake(wiring.Component):
             m.d.sync += sampled.eq(self.cfg)
         with m.If(framer.o.valid & framer.o.ready):
             m.d.sync += settings.framing_error.eq(framer.malformed)
-        # Only a frame of one beat needs its length before its code is in the register.
+        # The register has the code one cycle after the first beat. That is too late only for a
+        # frame of one beat, whose length must come from the pins.
         one_beat = any(each.beats == 1 for each in self.build.each_code())
         sized_by = wire(m, Mux(busy, settings.code, code)) if one_beat else settings.code
         m.d.comb += framer.final_beat.eq(records.by_code(sized_by, lambda each: each.beats - 1))
 
         m.submodules.slots = slots = Slots(records)
         lane_groups = self._interleave(m, framer.o, settings.code, slots.granted)
-        converted = self._sanitize(m, sampled, settings, busy)
+        converted = self._clamp_settings(m, sampled, settings, busy)
         with m.If(self._store(m, lane_groups, slots)):
             m.d.sync += stored.eq(1)
         m.d.comb += [
@@ -99,7 +100,7 @@ class Intake(wiring.Component):
         return m
 
     def _interleave(self, m: Module, source: Any, code: Value, granted: Value) -> Any:
-        """From the beats of `source` to a stream of lane groups, once a slot is `granted`."""
+        """Turn the beats of `source` into lane groups. They wait until a slot is `granted`."""
         build, bits = self.build, self.build.config.llr_bits
         m.submodules.interleaver = interleaver = Interleaver(
             lanes=build.lanes, bits=bits, strides=self.records.strides, inverse=False
@@ -126,7 +127,7 @@ class Intake(wiring.Component):
         return interleaver.o
 
     def _store(self, m: Module, source: Any, slots: Slots) -> Value:
-        """Write the lane groups of `source`; return when a frame's last is being written."""
+        """Write the lane groups of `source`. The result is high with a frame's last write."""
         records, bits = self.records, self.build.config.llr_bits
         write, read = plane_ram(
             m, "channel_ram", lanes=records.lanes, bits=bits, depth=records.geometry.lane_groups
@@ -149,8 +150,10 @@ class Intake(wiring.Component):
         ]
         return last
 
-    def _sanitize(self, m: Module, sampled: data.View, settings: data.View, busy: Value) -> Value:
-        """Bring the settings within range, and turn the cap into digits; return when done."""
+    def _clamp_settings(
+        self, m: Module, sampled: data.View, settings: data.View, busy: Value
+    ) -> Value:
+        """Clamp the settings, and convert the cap to a `Records.position`. Return a done bit."""
         records, cap, digits = self.records, sampled.group_cap, settings.cap_digits
         unreachable = largest_degree(self.build) + 1
         threshold, n = sampled.threshold, records.by_code(settings.code, lambda each: each.code.n)
@@ -165,11 +168,12 @@ class Intake(wiring.Component):
             settings.cap.eq(Mux(too_large, n, Mux(cap == 0, 1, cap))),
         ]
 
-        # The cap enters a bit per cycle from the top: each doubles the digits, with their carries.
+        # The cap is shifted in from its top bit, one bit per cycle. Each step doubles the part, the
+        # lane and the column, and carries from one to the next.
         latency = cap_digits_latency(self.build)
         age = Signal(latency - 1)  # bit k is set from k + 2 cycles after the first beat
         m.d.sync += age.eq(Mux(busy, Cat(1, age), 0))
-        bits = Signal(records.room, reset_less=True)
+        bits = Signal(records.cap_bits, reset_less=True)
         stride = register(
             m, records.by_code(settings.code, lambda each: each.lane_stride), "stride"
         )
@@ -177,7 +181,7 @@ class Intake(wiring.Component):
         next_lane = wire(m, part >= stride)
         lane = Cat(next_lane, digits.lane)
         next_column = wire(m, lane >= records.lanes)
-        with m.If(~age[-records.room - 1]):
+        with m.If(~age[-records.cap_bits - 1]):
             m.d.sync += [bits.eq(settings.cap), digits.eq(0)]
         with m.Elif(~age[-1]):
             m.d.sync += [

@@ -17,9 +17,9 @@ class Outlet(wiring.Component):
     Ports:
         result: a frame that has stopped, in any order.
         status: the output stream of one beat per frame.
-        start: the unloaders are to send a frame; three cycles after its `result` at the soonest.
-        ticket: that frame's, until the unloaders are done.
-        code: that frame's, from `start` until the unloaders are done.
+        start: the unloaders are to send a frame; three cycles after its `result` at the earliest.
+        ticket: that frame's ticket, until the unloaders are done.
+        code: that frame's code, from `start` until the unloaders are done.
         unloading: an unloader is busy, from the cycle after `start`.
         retired: the oldest ticket is free again.
     """

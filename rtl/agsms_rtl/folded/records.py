@@ -1,8 +1,12 @@
 """The sizes of a folded core, and the records that its blocks pass to each other.
 
-A frame lies in a *slot*, or two, of every working RAM while it is decoded. Its *ticket* is its
-place in the output order, and in the RAMs where results wait. It advances by *visits*: each is one
-pass over some of its block columns, after which the frame reports back to the controller.
+A *slot* is a region of every working RAM. A frame occupies one or two slots while it is decoded. A
+frame's *ticket* is its position in the output order, and in the RAMs where results wait.
+
+A frame advances by *visits*. A visit is one pass over some of the frame's block columns, and ends
+with a *report* to the controller. A *target* is the lane group that a visit has reached, and a
+*job* is a lane group that has nodes to update. A *part* is the position of a lane group within its
+block column, and the *stride* is the number of parts.
 """
 
 import enum
@@ -25,7 +29,8 @@ from .tables import CodeTables, Footprint
 #: How many results per slot can wait behind a slow frame. Method II gets more: the worse a frame
 #: is, the more groups it makes, so its slow frames are far slower than its fast ones.
 _TICKETS_PER_SLOT, _TICKETS_PER_SLOT_WITH_SURVEYS = 2, 8
-#: A LUT RAM holds this many words, and more slots would double each register file.
+#: Slots are halved only if that gives at most this many. A LUT RAM has 16 words, so more slots
+#: would double the size of each register file.
 _MOST_HALF_SLOTS = 16
 
 
@@ -38,7 +43,8 @@ class Purpose(enum.IntEnum):
     STATIC = 1
     #: Updates the pending nodes of a range.
     REMAINDER = 2
-    #: Updates the candidates of one block column. A sweep tries several, up to the first with any.
+    #: Updates the candidates of one block column. A sweep tries several columns, and stops at the
+    #: first that has a candidate.
     SELECT = 3
     #: Finds Method II's E*, and the block columns that hold it.
     SURVEY = 4
@@ -49,8 +55,8 @@ def scans(purpose: Any) -> Value:
     return (purpose == Purpose.SELECT) | (purpose == Purpose.SURVEY)
 
 
-def _fits(frame: Footprint, room: Footprint) -> bool:
-    return all(needed <= size for needed, size in zip(frame, room, strict=True))
+def _fits(frame: Footprint, capacity: Footprint) -> bool:
+    return all(needed <= size for needed, size in zip(frame, capacity, strict=True))
 
 
 class Records:
@@ -69,7 +75,8 @@ class Records:
         #: What the largest frame takes, and what one slot holds.
         self.largest = tables.largest
         self.per_slot, self.slots = self.largest, build.frames_in_flight
-        # A short code has many small groups, and needs more frames in flight to fill its waits.
+        # A short code has small groups, so it needs more frames in flight to keep the datapath
+        # busy.
         half = Footprint(*(-(-size // 2) for size in self.largest))
         if 2 * self.slots <= _MOST_HALF_SLOTS and any(_fits(f, half) for f in tables.footprints):
             self.per_slot, self.slots = half, 2 * self.slots
@@ -83,16 +90,18 @@ class Records:
         self.column, self.column_count = index_shape(most_columns), range(most_columns + 1)
         self.lane, self.part = cut_bits(build)
         self.stride = range(max(self.strides) + 1)
-        self.room = cap_bits(build)
-        #: A count of checks, a value of E, or a threshold.
+        self.cap_bits = cap_bits(build)
+        #: The width of a count of checks, of a value of E, and of a threshold.
         self.level = Shape.cast(range(largest_degree(build) + 2)).width
         self.count_bits = largest_degree(build).bit_length()
         self.groups = (255 * longest).bit_length()
-        #: Every row is written in every iteration, so its tag is never 2N groups old.
+        #: The width of the group number that is stored with a claim. Every row is written in every
+        #: iteration, so a stored number is less than 2N groups old, and cannot repeat.
         self.tag = (2 * longest).bit_length()
 
         waiting = check_latency(build) + SUM_LATENCY + REPLAY_LATENCY + 1
-        #: The most block edges that wait for write-back: of other groups, and of selected ones.
+        #: The most block edges that can wait for write-back: in the queue of all other groups, and
+        #: in that of selected groups.
         self.backlogs = self.largest.block_edges + waiting, largest_degree(build) + waiting
         self.geometry = Geometry(
             build=build,
@@ -102,20 +111,20 @@ class Records:
             bank_words=self.slots * self.per_slot.bank_words,
             copies=1,
             backlog=sum(self.backlogs),
-            passengers={
+            extra_fields={
                 "slot": self.slot,
-                "row": index_shape(self.slots * self.per_slot.bank_words),  # its first word
+                "row": index_shape(self.slots * self.per_slot.bank_words),  # row's first word
                 "loading": 1,
                 "opens_row": 1,  # the first block edge that is loaded into this row
                 "opens_frame": 1,  # the first block edge that is loaded at all
-                "urgent": 1,  # of a selected group
-                "releases": 1,  # write-back may go on up to here
+                "selected": 1,  # it belongs to a selected group
+                "releases": 1,  # the block edges up to this one may now be written back
                 "ends": 1,  # the visit's last block edge
             },
         )
 
     def by_code(self, code: Value, fact: Callable[[Build], int]) -> Value:
-        """A fact about the code with the number `code`."""
+        """Logic that gives `fact` for the code with the index `code`."""
         return constant_at(code, [int(fact(each)) for each in self._each])
 
     def takes_two(self, code: Value) -> Value:
@@ -128,14 +137,14 @@ class Records:
 
     @property
     def position(self) -> data.StructLayout:
-        """Node ``(column * lanes + lane) * stride + part``, or a number of nodes."""
+        """A node's number, or a count of nodes, as ``(column * lanes + lane) * stride + part``."""
         return data.StructLayout(
             {"part": self.part, "lane": self.lane, "column": self.column_count}
         )
 
     @property
     def cut(self) -> data.StructLayout:
-        """The nodes of a block column below a lane and part, or the `whole` column."""
+        """The end of a range in a block column: a lane and part, or the `whole` column."""
         return data.StructLayout({"part": self.part, "lane": self.lane, "whole": 1})
 
     @property
@@ -144,7 +153,7 @@ class Records:
         copied = ("static_iterations", "max_iter", "stop")
         return data.StructLayout(
             {name: SETTINGS[name].shape for name in copied}
-            | {"code": self.code, "threshold": self.level, "cap": self.room}
+            | {"code": self.code, "threshold": self.level, "cap": self.cap_bits}
             | {"cap_digits": self.position, "ticket": self.ticket, "frame": 8, "framing_error": 1}
         )
 
@@ -155,7 +164,7 @@ class Records:
 
     @property
     def static_group(self) -> data.StructLayout:
-        """The nodes from `start` up to `cut` in `last_column`; `final` if they reach the end."""
+        """The nodes from `start` up to `cut` in `last_column`. The `final` group ends the code."""
         return data.StructLayout(
             {"start": self.position, "last_column": self.column, "cut": self.cut, "final": 1}
         )
@@ -168,11 +177,11 @@ class Records:
                 "slot": self.slot,
                 "code": self.code,
                 "purpose": Purpose,
-                "dry": 1,  # it only counts the nodes that it would update
-                "fresh": 1,  # an iteration's first visit: every node is pending
+                "count_only": 1,  # it counts the nodes that it would update, and updates none
+                "new_iteration": 1,  # an iteration's first visit: every node is pending
                 "first_column": self.column,
                 "span": self.static_group,
-                "room": self.room,  # the nodes that the group can still take
+                "capacity": self.cap_bits,  # the nodes that the group can still take
                 "level": self.level,  # the threshold of a sweep, or Method II's E*
                 "frame": 8,
                 "iteration": 8,
@@ -181,13 +190,13 @@ class Records:
         )
 
     @property
-    def look(self) -> data.StructLayout:
-        """One lane group of a visit. It is valid in the last of its scan steps."""
+    def target(self) -> data.StructLayout:
+        """One lane group of a visit. It is valid in the last step of its scan."""
         return data.StructLayout(
             {
                 "visit": self.visit,
                 "column": self.column,
-                "entry": self.tables.column_entry,  # `first_step` is that of this cycle
+                "entry": self.tables.column_entry,  # its `first_step` counts up through the steps
                 "part": self.part,
                 "stride": self.stride,
                 "continues": 1,  # the cycle before was a step of the same lane group
@@ -199,8 +208,8 @@ class Records:
 
     @property
     def choice(self) -> data.StructLayout:
-        """The lanes of a look that its visit takes; `place` is their address in the RAMs."""
-        fields = {"look": self.look, "place": self.geometry.lane_group, "mask": self.lanes}
+        """The lanes of a target that its visit takes. `place` is the target's RAM address."""
+        fields = {"target": self.target, "place": self.geometry.lane_group, "mask": self.lanes}
         return data.StructLayout(fields)
 
     @property
@@ -210,7 +219,7 @@ class Records:
             {name: self.tables.column_entry[name].shape for name in ("first_edge", "more_edges")}
             | {"slot": self.slot, "place": self.geometry.lane_group}
             | {"part": self.part, "stride": self.stride, "loading": 1, "opens": 1}
-            | {"urgent": 1, "releases": 1, "ends": 1}
+            | {"selected": 1, "releases": 1, "ends": 1}
         )
 
     @property
@@ -219,15 +228,18 @@ class Records:
         return data.StructLayout(
             {
                 "any": 1,  # it took a node
-                "fits": 1,  # it took no more than its room
-                "column": self.column_count,  # the first that did not fit, or that it did not reach
-                "room": self.room,  # what was left before that column
+                "fits": 1,  # it took no more than its capacity
+                "column": self.column_count,  # the first that did not fit, or was not reached
+                "capacity": self.cap_bits,  # the capacity that was left before that column
             }
         )
 
     @property
-    def leaders(self) -> data.StructLayout:
-        """What a survey found, and the block column with E* after the one last selected."""
+    def survey_result(self) -> data.StructLayout:
+        """The largest E of a survey, and the first and last block columns that have it.
+
+        `next_column` is the next such column after the one that was last selected.
+        """
         columns = dict.fromkeys(("first_column", "last_column", "next_column"), self.column)
         return data.StructLayout({"best": self.level, **columns})
 
@@ -237,7 +249,7 @@ class Records:
         fields = {"syndrome": self.lanes}
         if self.surveys:
             fields |= {"claims": self.lanes, "tag": self.tag}
-        address = self.geometry.passengers["row"]
+        address = self.geometry.extra_fields["row"]
         return flow(data.StructLayout({"row": address, "checks": data.StructLayout(fields)}))
 
     @property

@@ -1,4 +1,4 @@
-"""Where a frame's decisions or posteriors wait for their turn to leave."""
+"""Holds the decisions or posteriors of finished frames, so that they leave in input order."""
 
 from typing import Any
 
@@ -14,17 +14,18 @@ from ..streams.interleaver import Interleaver
 from .records import Records
 
 
-class Parking(wiring.Component):
-    """Keeps the latest value of every node under its frame's ticket, and sends a frame on request.
+class ReorderBuffer(wiring.Component):
+    """Stores the latest value of every node under its frame's ticket, and sends a frame on request.
 
-    So a frame gives up its slot as soon as it stops, even if a slower one is ahead of it.
+    A frame can therefore free its slot as soon as it stops, even if a slower frame is ahead of it.
 
     Ports:
-        admitted: a new frame, whose slot now belongs to its ticket.
-        update: the values of a lane group, of `bits` bits each. If `masked`, only those of `mask`.
+        admitted: a new frame. Updates of its slot now go to the region of its ticket.
+        update: the values of a lane group, of `bits` bits each. If `masked`, only the lanes of
+            `mask` are stored.
         start: sends the frame of `ticket`; its first lane group is read in the next cycle.
-        ticket: read at `start`.
-        code: that frame's, from `start` and while `busy`.
+        ticket: the frame to send; read at `start`.
+        code: that frame's code, from `start` and while `busy`.
         busy: the frame is being read.
         o: the output stream.
     """
@@ -63,7 +64,7 @@ class Parking(wiring.Component):
         wiring.connect(m, interleaver.o, gearbox.i)
         wiring.connect(m, gearbox.o, wiring.flipped(self.o))
         m.d.comb += [interleaver.code.eq(self.code), gearbox.code.eq(self.code)]
-        self._park(m, write)
+        self._store(m, write)
         self._fetch(m, read, interleaver.i)
         with m.If(self.start):
             m.d.sync += self.busy.eq(1)
@@ -77,9 +78,9 @@ class Parking(wiring.Component):
             ticket, [i * records.largest.lane_groups for i in range(records.tickets)]
         )
 
-    def _park(self, m: Module, write: MemoryPort) -> None:
+    def _store(self, m: Module, write: MemoryPort) -> None:
         records, admitted, update = self.records, self.admitted.payload, self.update.payload
-        distance = Signal.like(write.addr)  # from a frame's slot to its ticket
+        distance = Signal.like(write.addr)  # a ticket's first address, less its slot's
         slot_start = records.slot_start(admitted.slot, records.per_slot.lane_groups)
         m.d.comb += distance.eq(self._ticket_start(admitted.settings.ticket) - slot_start)
         note = MemoryPort(admitted.slot, self.admitted.valid, distance)

@@ -16,20 +16,21 @@ from .tables import paged
 
 
 class VisitSequencer(wiring.Component):
-    """Gives a lane group per cycle; where the visit scans, a cycle for each of its steps.
+    """Gives one lane group per cycle. In a visit that scans, a lane group takes one cycle per step.
 
-    It counts the block columns, fetches each one's entry, and then counts its parts and steps.
+    A step is one entry of `CodeTables.steps`. The sequencer counts through the block columns,
+    fetches the entry of each, and then counts through its parts and steps.
 
     Ports:
         visit: a visit, to be queued.
-        look: the lane groups, from `latency` cycles after the visit leaves the queue.
+        target: the lane groups, from `latency` cycles after the visit.
     """
 
-    latency = SEQUENCER_LATENCY
+    latency = Queue.latency + SEQUENCER_LATENCY
 
     def __init__(self, records: Records) -> None:
         self.records = records
-        super().__init__({"visit": In(flow(records.visit)), "look": Out(flow(records.look))})
+        super().__init__({"visit": In(flow(records.visit)), "target": Out(flow(records.target))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -72,9 +73,9 @@ class VisitSequencer(wiring.Component):
         return m
 
     def _step(self, m: Module, fetching: Signal, fetched: data.View, entry: data.View) -> Any:
-        """Drive `look` from one block column after another; return the next value of `more`."""
+        """Drive `target` from the fetched columns. Return whether a column needs more cycles."""
         records = self.records
-        look = Signal(records.look, reset_less=True)
+        target = Signal(records.target, reset_less=True)
         stepping = Signal()
         first_step = Signal.like(entry.first_step, reset_less=True)
         steps_left = Signal.like(entry.more_steps, reset_less=True)
@@ -83,7 +84,7 @@ class VisitSequencer(wiring.Component):
         more = Signal()  # the block column goes on after this cycle
         more_to_come = Signal()
         m.d.sync += more.eq(more_to_come)
-        m.d.comb += [self.look.valid.eq(stepping & last_step), self.look.payload.eq(look)]
+        m.d.comb += [self.target.valid.eq(stepping & last_step), self.target.payload.eq(target)]
 
         with m.If(~more):
             code = fetched.visit.code
@@ -92,36 +93,36 @@ class VisitSequencer(wiring.Component):
             m.d.comb += more_to_come.eq(fetching & ((more_steps != 0) | ~undivided))
             m.d.sync += [
                 stepping.eq(fetching),
-                look.visit.eq(fetched.visit),
-                look.column.eq(fetched.column),
-                look.entry.eq(entry),
-                look.entry.more_steps.eq(more_steps),
-                look.part.eq(0),
-                look.stride.eq(records.by_code(code, lambda each: each.lane_stride)),
-                look.continues.eq(0),
-                look.opens.eq(fetched.first),
-                look.ends_column.eq(undivided),
-                look.in_last_column.eq(fetched.last),
+                target.visit.eq(fetched.visit),
+                target.column.eq(fetched.column),
+                target.entry.eq(entry),
+                target.entry.more_steps.eq(more_steps),
+                target.part.eq(0),
+                target.stride.eq(records.by_code(code, lambda each: each.lane_stride)),
+                target.continues.eq(0),
+                target.opens.eq(fetched.first),
+                target.ends_column.eq(undivided),
+                target.in_last_column.eq(fetched.last),
                 first_step.eq(entry.first_step),
                 steps_left.eq(more_steps),
                 parts_left.eq(records.by_code(code, lambda each: each.lane_stride - 1)),
             ]
         with m.Elif(last_step):
-            m.d.comb += more_to_come.eq((look.entry.more_steps != 0) | (parts_left != 1))
+            m.d.comb += more_to_come.eq((target.entry.more_steps != 0) | (parts_left != 1))
             m.d.sync += [
-                look.entry.first_step.eq(first_step),
-                look.part.eq(look.part + 1),
-                look.continues.eq(0),
-                look.opens.eq(0),
-                look.ends_column.eq(parts_left == 1),
-                steps_left.eq(look.entry.more_steps),
+                target.entry.first_step.eq(first_step),
+                target.part.eq(target.part + 1),
+                target.continues.eq(0),
+                target.opens.eq(0),
+                target.ends_column.eq(parts_left == 1),
+                steps_left.eq(target.entry.more_steps),
                 parts_left.eq(parts_left - 1),
             ]
         with m.Else():
-            m.d.comb += more_to_come.eq((steps_left != 1) | ~look.ends_column)
+            m.d.comb += more_to_come.eq((steps_left != 1) | ~target.ends_column)
             m.d.sync += [
-                look.entry.first_step.eq(look.entry.first_step + 1),
-                look.continues.eq(1),
+                target.entry.first_step.eq(target.entry.first_step + 1),
+                target.continues.eq(1),
                 steps_left.eq(steps_left - 1),
             ]
         return more_to_come

@@ -13,19 +13,21 @@ from .records import Records
 
 
 class Slots(wiring.Component):
-    """Finds room for a frame. A code that does not fit one slot takes an even one and the next.
+    """Finds a free slot for a frame. A frame that needs two takes an even slot and the next one.
 
     Ports:
-        wanted: a frame has begun, one cycle ago at the soonest. It falls once the frame is stored.
-        code: that frame's.
-        granted: it has a slot and a ticket, from `latency` cycles after its first beat at the
-            soonest, until `wanted` falls.
+        wanted: a frame needs a slot. It rises at least one cycle after the frame's first beat, and
+            falls once the frame is stored.
+        code: that frame's code.
+        granted: the frame has a slot and a ticket. It rises at least `latency` cycles after
+            `wanted`, and stays high until that falls.
         slot: that slot.
         result: a frame that has stopped, and gives up its slots.
         retired: the oldest ticket is free again.
     """
 
-    latency = INTAKE_LATENCY
+    #: `INTAKE_LATENCY` counts from the first beat, which is one cycle before `wanted`.
+    latency = INTAKE_LATENCY - 1
 
     def __init__(self, records: Records) -> None:
         self.records = records

@@ -1,4 +1,4 @@
-"""Finds Method II's E*, and remembers which nodes have it."""
+"""Finds E*, the largest E of the pending nodes, for Method II. Remembers which nodes have it."""
 
 from typing import Any
 
@@ -10,25 +10,25 @@ from agsms.hardware.latencies import survey_stages
 
 from ..lib.pipeline import Pipeline, flow
 from ..lib.planes import planes_layout, register, split, wire
-from ..lib.storage import READ_LATENCY, MemoryPort, keep, register_file, rom
+from ..lib.storage import READ_LATENCY, MemoryPort, register_file, registered_ram, rom
 from .records import Purpose, Records
 from .tables import paged
 
 
 class Survey(wiring.Component):
-    """Keeps each lane group's largest E and the nodes that have it.
+    """Stores each lane group's largest E, and the nodes that have it.
 
-    The block columns that hold the largest so far form a linked list, so that selecting visits
-    only those.
+    The block columns that have the largest E so far form a linked list, so that the selecting
+    visits can skip all others.
 
     Ports:
         choice: a lane group of a survey, with its pending nodes as the mask.
         count: their unsatisfied checks, one cycle before `choice`.
         report: a frame whose survey has passed all of `survey_stages`.
-        asking: a lane group.
+        query: a lane group of a selecting visit.
         nodes: three cycles later, those of its nodes whose E is the `level` of its visit.
-        slot: the frame to look up, two cycles after its `report` at the soonest.
-        leaders: what its last survey found.
+        slot: the frame to look up, two cycles after its `report` at the earliest.
+        result: the result of that frame's last survey.
     """
 
     def __init__(self, records: Records) -> None:
@@ -38,10 +38,10 @@ class Survey(wiring.Component):
                 "choice": In(flow(records.choice)),
                 "count": In(planes_layout(records.lanes, records.count_bits)),
                 "report": Out(flow(records.slot)),
-                "asking": In(flow(records.choice)),
+                "query": In(flow(records.choice)),
                 "nodes": Out(records.lanes),
                 "slot": In(records.slot),
-                "leaders": Out(records.leaders),
+                "result": Out(records.survey_result),
             }
         )
 
@@ -49,7 +49,7 @@ class Survey(wiring.Component):
         m = Module()
         records = self.records
         source = Signal.like(self.choice)
-        surveying = self.choice.payload.look.visit.purpose == Purpose.SURVEY
+        surveying = self.choice.payload.target.visit.purpose == Purpose.SURVEY
         m.d.comb += [source.eq(self.choice), source.valid.eq(self.choice.valid & surveying)]
         names = [*survey_stages(records.build), "save"]
         stages = Pipeline(m, "choice", source, names, latency=len(names))
@@ -57,19 +57,19 @@ class Survey(wiring.Component):
         largest, nodes = self._largest_count(m)
         pages = [list(omega) for omega in records.tables.omegas]
         table = rom(m, "omega", records.level, paged(pages, records.count_bits, 0))
-        m.d.comb += table.addr.eq(Cat(largest, stages["weigh"].payload.look.entry.omega))
+        m.d.comb += table.addr.eq(Cat(largest, stages["omega"].payload.target.entry.omega))
         best = Signal(data.StructLayout({"score": records.level, "nodes": records.lanes}))
         m.d.comb += [
             best.score.eq(register(m, table.data, "score")),
-            best.nodes.eq(stages.carry(m, nodes, "weigh", "compare", "best_nodes")),
+            best.nodes.eq(stages.carry(m, nodes, "omega", "compare", "best_nodes")),
         ]
         link = self._compare(m, stages, best.score)
         comparing = stages["compare"]
-        self._answer(m, MemoryPort(comparing.payload.place, comparing.valid, best), link)
+        self._look_up(m, MemoryPort(comparing.payload.place, comparing.valid, best), link)
         return m
 
     def _largest_count(self, m: Module) -> tuple[Value, Value]:
-        """In the stage `weigh`: the largest count of a pending node, and the nodes that have it."""
+        """The largest count of a pending node, and the nodes that have it, in the stage `omega`."""
         planes = split(register(m, self.count.as_value(), "counts"), self.records.lanes)
         nodes, largest = self.choice.payload.mask, Cat()
         while planes:
@@ -81,49 +81,50 @@ class Survey(wiring.Component):
         return largest, nodes
 
     def _compare(self, m: Module, stages: Pipeline, score: Value) -> MemoryPort:
-        """Follow the largest E of a survey. Return the writes of the list."""
+        """Track the largest E of a survey. Return the writes that build the linked list."""
         records = self.records
-        valid, (look, visit) = stages["compare"].valid, _look_and_visit(stages, "compare")
-        so_far = Signal(records.leaders, reset_less=True)
+        valid, (target, visit) = stages["compare"].valid, _target_and_visit(stages, "compare")
+        so_far = Signal(records.survey_result, reset_less=True)
         links = Signal()
-        with m.If(valid & (look.opens | (score > so_far.best))):
+        with m.If(valid & (target.opens | (score > so_far.best))):
             m.d.sync += [
                 so_far.best.eq(score),
-                so_far.first_column.eq(look.column),
-                so_far.last_column.eq(look.column),
+                so_far.first_column.eq(target.column),
+                so_far.last_column.eq(target.column),
             ]
         with m.Elif(valid & (score == so_far.best)):
-            # A column's later parts link it to itself, until the next column takes their place.
-            m.d.sync += so_far.last_column.eq(look.column)
+            # A later part of the same column links the column to itself. That is harmless, because
+            # the next column with this E overwrites the link.
+            m.d.sync += so_far.last_column.eq(target.column)
             m.d.comb += links.eq(1)
         m.d.comb += [
-            self.report.valid.eq(valid & look.ends_column & look.in_last_column),
+            self.report.valid.eq(valid & target.ends_column & target.in_last_column),
             self.report.payload.eq(visit.slot),
         ]
-        saving = MemoryPort(_look_and_visit(stages, "save")[1].slot, stages["save"].valid, so_far)
-        m.d.comb += self.leaders.eq(
+        saving = MemoryPort(_target_and_visit(stages, "save")[1].slot, stages["save"].valid, so_far)
+        m.d.comb += self.result.eq(
             register_file(m, "surveys", records.slots, write=saving, read=self.slot)
         )
-        return MemoryPort(Cat(so_far.last_column, visit.slot), links, look.column)
+        return MemoryPort(Cat(so_far.last_column, visit.slot), links, target.column)
 
-    def _answer(self, m: Module, best: MemoryPort, link: MemoryPort) -> None:
-        records, asking = self.records, self.asking.payload
-        stages = Pipeline(m, "asking", self.asking, ["recall", "match"], latency=READ_LATENCY)
-        visit = _look_and_visit(stages, "match")[1]
-        kept = keep(m, "best", records.geometry.lane_groups, write=best, read=asking.place)
+    def _look_up(self, m: Module, best: MemoryPort, link: MemoryPort) -> None:
+        records, query = self.records, self.query.payload
+        stages = Pipeline(m, "query", self.query, ["ram_data", "match"], latency=READ_LATENCY)
+        visit = _target_and_visit(stages, "match")[1]
+        kept = registered_ram(m, "best", records.geometry.lane_groups, write=best, read=query.place)
         m.d.comb += self.nodes.eq(
             register(m, kept.nodes, "at_best", clear=kept.score != visit.level)
         )
 
-        depth = records.slots << len(asking.look.column)
-        address = Cat(asking.look.column, asking.look.visit.slot)
-        following = keep(m, "links", depth, write=link, read=address)
+        depth = records.slots << len(query.target.column)
+        address = Cat(query.target.column, query.target.visit.slot)
+        following = registered_ram(m, "links", depth, write=link, read=address)
         write = MemoryPort(visit.slot, stages["match"].valid, following)
-        m.d.comb += self.leaders.next_column.eq(
+        m.d.comb += self.result.next_column.eq(
             register_file(m, "next_columns", records.slots, write=write, read=self.slot)
         )
 
 
-def _look_and_visit(stages: Pipeline, stage: str) -> tuple[Any, Any]:
-    look = stages[stage].payload.look
-    return look, look.visit
+def _target_and_visit(stages: Pipeline, stage: str) -> tuple[Any, Any]:
+    target = stages[stage].payload.target
+    return target, target.visit

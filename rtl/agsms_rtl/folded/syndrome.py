@@ -10,17 +10,18 @@ from agsms.hardware.latencies import TOGGLE_LATENCY
 
 from ..lib.pipeline import Pipeline, flow
 from ..lib.planes import register, rotate, wire
-from ..lib.storage import MemoryPort, keep, register_file
+from ..lib.storage import MemoryPort, register_file, registered_ram
 from .records import Records
 
-_STAGES = ("recall", "rotate", "toggle", "write", "count")
+_STAGES = ("ram_data", "rotate", "toggle", "write", "count")
 
 
 class SyndromeRows(wiring.Component):
-    """A flipped decision toggles its checks. A count of the rows that are not 0 is the stop test.
+    """Toggles the checks of each decision that flips, and counts the rows that are not 0.
 
-    For Method II a row also holds the checks that a group's members have claimed, tagged with the
-    group's number, so that they lapse without being cleared.
+    That count is the stop test. For Method II, a row also holds the checks that a group has
+    claimed. They are stored with the group's number, so they expire with the next group and need no
+    clearing.
 
     Ports:
         visit: each visit, for the number of its group.
@@ -29,7 +30,7 @@ class SyndromeRows(wiring.Component):
         members: in the same cycle, its nodes that were updated.
         written: its row's new contents.
         report: a frame whose last block edge entered `TOGGLE_LATENCY` cycles ago.
-        slot: the frame to look up, two cycles after its `report` at the soonest.
+        slot: the frame to look up, two cycles after its `report` at the earliest.
         clean: its syndrome is 0.
     """
 
@@ -64,7 +65,7 @@ class SyndromeRows(wiring.Component):
             self.report.payload.eq(writing.payload.slot),
         ]
         write = MemoryPort(writing.payload.row, self.written.valid, new)
-        stored = keep(
+        stored = registered_ram(
             m, "rows", records.geometry.bank_words, write=write, read=self.edge.payload.row
         )
 
@@ -72,7 +73,7 @@ class SyndromeRows(wiring.Component):
         live = Signal.like(new)
         m.d.comb += live.eq(stored)
         if records.surveys:
-            tag = register(m, self._group_of(m, stages["recall"].payload.slot), "tag")
+            tag = register(m, self._group_of(m, stages["ram_data"].payload.slot), "tag")
             m.d.comb += live.claims.eq(Mux(stored.tag == tag, stored.claims, 0))
         old = self._latest(m, stages, live, new)
         m.d.sync += new.syndrome.eq(old.syndrome ^ register(m, flips, "toggles"))
@@ -90,13 +91,13 @@ class SyndromeRows(wiring.Component):
         return register_file(m, "tags", records.slots, write=write, read=slot)
 
     def _latest(self, m: Module, stages: Pipeline, stored: data.View, new: data.View) -> data.View:
-        """In the stage `toggle`: the row, with the writes that its RAM read came too early for."""
+        """The row in the stage `toggle`, bypassed with the writes that came after its RAM read."""
         row = self.edge.payload.row
         follows = Cat(
             stages[name].valid & stages[name].payload.bank.any() & (stages[name].payload.row == row)
             for name in _STAGES[:TOGGLE_LATENCY]
         )  # bit k: the block edge k + 1 cycles ahead has the same row
-        follows = stages.carry(m, register(m, follows, "follows"), "recall", "rotate", "follows")
+        follows = stages.carry(m, register(m, follows, "follows"), "ram_data", "rotate", "follows")
         writes = [new, register(m, new, "written_1")]
         writes.append(register(m, writes[-1], "written_2"))
         latest = Signal.like(new)

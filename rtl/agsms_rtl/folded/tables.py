@@ -1,7 +1,8 @@
 """The codes of a folded core, as the contents of its ROMs.
 
-The tables hold circulants, so their size does not depend on the lanes. A block column is `stride`
-lane groups, its *parts*, and so is a block row; `row_part_and_shift` says what a part meets.
+The tables hold circulants, so their size does not depend on the number of lanes. A block column
+consists of `stride` lane groups, which are called its *parts*. A block row has as many parts, and
+`row_part_and_shift` says which parts a circulant joins.
 """
 
 import itertools
@@ -36,7 +37,7 @@ _SCANNED = ("row", "lane_shift", "part_shift", "present")
 def row_part_and_shift(
     m: Module, circulant: Any, part: Value, stride: Value
 ) -> tuple[Value, Value]:
-    """The part of its block row that `part` of a block column meets, and the shift between them."""
+    """The part of the block row that `circulant` joins to `part`, and their lane shift."""
     wraps = wire(m, part < circulant.part_shift)
     row_part = wire(m, (part - circulant.part_shift + Mux(wraps, stride, 0))[: len(part)])
     return row_part, circulant.lane_shift + wraps
@@ -172,6 +173,6 @@ class CodeTables:
 
 
 def paged(pages: list[list[Any]], bits: int, filler: Any) -> list[Any]:
-    """One table whose entry ``page << bits | i`` is ``pages[page][i]``."""
+    """Join `pages` into one table, whose entry ``page << bits | i`` is ``pages[page][i]``."""
     padded = [page + [filler] * ((1 << bits) - len(page)) for page in pages[:-1]]
     return [*itertools.chain.from_iterable(padded), *pages[-1]]

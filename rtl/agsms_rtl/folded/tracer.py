@@ -10,7 +10,7 @@ from agsms.hardware.build import MAX_GROUP_COUNT
 
 from ..lib.pipeline import flow
 from ..lib.planes import register, transpose, wire
-from ..lib.storage import MemoryPort, keep
+from ..lib.storage import MemoryPort, registered_ram
 from ..streams.ports import in_whole_bytes, ports
 from .records import Purpose, Records
 
@@ -18,7 +18,7 @@ _NOTED = ("frame", "iteration", "group", "selected", "node")
 
 
 class Tracer(wiring.Component):
-    """Notes where each job came from, and shows that with its update, one cycle later.
+    """Stores each job's frame, iteration and group, and shows them a cycle after its update.
 
     Ports:
         taken: a lane group that becomes a job.
@@ -44,18 +44,20 @@ class Tracer(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         records, taken, update = self.records, self.taken.payload, self.update.payload
-        visit = taken.look.visit
+        visit = taken.target.visit
         note = Signal(data.StructLayout({n: self.pins[f"trace_{n}"].shape for n in _NOTED}))
         m.d.comb += [
             note.frame.eq(visit.frame),
             note.iteration.eq(visit.iteration),
             note.group.eq(Mux(visit.group > MAX_GROUP_COUNT, MAX_GROUP_COUNT, visit.group)),
             note.selected.eq(visit.purpose == Purpose.SELECT),
-            note.node.eq(taken.look.entry.first_node + taken.look.part),
+            note.node.eq(taken.target.entry.first_node + taken.target.part),
         ]
         write = MemoryPort(taken.place, self.taken.valid, note)
-        recalled = keep(m, "notes", records.geometry.lane_groups, write=write, read=self.upcoming)
-        noted = register(m, recalled, "noted")
+        read_back = registered_ram(
+            m, "notes", records.geometry.lane_groups, write=write, read=self.upcoming
+        )
+        noted = register(m, read_back, "noted")
         posteriors = wire(m, transpose(update.posterior, records.lanes))
         m.d.sync += self.trace_valid.eq(0)
         with m.If(self.update.valid & ~self.loading):

@@ -18,18 +18,18 @@ from .tables import row_part_and_shift
 
 
 class TableWalker(wiring.Component):
-    """Gives a word of the banks per cycle: for each block edge, all the words of its row.
+    """Reads one word of the message banks per cycle: for each block edge, all the words of its row.
 
-    It counts the circulants, fetches each one's entry, counts its words, and then works out
-    the addresses. While loading, no row is needed and a block edge takes one cycle.
+    It counts through the circulants of a job, fetches the entry of each, counts through its words,
+    and computes the addresses. Loading needs no row, so a block edge then takes one cycle.
 
     Ports:
-        job: a lane group. The queue has a place for each, so it never pushes back.
-        word: the word to read, from `latency` cycles after the job leaves the queue.
+        job: a lane group. The queue is deep enough for all of them, so it needs no ``ready``.
+        word: the word to read, from `latency` cycles after the job.
         edge: the block edge that it is read for; valid with the row's last word.
     """
 
-    latency = FETCH_LATENCY
+    latency = DeepQueue.latency + FETCH_LATENCY
 
     def __init__(self, records: Records) -> None:
         self.records, geometry = records, records.geometry
@@ -121,21 +121,24 @@ class TableWalker(wiring.Component):
         m.d.comb += [
             self.edge.payload.continues.eq(register(m, continues, "continued")),
             self.edge.payload.scratch.eq(
-                self._scratch(m, reading & ~more_words, current.job.urgent)
+                self._scratch(m, reading & ~more_words, current.job.selected)
             ),
         ]
         return m
 
-    def _scratch(self, m: Module, valid: Value, urgent: Value) -> Value:
-        """One cycle later: where a block edge's c2v wait. Each of the two queues has a ring."""
+    def _scratch(self, m: Module, valid: Value, selected: Value) -> Value:
+        """The address at which a block edge's c2v messages wait for write-back, one cycle later.
+
+        Each of the two queues of `Replay` has its own ring of addresses.
+        """
         first, words = 0, []
-        for is_urgent, size in enumerate(self.records.backlogs):
-            word = Signal(range(first + size), init=first, name=f"scratch_{is_urgent}")
-            with m.If(valid & (urgent == is_urgent)):
+        for is_selected, size in enumerate(self.records.backlogs):
+            word = Signal(range(first + size), init=first, name=f"scratch_{is_selected}")
+            with m.If(valid & (selected == is_selected)):
                 m.d.sync += word.eq(Mux(word == first + size - 1, first, word + 1))
             first += size
             words.append(word)
-        return register(m, Mux(urgent, words[1], words[0]), "scratch")
+        return register(m, Mux(selected, words[1], words[0]), "scratch")
 
     def _address(
         self,
@@ -161,7 +164,7 @@ class TableWalker(wiring.Component):
             edge.shift.eq(shift),
             edge.bank.eq(own_bank),
             edge.others.eq(occupied & ~Mux(word == circulant.word, own_bank, 0)),
-            edge.silent.eq(job.loading | ~circulant.present),
+            edge.zero_c2v.eq(job.loading | ~circulant.present),
             edge.first.eq(current.first),
             edge.last.eq(current.last),
             edge.slot.eq(job.slot),
@@ -169,7 +172,7 @@ class TableWalker(wiring.Component):
             edge.loading.eq(job.loading),
             edge.opens_row.eq(job.loading & circulant.opens_row),
             edge.opens_frame.eq(job.loading & job.opens & current.first),
-            edge.urgent.eq(job.urgent),
+            edge.selected.eq(job.selected),
             edge.releases.eq(job.releases & current.last),
             edge.ends.eq(job.ends & current.last),
         ]

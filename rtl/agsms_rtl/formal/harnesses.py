@@ -1,4 +1,8 @@
-"""Blocks of the folded core under proof, with the rest of the core left to the solver."""
+"""The rules to be proved, and the designs that they are proved on.
+
+A rule is logic that is 1 while it holds. A harness is a core or some of its blocks, with inputs
+that the solver may choose freely.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -23,8 +27,6 @@ from ..folded.records import Records
 from ..folded.replay import Replay
 from ..lib.planes import register, wire
 from ..streams.ports import ports
-
-# The rules to be proved, as logic that is 1 while a rule holds.
 
 
 def stream_rules(m: Module, valid: Value, ready: Value, payload: Value) -> dict[str, Value]:
@@ -55,9 +57,10 @@ def schedule_rules(
     selected: Value,
     cap: Value,
 ) -> tuple[dict[str, Value], Value]:
-    """Rules on the `nodes` updated in each cycle, and the nodes of the iteration before this cycle.
+    """The rules of the schedule, for the `nodes` that are updated in each cycle.
 
-    `new_group` and `new_iteration` say that `nodes` no longer belong with the earlier ones.
+    `new_group` and `new_iteration` are high when `nodes` begin a group or an iteration. The second
+    result is the nodes that this iteration has updated before the present cycle.
     """
     in_group, in_iteration = Signal(code.n), Signal(code.n)
     members = wire(m, Mux(new_group, 0, in_group) | nodes)
@@ -70,9 +73,6 @@ def schedule_rules(
         "once_an_iteration": ~(nodes & earlier).any(),
     }
     return rules, in_iteration
-
-
-# Designs under proof: the real blocks, free inputs, and the rules that watch them.
 
 
 class Harness(NamedTuple):
@@ -209,7 +209,7 @@ def decoder_schedule() -> Harness:
 
 
 def unloader_framing() -> Harness:
-    """The blocks behind the bits and soft streams, 4 values a beat, under any start and stall."""
+    """The two unloaders, with 4 values per beat, under any start and stall."""
     m, build = Module(), dataclasses.replace(small_build(), per_beat=4)
     unloaders: list[Component] = [BitsUnloader(build), SoftUnloader(EdgeTable(build).geometry)]
     m.submodules += unloaders
@@ -220,12 +220,12 @@ def unloader_framing() -> Harness:
     return Harness(m, [start, *(d.o.ready for d in unloaders)], {"stream_last": Cat(framed).all()})
 
 
-#: Frames are told apart by numbers of so many bits.
+#: The width of the numbers that tell frames apart.
 _NUMBER_BITS = 4
 
 
 def frames_in_flight() -> Harness:
-    """The intake and the outlet, under any input, stall and reset, with frames stopping at will."""
+    """The intake and the outlet, under any input, stall and reset. Frames may stop in any order."""
     m, records = Module(), Records(small_folded_build())
     m.submodules.intake = intake = Intake(records)
     m.submodules.outlet = outlet = Outlet(records)
@@ -277,10 +277,10 @@ def replay_order() -> Harness:
     reads, releases = Signal(), Signal()
     bits = len(dut.read.payload.scratch)  # the field that carries each block edge's number
     read, summed, written, released = (Signal(bits) for _ in range(4))
-    room = (read - written)[:bits] < records.backlogs[0]
-    on_the_way = Signal(3)  # the shortest datapath that the queue's latency allows for
+    capacity = (read - written)[:bits] < records.backlogs[0]
+    on_the_way = Signal(3)  # the shortest delay that the queue needs
     m.d.comb += [
-        dut.read.valid.eq(reads & room),
+        dut.read.valid.eq(reads & capacity),
         dut.read.payload.scratch.eq(read),
         dut.summed.valid.eq(on_the_way[-1]),
         dut.summed.payload.releases.eq(releases),

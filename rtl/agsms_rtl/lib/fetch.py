@@ -14,8 +14,9 @@ from .storage import rom
 class TableFetch(wiring.Component):
     """Adds ``table[address(item)]`` to each item, in `READ_LATENCY` cycles.
 
-    The entry comes from a register, because a block RAM's own output is too late to compute with.
-    The receiver announces a stall one cycle ahead, so that each stage's enable is a register too.
+    The entry is registered, because a block RAM's output settles too late in the cycle for more
+    logic. The receiver announces a stall one cycle ahead, so that each stage's enable can be a
+    register too.
 
     Ports:
         i: the items.
@@ -48,7 +49,7 @@ class TableFetch(wiring.Component):
         read, held = (Signal.like(self.i.p, name=n, reset_less=True) for n in ("read", "held"))
         entry = Signal.like(self.entry, name="held_entry", reset_less=True)
         reading = Signal()
-        # A stage stalls only if it is full, so a gap between two items closes while they wait.
+        # A stage stalls only while it is full, so a gap between two items closes during a stall.
         read_stalled, held_stalled = Signal(), Signal()
         stays = self.will_stall & (held_stalled | reading)
         m.d.sync += [held_stalled.eq(stays), read_stalled.eq(stays & (read_stalled | self.i.valid))]

@@ -17,17 +17,19 @@ def beats(bits: int) -> stream.Signature:
 
 
 def _position(part: Signal, parts: int) -> Value:
-    """The counter `part`; synthesis cannot see that it stays at 0 if there is only one."""
+    """The counter `part`, or 0 if there is one part. Synthesis would not find that constant."""
     return part if parts > 1 else Const(0)
 
 
 class Split(wiring.Component):
-    """Sends each beat on as `parts` smaller ones, low bits first; a last beat as fewer.
+    """Splits each beat into `parts` narrow beats, low bits first.
 
-    Latency 0: the beat stays at the input until its final part is taken.
+    A frame's last beat may have fewer parts: `last_parts` has that number for each code, where 0
+    means all. The latency is 0, because the wide beat stays at the input until its final part is
+    taken.
 
     Ports:
-        code: which of `last_parts` the last beat has; 0 stands for `parts`.
+        code: the frame's index into `last_parts`.
         i: the wide beats.
         o: the narrow beats.
     """
@@ -57,10 +59,11 @@ class Split(wiring.Component):
 
 
 class Join(wiring.Component):
-    """Packs `parts` beats into one, low bits first.
+    """Packs `parts` narrow beats into one wide beat, low bits first.
 
-    A frame ends after one of `last_parts`, and is padded with zeros; 0 stands for `parts`.
-    Latency 1: the output is a register, and can be refilled in the cycle that it is taken.
+    A frame's last beat may have fewer parts, and is padded with zeros. `last_parts` lists the
+    numbers that can occur, where 0 means all. The latency is 1. The output is a register, which can
+    be filled again in the cycle in which it is taken.
 
     Ports:
         i: the narrow beats.
@@ -79,7 +82,8 @@ class Join(wiring.Component):
         m.d.comb += [self.i.ready.eq(~self.o.valid | self.o.ready), self.o.p.data.eq(Cat(slots))]
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
-        # The open slot follows the input, valid or not, which keeps `valid` off its wide enable.
+        # The next free part copies the input even while that is not valid. This keeps `valid` out
+        # of an enable that has a large fan-out.
         for index, slot in enumerate(slots):
             with m.If(self.i.ready & (_position(part, self.parts) == index)):
                 m.d.sync += slot.eq(self.i.p.data)

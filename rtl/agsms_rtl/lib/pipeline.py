@@ -1,4 +1,4 @@
-"""Flows, and pipelines whose stages have names."""
+"""Pipelines whose stages have names, and the valid-only streams that run through them."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from .planes import register
 
 
 def flow(payload: ShapeLike) -> data.StructLayout:
-    """A payload that counts in the cycles when ``valid`` is high; it cannot be held back."""
+    """A stream with no ``ready``: its payload is transferred whenever ``valid`` is high."""
     return data.StructLayout({"valid": 1, "payload": payload})
 
 
@@ -26,10 +26,10 @@ class Stage(NamedTuple):
 
 
 class Pipeline:
-    """A `flow`, one cycle later in each of `stages`. A reset clears only the valid bits.
+    """Delays a `flow` by one cycle in each of `stages`. A reset clears only the valid bits.
 
-    A stage is named for the work done in it. `latency` is what the cycle model counts for the
-    pipeline; a stage added or removed without changing that is an error.
+    Each stage is named for the work that is done in it. `latency` is what the cycle model counts
+    for this pipeline, so adding or removing a stage without changing the model is an error.
     """
 
     def __init__(
@@ -50,15 +50,15 @@ class Pipeline:
         return self.before(stage, 0)
 
     def before(self, stage: str, cycles: int = 1) -> Stage:
-        """What will be in `stage` so many cycles from now."""
+        """The contents of the stage that comes `cycles` before `stage`."""
         return self._stages[self._names.index(stage) + 1 - cycles]
 
     def name_before(self, stage: str, cycles: int) -> str:
-        """The stage so many cycles before `stage`."""
+        """The name of the stage that comes `cycles` before `stage`."""
         return self._names[self._names.index(stage) - cycles]
 
     def carry(self, m: Module, value: Any, start: str, end: str, name: str) -> Any:
-        """Take a `value` of the stage `start` along to the stage `end`."""
+        """Delay `value`, which belongs to the stage `start`, until the stage `end`."""
         for stage in self._names[self._names.index(start) + 1 : self._names.index(end) + 1]:
             value = register(m, value, f"{name}_{stage}")
         return value

@@ -1,7 +1,7 @@
-"""Arithmetic on bit planes: one number a lane, with plane ``b`` holding bit ``b`` of every lane.
+"""Arithmetic on bit planes. Each lane holds one number, and plane ``b`` is bit ``b`` of all lanes.
 
-An operator on a plane serves all lanes at once, so the Verilog hardly grows with their number
-and simulators evaluate it many lanes at a time.
+One operator on a plane serves all lanes. So the Verilog hardly grows with the number of lanes, and
+simulators evaluate many lanes at a time.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 Planes = list[Value]
 T = TypeVar("T")
 
-#: An index that gathers a 0.
+#: In the indices of `gather`, this gives the constant 0.
 ABSENT = -1
 
 
@@ -36,7 +36,7 @@ def transpose(value: Value, inner: int) -> Value:
 
 
 def spread(bit: Value, lanes: int) -> Value:
-    """One bit on every lane; as a multiplexer, which simulates faster than a replication."""
+    """Copy one bit to every lane. A multiplexer simulates faster than a replication."""
     return Mux(bit, Const((1 << lanes) - 1, lanes), Const(0, lanes))
 
 
@@ -110,7 +110,7 @@ def select(m: Module, index: Value, options: Sequence[Value]) -> Value:
 
 
 def lowest_index(bits: Value) -> Value:
-    """The place of the lowest 1."""
+    """The index of the lowest bit that is 1."""
     index: Value = Const(len(bits) - 1)
     for place in reversed(range(len(bits) - 1)):
         index = Mux(bits[place], place, index)
@@ -139,10 +139,10 @@ def add(m: Module, a: Sequence[Value], b: Sequence[Value], carry: Value | None =
     return [*total, carry]
 
 
-def count_ones(m: Module, votes: Sequence[Value]) -> Planes:
-    """On each lane, how many of `votes` are set."""
+def count_ones(m: Module, bits: Sequence[Value]) -> Planes:
+    """On each lane, how many of `bits` are set."""
     count = []
-    level = list(votes)
+    level = list(bits)
     while level:
         carries = []
         while len(level) > 1:
@@ -181,7 +181,7 @@ def minimum(m: Module, a: Planes, b: Planes) -> Planes:
 
 
 def rotate(m: Module, planes: Sequence[Value], amount: Value, *, left: bool) -> Planes:
-    """Move every number `amount` lanes up (`left`) or down, cyclically."""
+    """Rotate the numbers by `amount` lanes: to higher lanes if `left`, or else to lower ones."""
     lanes = len(planes[0])
     for bit in range((lanes - 1).bit_length()):
         step = 1 << bit if left else -(1 << bit)

@@ -11,7 +11,7 @@ PROBE = "probe"
 
 
 def probe_state(m: Module, name: str, states: Mapping[str, Value]) -> None:
-    """Add a net that spells, in ASCII, the one of `states` that holds."""
+    """Add a net that shows, in ASCII, the name of the one of `states` whose value is 1."""
     letters = max(map(len, states))
     text = Signal(8 * letters, name=name, attrs={PROBE: 1})
     for state, holds in states.items():

@@ -1,4 +1,4 @@
-"""First-in, first-out queues that are deep enough never to push back."""
+"""First-in, first-out queues with no ``ready`` at their input. They must be made deep enough."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ class Queue(wiring.Component):
     """A short queue, in LUTs.
 
     Ports:
-        i: items; the user sees to it that at most `depth` wait.
+        i: the items. The sender must make sure that at most `depth` of them wait.
         o: the same items, from `latency` cycles later.
     """
 
@@ -36,7 +36,7 @@ class Queue(wiring.Component):
         return m
 
     def _pointers(self, m: Module, stored: Signal, take: Signal) -> tuple[Signal, Signal]:
-        """Drive `stored`: whether the RAM holds an item. Return where to read and to write."""
+        """Drive `stored`, which is high while the RAM holds an item. Return both pointers."""
         head = Signal(range(self.size))
         tail = Signal(range(self.size))
         after_head = Signal.like(head, init=1)
@@ -60,17 +60,17 @@ class DeepQueue(Queue):
         fetched = Signal()
         item = Signal(self.shape, reset_less=True)
         head, tail = self._pointers(m, stored, read.en)
-        has_room = ~self.o.valid | self.o.ready
+        can_accept = ~self.o.valid | self.o.ready
         m.d.comb += [
             write.addr.eq(tail),
             write.en.eq(self.i.valid),
             write.data.eq(self.i.payload),
             read.addr.eq(head),
-            read.en.eq(~fetched | has_room),
+            read.en.eq(~fetched | can_accept),
             self.o.p.eq(item),
         ]
         with m.If(read.en):
             m.d.sync += fetched.eq(stored)
-        with m.If(has_room):
+        with m.If(can_accept):
             m.d.sync += [self.o.valid.eq(fetched), item.eq(read.data)]
         return m

@@ -14,11 +14,14 @@ from amaranth.lib import memory
 
 from .planes import gather, register, split
 
-#: From a RAM's address to its word in a register. Its own output comes too late to compute with.
+#: The cycles from a RAM's address to its word in a register. The RAM's own output settles too late
+#: in the cycle for more logic.
 READ_LATENCY = 2
-#: Synthesis would build wide, shallow RAMs from LUTs, which the search needs more.
+#: A clocked memory of at least this many bits is put in block RAM. Synthesis would otherwise build
+#: wide, shallow RAMs from LUTs, and the search needs those LUTs.
 _BLOCK_RAM_BITS = 2048
-#: A block RAM's output comes too late in the cycle to address another; LUTs serve up to here.
+#: A ROM of up to this many entries is built from LUTs, unless it is clocked and large. A block
+#: RAM's output settles too late in the cycle to address another RAM.
 _LOGIC_ROM_ENTRIES = 512
 #: Six lanes of the usual 6 bits fill the 36 bits of a block RAM's port.
 _LANES_TOGETHER = 6
@@ -55,7 +58,7 @@ class Address(ValueCastable):
 
 
 class MemoryPort(NamedTuple):
-    """One side of a memory."""
+    """The write port or the read port of a memory, or the values that drive one."""
 
     addr: Any
     en: Any
@@ -63,10 +66,10 @@ class MemoryPort(NamedTuple):
 
 
 class Storage(Elaboratable):
-    """A RAM with one write port and one read port, or with `table` a ROM.
+    """A RAM with one write port and one read port, or a ROM if `table` is given.
 
-    A RAM starts unknown. No block uses a word that it reads while writing it, and saying so spares
-    synthesis the bypass logic around block RAM.
+    A RAM's contents are unknown at the start. No block uses a word that it reads while that word is
+    being written. Synthesis is told so, and then adds no bypass logic around a block RAM.
 
     Ports:
         write: stores `data` at `addr` while `en` is high.
@@ -127,7 +130,7 @@ class Storage(Elaboratable):
 
 
 def _as_integer(entry: Any, shape: Any) -> int:
-    """Pack a table's entry. Amaranth's own way is too slow for thousands of records."""
+    """Pack a table's entry. Amaranth's own packing is too slow for thousands of records."""
     if isinstance(entry, dict):
         fields = ((shape[name], value) for name, value in entry.items())
         return sum(_as_integer(value, field.shape) << field.offset for field, value in fields)
@@ -162,7 +165,7 @@ def masked_ram(
         )
         for side, enables in (("write", lanes), ("read", 1))
     )
-    for lane, (written, recalled) in enumerate(
+    for lane, (written, read_back) in enumerate(
         zip(split(write.data, bits), split(read.data, bits), strict=True)
     ):
         writer, reader = ram(m, f"{name}_{lane}", bits, depth)
@@ -172,12 +175,12 @@ def masked_ram(
             writer.data.eq(written),
             reader.addr.eq(read.addr),
             reader.en.eq(read.en),
-            recalled.eq(reader.data),
+            read_back.eq(reader.data),
         ]
     return write, read
 
 
-def keep(
+def registered_ram(
     m: Module, name: str, depth: int, *, write: MemoryPort, read: Value, clear: Value | None = None
 ) -> Any:
     """Add a RAM that `write` fills, and return its word at `read`, `READ_LATENCY` cycles later.
@@ -205,12 +208,12 @@ def plane_ram(m: Module, name: str, *, lanes: int, bits: int, depth: int) -> lis
     """
     write, read = ram(m, name, lanes * bits, depth)
     order = np.argsort(np.arange(lanes * bits) % lanes // _LANES_TOGETHER, kind="stable")
-    written, recalled = (Signal(lanes * bits, name=f"{name}_{side}") for side in ("in", "out"))
+    written, read_back = (Signal(lanes * bits, name=f"{name}_{side}") for side in ("in", "out"))
     m.d.comb += [
         write.data.eq(gather(written, order)),
-        recalled.eq(gather(read.data, np.argsort(order))),
+        read_back.eq(gather(read.data, np.argsort(order))),
     ]
-    return [write._replace(data=written), read._replace(data=recalled)]
+    return [write._replace(data=written), read._replace(data=read_back)]
 
 
 def rom(m: Module, name: str, shape: ShapeLike, table: Sequence[Any]) -> MemoryPort:

@@ -15,10 +15,10 @@ from ..lib.storage import index_shape
 
 
 class Framer(wiring.Component):
-    """Makes one whole frame of every input packet. Latency 0.
+    """Turns every input packet into exactly one frame. Latency 0.
 
-    After an early ``tlast`` it pads with zeros. Without one on the last beat, it drops the input
-    up to the next.
+    If ``tlast`` comes early, the rest of the frame is zeros. If it does not come with the frame's
+    last beat, the input is dropped up to the next ``tlast``.
 
     Ports:
         llr: the input stream. It is not ready in the cycle after a reset.
@@ -52,13 +52,13 @@ class Framer(wiring.Component):
         padding = Signal()  # tlast came early
         dropping = Signal()  # tlast did not come
 
-        has_room = within_frame | self.may_begin & out_of_reset
+        can_accept = within_frame | self.may_begin & out_of_reset
         clamped = Cat(map(self._clamp, split(llr.p.data, self.build.llr_slot_bits)))
         m.d.comb += [
-            sink.valid.eq(padding | llr.valid & ~dropping & has_room),
+            sink.valid.eq(padding | llr.valid & ~dropping & can_accept),
             sink.p.data.eq(Mux(padding, 0, clamped)),
             sink.p.last.eq(beat == self.final_beat),
-            llr.ready.eq(dropping | sink.ready & ~padding & has_room),
+            llr.ready.eq(dropping | sink.ready & ~padding & can_accept),
             self.begins.eq(sink.valid & sink.ready & ~within_frame),
             self.malformed.eq(padding | ~llr.p.last),
         ]

@@ -1,4 +1,4 @@
-"""Between the order of a stream and the order of the lanes."""
+"""Reorders values from the order of a stream to the order of the lanes, or back."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,16 +13,16 @@ from ..lib.storage import constant_at, index_shape
 
 
 class Interleaver(wiring.Component):
-    """Turns the beats of a block column into its lane groups, or with `inverse` back.
+    """Turns the beats of a block column into its lane groups, or the reverse if `inverse`.
 
-    A column is `stride` beats of `lanes` values. Lane group p takes every `stride`-th value from
-    the p-th on. The column comes out from the cycle after its last beat came in, and the next
-    column starts in the cycle of its last beat out.
+    A block column is `stride` beats of `lanes` values. Lane group p has the values p, p + `stride`,
+    p + 2 `stride` and so on. The output starts one cycle after the column's last input beat. The
+    next column may start in the cycle of the last output beat.
 
     Ports:
-        code: which of `strides` applies; it stands still while a frame passes.
+        code: the frame's index into `strides`. It must not change during a frame.
         i: the beats in.
-        o: the beats out. With `inverse` they lead to a port, so their idle data is 0.
+        o: the beats out. If `inverse`, their data is 0 while idle, so that no X reaches a port.
     """
 
     def __init__(self, *, lanes: int, bits: int, strides: Sequence[int], inverse: bool) -> None:
@@ -79,7 +79,7 @@ class Interleaver(wiring.Component):
         return m
 
     def _places(self, stride: int, beat: int) -> list[int]:
-        """Where the values of one beat out came in."""
+        """For each value of one output beat, its position in the column as it came in."""
         if not self.inverse:
             return [lane * stride + beat for lane in range(self.lanes)]
         nodes = range(beat * self.lanes, (beat + 1) * self.lanes)

@@ -16,19 +16,17 @@ from agsms.files.output import write_atomic
 from ..export.verilog import generate_verilog
 from .tools import find_tool, run_tool, work_folder
 
-# Fixed sites for the block RAMs on an LFE5U-85F.
-#
-# Left to itself, nextpnr draws a large decoder into one clump and leaves some of its RAMs on the far
-# side of the search logic. Their buses then cross the Tanner graph's wires, and routing does not
-# finish. In lane order along the lower edge, the RAMs hold the datapath there, clear of the search.
-
 #: The rows of block RAM, from the lower edge up, and the sites in each: a column and an index.
 _ROWS = (82, 70, 46, 22)
 _SITES = [(x + 2 * k, k) for x in (*range(4, 59, 9), *range(69, 115, 9)) for k in range(4)]
 
 
 def ram_sites(cells: Iterable[str]) -> dict[str, str]:
-    """A site for each block RAM, or none if they do not fit.
+    """A fixed site on an LFE5U-85F for each block RAM, or none if they do not fit.
+
+    Without this, nextpnr places some RAMs of a large flat core on the far side of the search logic.
+    Their buses then cross the wires of the Tanner graph, and routing does not finish. RAMs in lane
+    order along the lower edge keep the datapath there, away from the search.
 
     Yosys names the slices of a memory ``NAME.0``, ``NAME.1`` and so on, from its low lanes up.
     """
@@ -51,10 +49,11 @@ def ram_sites(cells: Iterable[str]) -> dict[str, str]:
 DEVICE = "LFE5U-85F, speed 8"
 _DEVICE_FLAGS = ["--85k", "--speed", "8", "--package", "CABGA381", "--out-of-context"]
 
-#: A guess between two measurements: flat cores of 7,000 LUTs route unaided, and 19,000 do not.
-_UNAIDED_LUTS = 14_000
+#: This is a guess between two measurements: a flat core of 7,000 LUTs routes without a floorplan,
+#: and one of 19,000 does not.
+_LUTS_THAT_ROUTE_WITHOUT_FLOORPLAN = 14_000
 
-# What one cell takes of each resource. A carry cell is two LUTs, and a LUT RAM blocks six.
+# What one cell takes of each resource. A carry cell is two LUTs, and a LUT RAM occupies six.
 _ECP5_CELLS = {
     "luts": {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
     "ffs": {"TRELLIS_FF": 1},
@@ -141,9 +140,11 @@ def synthesize(
             on_xilinx = _area(cells[top], _XILINX_CELLS)
         if route:
             announce(f"Placing and routing {area.luts:,} LUTs (a quarter of an hour for 19,000)")
-            congested = build.search == "flat" and area.luts > _UNAIDED_LUTS
-            aids = _aid_placement(top, folder, native) if congested else []
-            area, fmax, path = read_report(_route(folder, native, ["--seed", str(seed), *aids]))
+            congested = build.search == "flat" and area.luts > _LUTS_THAT_ROUTE_WITHOUT_FLOORPLAN
+            placement = _apply_floorplan(top, folder, native) if congested else []
+            area, fmax, path = read_report(
+                _route(folder, native, ["--seed", str(seed), *placement])
+            )
     return Synthesis(
         area=area, fmax_mhz=fmax, critical_path=path, blocks=by_block, xilinx=on_xilinx
     )
@@ -154,7 +155,7 @@ def gate_level_verilog(build: Build, *, native: bool = False) -> str:
     with work_folder(None) as folder:
         top = build.name
         write_atomic(folder / f"{top}.v", generate_verilog(build))
-        # Gates spread an unknown further than the logic they stand for, so the RAMs start at 0.
+        # Gates spread X further than the RTL does, so the RAMs start at 0.
         script = f"read_verilog {top}.v; synth -flatten -top {top}; setundef -zero -init"
         script += "; splitnets; opt_clean -purge"
         run_tool(
@@ -164,7 +165,7 @@ def gate_level_verilog(build: Build, *, native: bool = False) -> str:
 
 
 def _map_to_ecp5(top: str, folder: Path, native: bool, announce: Callable[[str], None]) -> Area:
-    """Make ``ecp5.json``, unless the folder has it from the same logic, as for another seed."""
+    """Make ``ecp5.json``, unless an earlier run left one for the same logic in this folder."""
     logic = (folder / f"{top}.v").read_text().partition("/* verilator")[2]
     version = run_tool("yosys", ["-V"], folder, native=native).splitlines()[-1]
     key, stamp = hashlib.sha256((version + logic).encode()).hexdigest(), folder / "ecp5.key"
@@ -204,7 +205,7 @@ def _blocks(top: str, modules: dict[str, Counter[str]]) -> dict[str, Area]:
     }
 
 
-def _aid_placement(top: str, folder: Path, native: bool) -> list[str]:
+def _apply_floorplan(top: str, folder: Path, native: bool) -> list[str]:
     """Fix the netlist's block RAMs, and return the options that pick the electrostatic placer."""
     netlist = json.loads((folder / "ecp5.json").read_text())
     cells = netlist["modules"][top]["cells"]

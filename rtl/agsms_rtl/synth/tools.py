@@ -1,4 +1,4 @@
-"""Running Yosys, nextpnr and their kin, from the YoWASP wheels or native."""
+"""Running Yosys, nextpnr and the related tools, from the YoWASP wheels or from PATH."""
 
 import json
 import os
@@ -45,7 +45,8 @@ def work_folder(directory: Path | None) -> Iterator[Path]:
     marker = directory / ".agsms-work"
     if not marker.exists() and directory.exists() and any(directory.iterdir()):
         raise InputError(f"{directory}: holds other files. Name an empty or new folder.")
-    # A run that was killed leaves no record, and its marker has warned the user.
+    # A run that was killed leaves no list of its files. Its marker file has already warned the user
+    # that anything in the folder may be replaced.
     record = marker.read_text().partition("\n")[2] if marker.exists() else ""
     if record and (changed := _digests(directory, marker).items() - json.loads(record).items()):
         raise InputError(

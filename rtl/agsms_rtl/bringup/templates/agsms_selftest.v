@@ -96,7 +96,7 @@ module agsms_selftest #(
             waited <= 0;
         end else if (!done) begin
             waited <= waited + 1;
-            // A match must be shown, so that in simulation an X counts as wrong.
+            // Test for a match, and not for a difference, so that an X counts as wrong.
             if (bits_taken) begin
                 if (bits == bits_expected && bits_last == bits_end) bits_wrong <= bits_wrong;
                 else bits_wrong <= 1'b1;

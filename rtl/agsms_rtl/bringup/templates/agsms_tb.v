@@ -98,7 +98,7 @@ module agsms_tb;
         code_of = AGSMS_LISTS_CODES ? code[frame] : 8'd0;
     endfunction
 
-    // What every beat must meet, whatever its stream.
+    // The checks that apply to a beat of any stream.
     task check_beat(input [8*9-1:0] stream, input integer frame, input integer beat, input last);
         if (!ended && frame >= frames) begin
             $display("FAIL: more %0s came after the last frame", stream);
@@ -181,7 +181,7 @@ module agsms_tb;
                word[7:0], word[8], word[9], word[31:10]);
     endtask
 
-    // A status is judged after its frame's bits, because a wrong bit says more.
+    // A status is judged after its frame's bits, because a wrong bit is the more useful report.
     task end_frame;
         begin
             if (!ended && status_seen[passed] !== status[passed]) begin
