@@ -17,7 +17,7 @@ import numpy as np
 
 import agsms
 from agsms.cli.build_flags import code_names
-from agsms.config.config import STOPS
+from agsms.config.schedules import BUILT_STOPS
 from agsms.files.output import write_atomic
 from agsms_cosim import Frame, Traffic, check
 from agsms_cosim.coverage.corner_frames import CornerFrames
@@ -81,7 +81,7 @@ def frames(code: agsms.Code, config: agsms.Config, seed: int) -> Iterator[Frame]
             group_cap=rng.integers(code.n // 16 + 1, code.n + 1),
             static_iterations=rng.choice([0, 0, 1, 2]),
             max_iter=rng.integers(1, 5),
-            stop=STOPS[rng.integers(3)],
+            stop=BUILT_STOPS[rng.integers(len(BUILT_STOPS))],
         )
         yield Frame(frame.llr, settings, sent=frame.sent)
 

@@ -11,13 +11,11 @@ from typing import assert_never
 
 from ..codes.code import Code
 from ..codes.graph import Indices
-from ..config.config import MAX_FIXED_POINT_ITERATIONS, RUN_TIME_SETTINGS, STOPS, Config
-from ..config.schedules import Schedule
+from ..config.config import MAX_FIXED_POINT_ITERATIONS, RUN_TIME_SETTINGS, Config
+from ..config.schedules import STOP_RULES, Schedule
 from ..errors import InputError, argument, require_choice, require_integer
 from .keywords import RESERVED_WORDS
 
-#: The stop rules that ``cfg_stop`` has a code for, in the order of those codes.
-PORT_STOPS = STOPS[:3]
 STATUS_BITS = 32
 GROUP_COUNT_BITS = 22
 MAX_GROUP_COUNT = (1 << GROUP_COUNT_BITS) - 1
@@ -57,8 +55,10 @@ def status_fields(word: int) -> dict[str, int]:
 def setting_ports(config: Config) -> dict[str, int]:
     """The values of the ``cfg_*`` inputs that make a core decode with `config`."""
     values = {name: getattr(config, name) for name in RUN_TIME_SETTINGS}
-    # The other stop rules test once per iteration too; a design has them built in.
-    values["stop"] = PORT_STOPS.index(config.stop if config.stop in PORT_STOPS else "iteration")
+    # ``cfg_stop`` has no number for the other rules, so a design must have them built in. They test
+    # once per iteration.
+    rule = config.stop_rule if config.stop_rule.built else STOP_RULES["iteration"]
+    values["stop"] = rule.number
     if config.schedule.static:
         values["static_iterations"] = MAX_FIXED_POINT_ITERATIONS
     return {f"cfg_{name}": value for name, value in values.items()}
