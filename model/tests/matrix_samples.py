@@ -96,7 +96,7 @@ WHOLE = {
     "qc": QC,
     "qc, rows first": QC.replace("6 3", "3 6", 1),
     "qc, Z first": QC.replace("6 3 5", "5 3 6", 1),
-    "qc, a size a line": QC.replace("6 3 5", "6\n3\n5", 1),
+    "qc, a size per line": QC.replace("6 3 5", "6\n3\n5", 1),
     "qc with a remark": QC + "\ndistance bound = 6\n6 is the girth\n",
     "PEG": table([[N], [M], [5], *PADDED_ROWS]),
     "PEG, sizes on one line": table([[N, M, 5, 0, 0], *PADDED_ROWS]),

@@ -101,8 +101,8 @@ FORMS = {
     "binary digits": lambda b, w: "".join(f"{beat:0{8 * b.size}b}\n" for beat in w),
     "binary digits without padding": lambda b, w: "".join(f"{x:0{b.per_beat}b}\n" for x in w),
     "decimal": lambda b, w: "".join(f"{beat:10}\n" for beat in w),
-    "a frame a line": lambda b, w: "\n".join(frames(b, w)),
-    "a bit a line": lambda b, w: "\n".join("".join(frames(b, w))),
+    "a frame per line": lambda b, w: "\n".join(frames(b, w)),
+    "a bit per line": lambda b, w: "\n".join("".join(frames(b, w))),
     "coe": lambda b, w: (
         f"memory_initialization_radix=16;\nmemory_initialization_vector={b.hex(w)};"
     ),

@@ -81,7 +81,7 @@ def test_a_seed_keeps_its_code():
     ],
 )
 def test_impossible_regular_codes(n, dv, dc, cause, monkeypatch):
-    monkeypatch.setattr(regular, "_PATIENCE", 1000)
+    monkeypatch.setattr(regular, "_MAX_WORK", 1000)
     with pytest.raises(InputError, match=cause):
         make_regular_code(n, dv=dv, dc=dc)
 

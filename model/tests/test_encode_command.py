@@ -16,13 +16,13 @@ FILES = {
     "spaced, with a title": "Test 1: information bits\n" + table(BITS),
     "spreadsheet": table([range(40), *BITS.astype(float)], ";").encode("utf-16"),
     "joined": STREAM,
-    "a bit a line": "\n".join(STREAM),
+    "a bit per line": "\n".join(STREAM),
     "wrapped as a stream": table([STREAM[i : i + 16]] for i in range(0, 120, 16)),
     "wrapped by frame": table(part for frame in BITS for part in (frame[:32], frame[32:])),
     "with fillers": table(FILLED, ""),
     "npy": saved(np.save, BITS.astype(bool)),
     "flat npy": saved(np.save, BITS.ravel()),
-    "a frame a column": saved(scipy.io.savemat, {"msg": BITS.T.astype(float), "rate": 0.4}),
+    "a frame per column": saved(scipy.io.savemat, {"msg": BITS.T.astype(float), "rate": 0.4}),
 }
 
 

@@ -41,8 +41,8 @@ FORMS = {
     "decimal commas": commas(table(LLR, ";")),
     "decimal commas and spaces": commas(table(LLR)),
     "quoted decimal commas": table([[f'"{commas(str(v))}"' for v in row] for row in LLR], ","),
-    "a value a line": table(COLUMN),
-    "a decimal comma a line": "LLR dump\n" + commas(table(COLUMN)),
+    "a value per line": table(COLUMN),
+    "a decimal comma per line": "LLR dump\n" + commas(table(COLUMN)),
     "exponents": saved(np.savetxt, LLR),
     "Fortran": saved(np.savetxt, LLR).replace(b"e", b"D"),
     "titles, comments and blank lines": "Run 7, 2.5 dB\n\n# x\n" + table(LLR).replace("\n", "\n\n"),
@@ -63,7 +63,7 @@ FORMS = {
     "npy in Fortran order": saved(np.save, np.asfortranarray(LLR)),
     "npz": saved(np.savez, llr=LLR, sent=LLR < 0),
     "mat": saved(scipy.io.savemat, {"y": LLR, "snr": 2}),
-    "mat, a frame a column": saved(scipy.io.savemat, {"LLR": LLR.T, "tx": LLR.T < 0}),
+    "mat, a frame per column": saved(scipy.io.savemat, {"LLR": LLR.T, "tx": LLR.T < 0}),
     "raw float32": LLR.astype("<f4").tobytes(),
 }
 
@@ -71,7 +71,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_result(form, read):
     assert np.array_equal(read(FORMS[form]), LLR)
-    assert len(read.warnings) == (form in ("raw float32", "mat, a frame a column"))
+    assert len(read.warnings) == (form in ("raw float32", "mat, a frame per column"))
 
 
 def test_quantized_values(read):

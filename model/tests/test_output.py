@@ -34,7 +34,7 @@ def test_our_files_are_replaced_and_one_foreign_file_stops_all(tmp_path):
     for text in "112":
         Writer().write(a, text)
     b.write_text("mine")
-    with pytest.raises(InputError, match=r"b: exists and was not written by agsms.*--force"):
+    with pytest.raises(InputError, match=r"b: exists and was not written by agsms.*force=True"):
         Writer().write_all({a: "3", b: "3"})
     assert (a.read_text(), b.read_text()) == ("2", "mine")
     assert sorted(path.name for path in tmp_path.iterdir()) == [RECORD_FILE, "a", "b"]

@@ -224,7 +224,7 @@ def test_an_earlier_set_is_replaced_whole(copy):
     [
         ("notes.txt", "notes.txt"),
         ("agsms_params.vh", "was edited"),
-        ("bits.mem", "was edited.*--force"),
+        ("bits.mem", "was edited.*force=True"),
         ("manifest.json", "not part"),
     ],
 )

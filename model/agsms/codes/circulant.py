@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-#: So many edges rule out nearly every wrong size, and spare a pass over all of them.
+#: Each size is first tested on this many edges, which rules out nearly every wrong size quickly.
 _SAMPLE = 64
 
 

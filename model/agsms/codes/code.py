@@ -113,7 +113,7 @@ class Code(TannerGraph):
     def _check_pattern(self) -> None:
         if both := sorted(set(self.punctured) & set(self.shortened)):
             raise InputError(f"{self.name}: column {both[0]} is both punctured and shortened.")
-        # K is at least this, which spares a punctured code its encoder.
+        # This lower bound on K avoids building the encoder, which is slow for a large code.
         fewest = max(self.n - self.m - len(self.shortened), 1)
         if self.transmitted.size < fewest:
             raise InputError(
@@ -142,7 +142,7 @@ class Code(TannerGraph):
 
     @cached_property
     def encoder(self) -> Encoder:
-        """A systematic encoder; the first use eliminates H."""
+        """A systematic encoder; the first use runs Gaussian elimination on H."""
         return Encoder(self)
 
     @property

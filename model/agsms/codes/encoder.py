@@ -1,4 +1,9 @@
-"""The generator matrix G that the encoder works by."""
+"""A systematic encoder for any parity-check matrix, and its generator matrix.
+
+H is solved for its parity columns while it stays sparse. As in Richardson and Urbanke's encoder,
+most checks are put in an order in which each has one unknown left. Only the few checks that
+remain, which are called the gap, go through dense elimination.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -11,23 +16,20 @@ from ..errors import InputError
 from .graph import Indices, TannerGraph
 from .limits import MAX_EDGES
 
-# Solving H for its parity columns while keeping it sparse.
-#
-# As in Richardson and Urbanke's encoder, most checks are put in an order in which each has one
-# unknown left. Only the few that remain, the gap, go through dense elimination.
-
-#: Of the dense part, gap × N. About half of them become terms of 4 bytes.
+#: The limit on the dense part, gap × N bits. About half of these bits become terms of 4 bytes.
 MAX_DENSE_BITS = 1 << 29
 
 _BLOCK_COLUMNS = 4096
+_BITS_AT_ONCE = 1 << 24
 
 
 class Solution(NamedTuple):
     """Every parity column, as a sum of information columns and of the parity before it."""
 
-    #: By ascending column: a row of H's span, as an integer, whose highest bit is that column.
+    #: These columns are solved first, in ascending order. Each has a sum of rows of H, as an
+    #: integer whose highest bit is that column.
     dense: dict[int, int]
-    #: After those, in order: a column, and the row of H that gives it.
+    #: These columns are solved next, in order. Each is paired with the row of H that gives it.
     sparse: list[tuple[int, int]]
 
     @property
@@ -54,7 +56,7 @@ def solve(code: TannerGraph) -> Solution:
 
 def _solve_for(code: TannerGraph, unknowns: Iterable[int]) -> Solution:
     sparse, gap = _triangulate(code, unknowns)
-    _require_room(code, len(gap))
+    _require_dense_limit(code, len(gap))
     # Bit i of a column's mask says that gap row i has it. Substitute the last column first.
     masks = [0] * code.n
     for i, row in enumerate(gap):
@@ -70,7 +72,10 @@ def _solve_for(code: TannerGraph, unknowns: Iterable[int]) -> Solution:
 def _triangulate(
     code: TannerGraph, unknowns: Iterable[int]
 ) -> tuple[list[tuple[int, int]], list[int]]:
-    """Always take a row with the fewest unknowns; solve it for one, and set the others aside."""
+    """Order the rows so that each solves one column. Returns those pairs, and the gap's rows.
+
+    Each step takes a row with the fewest unknowns, and leaves all but one of them to the gap.
+    """
     is_unknown = np.zeros(code.n, bool)
     is_unknown[list(unknowns)] = True
     left = np.bincount(code.edge_check[is_unknown[code.edge_node]], minlength=code.m).tolist()
@@ -96,7 +101,7 @@ def _triangulate(
     return sparse, [row for row in range(code.m) if row not in used and rows[row]]
 
 
-def _require_room(code: TannerGraph, dense_rows: int) -> None:
+def _require_dense_limit(code: TannerGraph, dense_rows: int) -> None:
     if dense_rows * code.n > MAX_DENSE_BITS:
         raise InputError(
             f"{code.name}: its encoder needs {dense_rows:,} dense rows of {code.n:,} columns, more "
@@ -109,7 +114,7 @@ def _codewords(code: TannerGraph, solution: Solution, free: list[int], first: in
 
     A dense row has no column above its own, so these words have none below `first`.
     """
-    _require_room(code, len(free))
+    _require_dense_limit(code, len(free))
     masks = [0] * code.n
     for i, column in enumerate(free):
         masks[column] = 1 << i
@@ -157,9 +162,6 @@ def set_bits(row: int) -> NDArray[np.int64]:
     return np.flatnonzero(np.unpackbits(packed, bitorder="little").view(bool))
 
 
-# A systematic encoder for any parity-check matrix.
-
-
 class Encoder:
     """Parity takes the last independent columns of H, so information comes first if it can.
 
@@ -179,7 +181,7 @@ class Encoder:
 
     @cached_property
     def terms(self) -> NDArray[np.int32]:
-        """Made on first use: they can be most of the memory, and the rank does not need them."""
+        """The columns that are summed. They are large, and so are computed only on first use."""
         (dense, sparse), start = self._solution, self.term_start
         terms = np.empty(start[-1], np.int32)
         for i, row in enumerate(dense.values()):
@@ -216,11 +218,8 @@ class Encoder:
         return bits.astype(np.uint8)
 
 
-_BITS_AT_ONCE = 1 << 24
-
-
 def generator_matrix(encoder: Encoder, columns: NDArray[np.int64], name: str) -> TannerGraph:
-    """G as a sparse matrix: for each of the information `columns`, the codeword of it alone."""
+    """G as a sparse matrix. Row i is the codeword whose only information bit is `columns[i]`."""
     places = np.searchsorted(encoder.information_columns, columns)
     if not places.size:
         raise InputError(f"{name}: there is none, because the code has no information bit.")

@@ -1,4 +1,4 @@
-"""The shortest cycle of a Tanner graph, by breadth-first search from many nodes at once."""
+"""The Tanner graph of a parity-check matrix, the tables derived from it, and its girth."""
 
 import hashlib
 import itertools
@@ -13,9 +13,10 @@ from scipy.sparse.csgraph import connected_components
 
 from .circulant import Circulants, find_circulants
 
-# The Tanner graph of a parity-check matrix, and the tables that follow from its edges.
-
 Indices = NDArray[np.int64]
+
+#: The search for the girth is split in two when its next frontier would have more vertices.
+_FRONTIER = 1 << 21
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,7 +46,7 @@ class TannerGraph:
 
     @cached_property
     def max_column_degree(self) -> int:
-        """dv_max."""
+        """The largest degree of a variable node, dv_max."""
         return int(self.column_degree.max())
 
     @cached_property
@@ -109,10 +110,6 @@ class TannerGraph:
         return np.bincount(ones, minlength=self.m) % 2 == 1
 
 
-#: Searches are split up when their next frontier would hold more vertices than this.
-_FRONTIER = 1 << 21
-
-
 def girth(code: TannerGraph) -> int | None:
     """The number of edges on the shortest cycle, or None if there is no cycle."""
     graph = _cyclic_part(code)
@@ -122,18 +119,19 @@ def girth(code: TannerGraph) -> int | None:
     sizes = np.bincount(component)
     is_ring = (sizes > 1) & (np.bincount(component, degree) == 2 * sizes)
     best = sizes[is_ring].min(initial=graph.shape[0] + 1)
-    # Any other passes a vertex of higher degree, and a shifted copy the first of that block.
+    # Every other cycle has a vertex of higher degree. In a quasi-cyclic code it is enough to
+    # search from the first vertex of each block, because cycles repeat with every shift.
     sources = np.flatnonzero((degree > 2) & (np.arange(degree.size) % code.z == 0))
     best = _shortest_through(graph, sources, int(best))
     return best if best <= graph.shape[0] else None
 
 
 def _cyclic_part(code: TannerGraph) -> Any:
-    """The graph, nodes then checks, less the trees that hang from it."""
+    """The adjacency matrix, nodes before checks, after leaves are removed until none is left."""
     size = code.n + code.m
     ends = np.stack([code.edge_node, code.n + code.edge_check])
     degree = np.bincount(ends.ravel(), minlength=size).tolist()
-    # The XOR of a vertex's neighbours names the last one that is left.
+    # When a vertex has one neighbour left, the XOR of its remaining neighbours is that one.
     neighbours = np.zeros(size, np.int64)
     np.bitwise_xor.at(neighbours, ends.ravel(), ends[::-1].ravel())
     last = neighbours.tolist()
@@ -149,7 +147,10 @@ def _cyclic_part(code: TannerGraph) -> Any:
 
 
 def _shortest_through(graph: Any, sources: Any, best: int) -> int:
-    """Each row of a frontier is one source's search. Two paths that meet close a cycle."""
+    """Search breadth first from all `sources` at once, and return the shortest cycle or `best`.
+
+    Each row of a frontier belongs to one source. Two paths that meet close a cycle.
+    """
     degree = np.diff(graph.indptr)
     start = scipy.sparse.eye_array(graph.shape[0], dtype=np.int32, format="csr")[sources]
     searches = [(start, start * 0, 1)] if sources.size else []

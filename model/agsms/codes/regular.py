@@ -6,8 +6,8 @@ from ..errors import InputError, require_integer
 from .code import Code
 from .limits import MAX_COLUMN_DEGREE, MAX_NODES, MAX_ROW_DEGREE, require_size
 
-#: The search gives up after this much work, in checks looked at, without getting any closer.
-_PATIENCE = 3_000_000
+#: The search gives up when it has examined this many edges without placing one more.
+_MAX_WORK = 3_000_000
 
 
 def make_regular_code(n: int, *, dv: int = 3, dc: int = 6, seed: int = 0) -> Code:
@@ -49,15 +49,15 @@ class _Graph:
         self._work = 0
 
     def remove_conflicts(self) -> bool:
-        """Trade the check of each edge on a 4-cycle for a random edge's; say whether all went."""
+        """Swap the checks of random edges until no 4-cycle is left. False if that fails."""
         for edge in range(len(self.check)):
             self._work = 0
             while self._conflicts(edge):
-                if self._work > _PATIENCE:
+                if self._work > _MAX_WORK:
                     return False
                 other = int(self._random() * len(self.check))
                 self._swap(edge, other)
-                # A later edge may take a conflict: its own turn will come.
+                # A conflict at a later edge is allowed, because the loop has yet to reach it.
                 if self._conflicts(edge) or (other < edge and self._conflicts(other)):
                     self._swap(edge, other)
         return True

@@ -1,4 +1,4 @@
-"""The built-in codes: their families, their names and their sizes."""
+"""The built-in codes: building each standard's matrices from ``tables/``, and listing them."""
 
 import dataclasses
 import re
@@ -14,7 +14,7 @@ from ..errors import InputError
 from .code import Code
 from .graph import Indices
 
-# Reading the standards' tables, which are kept in ``tables/``.
+# Reading the files in ``tables/``.
 
 
 def table_text(file: str) -> str:
@@ -34,7 +34,7 @@ def number_lines(text: str) -> list[list[int]]:
 
 
 def summands(text: str) -> tuple[list[tuple[int, int, int]], int, int]:
-    """``(row, column, number)`` for each term of cells such as ``3+5``; the rows; the columns."""
+    """Parse a table of cells such as ``3+5``: ``(row, column, term)`` for each term, M and N."""
     cells = [line.split() for line in text.splitlines()]
     terms = [
         (row, column, int(term))
@@ -48,7 +48,7 @@ def summands(text: str) -> tuple[list[tuple[int, int, int]], int, int]:
 
 # The AR4JA codes of CCSDS 131.0.
 
-#: Each permutation of the standard is this many circulants across.
+#: Each permutation matrix of the standard is a 4 × 4 grid of circulants.
 _QUARTERS = 4
 
 
@@ -178,7 +178,7 @@ def _lifted(name: str, graph: str, z: int, rows: int) -> Code:
     return Code.from_blocks(blocks, rows=rows, columns=columns, z=z, name=name)
 
 
-DEFAULT_CODE = "wifi-1944-r12"
+# The families, and finding a code by its name.
 
 _WIMAX_BLOCK_COLUMNS = 24
 _RATE_MATCHED = re.compile(r"nr-[0-9]{1,9}-[0-9]{1,9}")
@@ -193,7 +193,7 @@ class Family(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """What ``tables/index.txt`` says of a code, so that a list expands no matrix."""
+    """One line of ``tables/index.txt``. With it, listing the codes builds no matrix."""
 
     name: str
     family: str

@@ -1,4 +1,4 @@
-"""From an export's columns to its probes. Vivado splits a bus over columns, and renames pieces."""
+"""A logic analyser's export as a table of samples, and the probes that its columns form."""
 
 import csv
 import itertools

@@ -1,4 +1,4 @@
-"""Intel's Memory Initialization File: a header, then ``address : words;`` for each address."""
+"""Memory images: ``$readmemh`` and ``$readmemb`` files, Xilinx's .coe and Intel's .mif."""
 
 import itertools
 import re

@@ -1,4 +1,4 @@
-"""A line of numbers as cells, whichever separator and decimal mark its writer used."""
+"""Opening users' files, decoding their text, and splitting a line of numbers into cells."""
 
 import codecs
 import csv

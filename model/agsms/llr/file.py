@@ -15,13 +15,13 @@ from ..config.config import Arithmetic, Config
 from ..errors import InputError
 from ..files.text import input_name, open_input
 from ..fixed_point import channel_words, count_saturated, quantize, real_values
-from .doubts import question
 from .evidence import filled
 from .formats import read_values
 from .formats.exported import in_its_set, lists_codes, llr_path, own_frames
 from .formats.text import OTHER_RADIX
 from .framing import framed
 from .options import LlrOptions
+from .plausibility import check_layout
 from .stored import LlrSource, Stored
 
 MAX_LLR_FILE_BYTES = 16 << 30
@@ -81,7 +81,7 @@ class LlrFile(LlrOptions):
             stored = framed(found, source)
             frames = LlrFrames(source, stored)
             frames.check(saturating=arithmetic == "fixed")
-            question(stored, found, source)
+            check_layout(stored, found, source)
             yield frames
 
 

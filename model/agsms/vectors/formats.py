@@ -1,4 +1,7 @@
-"""A set's words in the formats of other tools. Each writer streams from the set's own files."""
+"""A vector set in the formats of other tools: Verilog, memory images, NumPy, MATLAB, C and VHDL.
+
+Each writer reads the set's ``.mem`` files as a stream, so a set of any size can be written.
+"""
 
 import math
 import struct
@@ -19,13 +22,12 @@ from ..hardware.build import setting_ports, status_fields
 from .layout import Memory, as_lines, unsigned_values
 from .vector_set import VectorSet
 
-# A set's parameters as named integers, for every language, and as a Verilog include.
+# The parameters, which every format carries, and the Verilog include file.
 
 PARAMETERS_FILE = "agsms_params.vh"
 
-_METHODS = ("static", "I", "II", "sweep", "layered")
-#: Beside the ``cfg_`` settings, the parameters that each listed code has for itself.
-_OF_A_CODE = ("n", "m", "z", "edges", "dv_max", "dc_max", "posterior_bits", "beats")
+#: In a set of several codes, each code has its own value of these and of the ``cfg_`` settings.
+_PER_CODE = ("n", "m", "z", "edges", "dv_max", "dc_max", "posterior_bits", "beats")
 
 
 def banner(vectors: VectorSet, comment: str) -> str:
@@ -41,14 +43,14 @@ def banner(vectors: VectorSet, comment: str) -> str:
 
 
 def parameters(vectors: VectorSet) -> dict[str, int]:
-    """Everything that describes the codes, the decoder and the words."""
+    """The named integers that describe the codes, the decoder and the word layout."""
     shared: dict[str, int] = (
         {parameter_name("codes"): len(vectors.listed)} if vectors.listed else {}
     )
     own = {}
     for index, (code, config, _) in enumerate(vectors.each_code):
         for name, value in _values(vectors, code, config).items():
-            if vectors.listed and (name in _OF_A_CODE or name.startswith("cfg_")):
+            if vectors.listed and (name in _PER_CODE or name.startswith("cfg_")):
                 own[parameter_name(name, index)] = value
             else:
                 shared[parameter_name(name)] = value
@@ -67,7 +69,7 @@ def _values(vectors: VectorSet, code: Code, config: Config) -> dict[str, int]:
         "edges": code.edges,
         "dv_max": code.max_column_degree,
         "dc_max": code.row_degree.max(),
-        "method": _METHODS.index(config.grouping),
+        "method": config.schedule.number,
         "llr_bits": config.llr_bits,
         "frac_bits": config.frac_bits,
         "msg_bits": config.msg_bits,
@@ -89,7 +91,7 @@ def _values(vectors: VectorSet, code: Code, config: Config) -> dict[str, int]:
 
 
 def _later_parameters(config: Config) -> dict[str, int]:
-    """Those that only some sets have. A choice is its place in the list of the flag's help."""
+    """The options that are set. A named value is given as its position among the choices."""
     values = {}
     for name, value in config.to_dict().items():
         if (entry := PARAMETERS[name]).later and isinstance(entry.values, Choice | Whole):
@@ -109,11 +111,11 @@ def parameters_include(vectors: VectorSet) -> str:
 
 
 def parameter_name(name: str, code: int | None = None) -> str:
-    """What the generated files call `name`: the set's own, or that of one of its listed codes."""
+    """The name of a parameter in generated files. With `code`, it is that code's own value."""
     return f"AGSMS_{'' if code is None else f'CODE{code}_'}{name.upper()}"
 
 
-# Memory images, a file for each memory: ``$readmemb``, Xilinx, Intel and raw binary.
+# Memory images, with one file per memory: ``$readmemb``, Xilinx, Intel and raw binary.
 
 
 def binary_lines(memory: Memory, octets: Octets) -> bytes:
@@ -128,7 +130,7 @@ def hex_words(vectors: VectorSet, memory: Memory) -> Iterator[str]:
 
 
 def filled_memories(vectors: VectorSet) -> list[Memory]:
-    """The memories that have words: a trace of clean frames has none, which no format can say."""
+    """The memories that are not empty. No format can hold an empty one, such as an empty trace."""
     return [memory for memory in vectors.memories if memory.depth]
 
 
@@ -171,7 +173,7 @@ def write_mif(vectors: VectorSet) -> None:
         file.write(b"END;\n")
 
 
-# A set as plain numbers for NumPy and MATLAB, whatever its bus.
+# A set as plain numbers for NumPy and MATLAB, independent of its word layout.
 #
 # `numpy.savez` and `scipy.io.savemat` want whole arrays in memory and stamp the time on the file,
 # so these write the containers themselves.
@@ -264,8 +266,8 @@ def _mat_element(data_type: int, data: bytes) -> bytes:
 
 # A set as a C header, for firmware that drives the decoder by DMA.
 
-_BYTES_A_LINE = 16
-_VALUES_A_LINE = 8
+_BYTES_PER_LINE = 16
+_VALUES_PER_LINE = 8
 
 _CHECK = Template("""
 #define AGSMS_MATCH (-1L)
@@ -328,8 +330,8 @@ def _frame_places(vectors: VectorSet) -> Iterator[str]:
         ("first_word", "the word at which each frame starts, then the number of words", starts),
     ):
         yield f"\n// {meaning}\nstatic const size_t agsms_{name}[{len(values)}] = {{\n"
-        for start in range(0, len(values), _VALUES_A_LINE):
-            yield f"    {', '.join(map(str, values[start : start + _VALUES_A_LINE]))},\n"
+        for start in range(0, len(values), _VALUES_PER_LINE):
+            yield f"    {', '.join(map(str, values[start : start + _VALUES_PER_LINE]))},\n"
         yield "};\n"
 
 
@@ -340,8 +342,8 @@ def _byte_array(vectors: VectorSet, memory: Memory) -> Iterator[str]:
     yield f"static const uint8_t agsms_{memory.name}[{memory.depth * memory.word_bytes}] = {{\n"
     for octets in memory.read(vectors.directory):
         data = octets.tobytes()
-        for start in range(0, len(data), _BYTES_A_LINE):
-            digits = data[start : start + _BYTES_A_LINE].hex(" ")
+        for start in range(0, len(data), _BYTES_PER_LINE):
+            digits = data[start : start + _BYTES_PER_LINE].hex(" ")
             yield f"    0x{digits.replace(' ', ', 0x')},\n"
     yield "};\n"
 
@@ -351,8 +353,8 @@ def _value_array(vectors: VectorSet, memory: Memory) -> Iterator[str]:
     yield f"static const uint{bits}_t agsms_{memory.name}[{memory.depth}] = {{\n"
     for octets in memory.read(vectors.directory):
         values = [f"0x{value:0{memory.digits}x}," for value in unsigned_values(octets).tolist()]
-        for start in range(0, len(values), _VALUES_A_LINE):
-            yield f"    {' '.join(values[start : start + _VALUES_A_LINE])}\n"
+        for start in range(0, len(values), _VALUES_PER_LINE):
+            yield f"    {' '.join(values[start : start + _VALUES_PER_LINE])}\n"
     yield "};\n"
 
 

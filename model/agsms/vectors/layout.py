@@ -1,4 +1,4 @@
-"""How a set's values lie in its words."""
+"""The memories of a vector set: their ``$readmemh`` files, their word layout and the code ROMs."""
 
 import binascii
 import dataclasses
@@ -18,13 +18,13 @@ from ..errors import InputError, require_choice, require_integer
 from ..hardware.beats import LANE_ORDERS, NUMBER_FORMATS, BeatLayout, Octets
 from ..hardware.build import Build, whole_bytes
 
-# A list of words of one width, kept as a ``$readmemh`` file with one word per line.
-
 _BLOCK_BYTES = 1 << 18
+_MAX_WORD_BITS = 32
+_MAX_WIDTH = 1 << 25
 
 
 class Memory(NamedTuple):
-    """One file of a set. Every other format of it holds the same words."""
+    """A list of words of one width, stored as a ``$readmemh`` file with one word per line."""
 
     name: str
     bits: int
@@ -38,16 +38,16 @@ class Memory(NamedTuple):
 
     @property
     def digits(self) -> int:
-        """Hexadecimal digits a word."""
+        """Hexadecimal digits per word."""
         return -(-self.bits // 4)
 
     @property
     def word_bytes(self) -> int:
-        """Bytes a word."""
+        """Bytes per word."""
         return -(-self.bits // 8)
 
     def hex_digits(self, octets: Octets) -> NDArray[np.uint8]:
-        """Each word's digits as ASCII, one word a row, the highest digit first."""
+        """Each word's digits as ASCII, one word per row, the highest digit first."""
         highest_first = widened(octets, self.word_bytes)[:, ::-1].tobytes()
         digits = np.frombuffer(binascii.hexlify(highest_first), np.uint8)
         return digits.reshape(-1, 2 * self.word_bytes)[:, -self.digits :]
@@ -57,7 +57,7 @@ class Memory(NamedTuple):
         return as_lines(self.hex_digits(octets))
 
     def read(self, directory: Path, blocks: Iterable[int] | None = None) -> Iterator[Octets]:
-        """The file's words, in `blocks` of so many, or by default in blocks of a fair size."""
+        """The file's words, a block at a time. `blocks` gives the number of words in each."""
         path, line = directory / self.file, self.digits + 1
         if path.stat().st_size != self.depth * line:
             raise InputError(f"{path}: does not hold {self.depth} words of {self.bits} bits.")
@@ -94,11 +94,8 @@ def unsigned_values(octets: Octets) -> NDArray[Any]:
     return widened(octets, 4).view("<u4")[:, 0].astype(np.int64)
 
 
-# The tables that a decoder of one's own needs: Ω, and H as circulant blocks.
-
-
 def rom_images(code: Code, prefix: str = "") -> dict[Memory, Indices]:
-    """Each table's file, whose name starts with `prefix`, and its values."""
+    """The tables that a user's decoder needs, Ω and H, as memories whose names have `prefix`."""
     blocks = code.circulants
     row_start = np.searchsorted(blocks.row, np.arange(code.m // code.z + 1))
     tables = {
@@ -112,10 +109,6 @@ def rom_images(code: Code, prefix: str = "") -> dict[Memory, Indices]:
         Memory(prefix + name, max(1, int(values.max()).bit_length()), values.size, meaning): values
         for name, (values, meaning) in tables.items()
     }
-
-
-_MAX_WORD_BITS = 32
-_MAX_WIDTH = 1 << 25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,7 +131,7 @@ class Bus:
     def fitted(
         self, code: Code, config: Config, lanes: int = 0, codes: Sequence[Code] = ()
     ) -> "Bus":
-        """This bus, checked, with every 0 replaced by its value for a decoder, maybe of `codes`."""
+        """Check this bus, and replace each 0 by its default for a core of `code` or `codes`."""
         require_choice("the lane order", self.first, LANE_ORDERS)
         require_choice("the number format", self.format, NUMBER_FORMATS)
         require_integer("the bit of a positive LLR", self.positive, 0, 1)
@@ -148,7 +141,7 @@ class Bus:
         if self.width:
             require_integer("the bus width", self.width, word_bits, _MAX_WIDTH)
             per_beat = per_beat or min(self.width // word_bits, max(c.n for c in (code, *codes)))
-        # The lanes only matter as a default, and one lane suits any codes.
+        # `lanes` only sets the default of `per_beat`. Where that is known, 1 is always valid.
         lanes = lanes or int(bool(per_beat))
         per_beat = Build(code, config, lanes=lanes, per_beat=per_beat, codes=tuple(codes)).per_beat
         width = self.width or per_beat * word_bits

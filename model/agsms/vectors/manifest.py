@@ -20,7 +20,7 @@ from .vector_set import ListedCode, VectorSet, require_one_core
 MANIFEST = "manifest.json"
 FORMAT = "agsms-vectors"
 MAX_FRAMES = 2**31 - 1
-#: The version that lists codes, and the newest. A set of one code has that of its configuration.
+#: The version of a set of several codes. A set of one code takes its configuration's version.
 LIST_VERSION = 3
 
 
@@ -69,7 +69,7 @@ def _checksum(manifest: dict[str, Any]) -> str:
 
 
 def read_manifest(directory: Path) -> VectorSet:
-    """What the manifest in `directory` says, without a look at the other files."""
+    """What the manifest in `directory` says, without checking the other files."""
     path = directory / MANIFEST
     if not path.is_file():
         cause = f"it has no {MANIFEST}" if directory.is_dir() else "there is no such folder"

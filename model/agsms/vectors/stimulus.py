@@ -45,7 +45,7 @@ class Stimulus(CodeList):
     """Frames for one decoder, made a batch at a time. Start from `noisy`, `of` or `mixed`."""
 
     batches: Callable[[], Iterable[FrameBatch]]
-    #: What the manifest says of their origin.
+    #: Where the frames come from. It is stored in the manifest.
     source: Mapping[str, Any]
 
     @classmethod
@@ -117,13 +117,13 @@ class Stimulus(CodeList):
         known = all(sent is not None for p in parts for _, sent in islice(p.batches(), 1))
 
         def batches() -> Iterator[FrameBatch]:
-            supplies = [_rows(part) for part in parts]
+            rows = [_rows(part) for part in parts]
             for start in range(0, len(order), batch_frames(longest)):
                 codes = order[start : start + batch_frames(longest)]
                 llr = np.zeros((len(codes), longest.n), np.int16)
                 sent = np.zeros(llr.shape, np.uint8)
                 for row, index in enumerate(codes):
-                    values, bits = next(supplies[index])
+                    values, bits = next(rows[index])
                     llr[row, : len(values)], sent[row, : len(values)] = values, bits
                 yield llr, sent if known else None
 
@@ -143,7 +143,7 @@ def _rows(part: Stimulus) -> Iterator[tuple[NDArray[np.int16], NDArray[np.uint8]
 
 
 def file_stimulus(code: Code, config: Config, frames: LlrFrames, name: str) -> Stimulus:
-    """The frames of an LLR file called `name`, for as long as it is open."""
+    """The frames of the LLR file `name`. The result is valid only while that file is open."""
     return Stimulus(
         code=code,
         config=config,
@@ -156,7 +156,7 @@ def file_stimulus(code: Code, config: Config, frames: LlrFrames, name: str) -> S
 def failure_stimulus(
     points: Sequence[Failures], limit: int | None = None, rule: UserRule | None = None
 ) -> Stimulus:
-    """Up to `limit` failing frames of each of one decoder's `points` in a study."""
+    """Up to `limit` failing frames from each of `points`, which belong to one decoder."""
     first = points[0]
     kept = [(point, point.numbers[:limit]) for point in points]
     size = batch_frames(first.code)

@@ -1,4 +1,4 @@
-"""A vector set in a folder: what it describes, and its frames."""
+"""A vector set in a folder: its codes, its memories, and reading its frames."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,7 @@ from ..hardware.build import CODE_BITS, STATUS_BITS, Build, status_fields, whole
 from ..llr.file import batch_frames
 from .layout import Bus, Memory, rom_images, unsigned_octets, unsigned_values
 
-# The codes of a set: a list, of which each frame has one.
+TRACE_BITS = 128
 
 
 class ListedCode(NamedTuple):
@@ -33,12 +33,12 @@ class ListedCode(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CodeList:
-    """What frames are decoded with. Of several codes, `code` and `config` are the first."""
+    """The codes and settings of some frames. With several, `code` and `config` are the first."""
 
     code: Code
     config: Config
     frames: int
-    #: The codes, where each frame names its own; otherwise empty.
+    #: The codes of a core for several codes. It is empty for a single code.
     listed: tuple[ListedCode, ...] = ()
 
     @property
@@ -82,16 +82,13 @@ def require_one_core(decoders: Sequence[tuple[Code, Config]]) -> None:
 
 
 def in_turn(counts: Sequence[int]) -> NDArray[np.uint8]:
-    """The code of each frame, where each code in turn gives one until it has given its count."""
+    """The code of each frame, when the codes alternate until each has its count of frames."""
     codes = np.repeat(np.arange(len(counts)), counts).astype(np.uint8)
     return codes[np.argsort(np.concatenate([np.arange(n) for n in counts]), kind="stable")]
 
 
-TRACE_BITS = 128
-
-
 class Vectors(NamedTuple):
-    """Frames and what the model made of them, one frame per row, with zeros after a short one."""
+    """Frames and the model's results, one frame per row. Shorter frames are padded with zeros."""
 
     #: Channel LLRs in LSBs, positive for bit 0.
     llr: NDArray[np.int16]
@@ -147,7 +144,7 @@ class VectorSet(CodeList):
 
     @property
     def posterior_slot_bits(self) -> int:
-        """The field width of a posterior, which suits every code."""
+        """The field width of a posterior. It is wide enough for every code of the set."""
         return Build(self.code, self.config, lanes=1, codes=self.codes).posterior_slot_bits
 
     @property
@@ -220,14 +217,14 @@ class VectorSet(CodeList):
     def to_octets(
         self, stream: str, values: NDArray[Any], codes: NDArray[np.uint8] | None = None
     ) -> Octets:
-        """Frames as the words of `stream`. `codes` are theirs; by default, the longest."""
+        """Frames as the words of `stream`. `codes` has each frame's code; default: the longest."""
         if stream not in self.layouts:
             return unsigned_octets(values)
         octets = self.layouts[stream].to_octets(values)
         return octets if codes is None else octets[self._filled(stream, codes).ravel()]
 
     def _filled(self, stream: str, codes: NDArray[np.uint8]) -> NDArray[np.bool_]:
-        """For each frame, which words of a frame of the longest code it has."""
+        """For each frame, a mask of the words that it fills, out of those of the longest code."""
         return np.arange(self.beats) < self.code_words(stream)[codes, None]
 
     def values(self, stream: str) -> Iterator[NDArray[Any]]:

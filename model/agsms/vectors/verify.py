@@ -1,4 +1,4 @@
-"""Checking a set against its checksums, and against today's model."""
+"""The results that the model expects of a set's frames, and verifying a stored set against them."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..config.rule import UserRule
 from ..decoders.api import Backend, decode, trace
-from ..errors import InputError
+from ..errors import InputError, by_caller
 from ..fixed_point import saturate
 from ..hardware.beats import Octets
 from ..hardware.build import status_fields, status_word
@@ -20,8 +20,6 @@ from .vector_set import TRACE_BITS, Vectors, VectorSet
 
 #: Called with the number of frames that are done so far.
 Progress = Callable[[int], None]
-
-# What the model expects of frames, in the form that a set stores.
 
 
 def expected_vectors(
@@ -50,18 +48,21 @@ def expected_vectors(
 
 
 def _require_fit(posterior: NDArray[Any], vectors: VectorSet) -> None:
-    """A user's rule can pass the derived width, and some buses lack the most negative code."""
+    """Refuse a posterior that is too large, as a user's rule or a symmetric format can cause."""
     bits = vectors.layouts["posterior"].word_bits
     fitted = saturate(posterior, bits, "symmetric" if vectors.bus.symmetric else "twos-complement")
     if (outside := posterior[posterior != fitted]).size:
         raise InputError(
             f"a posterior of {outside[0]} does not fit its {bits}-bit field in this number format. "
-            "Leave out --soft, or change --app-bits, --number-format or --llr-sign."
+            + by_caller(
+                python="Leave out soft, or change app_bits, or the format or positive of the bus.",
+                command="Leave out --soft, or change --app-bits, --number-format or --llr-sign.",
+            )
         )
 
 
 def trace_octets(vectors: VectorSet, frame: int, llr: NDArray[np.int16]) -> Octets:
-    """One frame's words of ``trace.mem``: a node update each."""
+    """One frame's words of ``trace.mem``, one per node update."""
     code, config, _ = vectors.each_code[vectors.frame_codes[frame]]
     steps = trace(code, llr[: code.n], config, quantized=True).steps
     parts = [np.empty((0, 4), np.int64)]

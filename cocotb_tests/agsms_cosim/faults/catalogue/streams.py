@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from agsms.config.config import largest
+from agsms.vectors.wiring import BYTE_REVERSAL, INVERSION, StreamShape, displacements, reorderings
 
 from .. import parts as p
 from ..mistake import DesignSpec, Mistake
@@ -14,7 +15,7 @@ from .values import wrapped
 
 
 def stream_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
-    """All of them."""
+    """The mistakes of signs, orders, offsets and number formats that the design could make."""
     yield from _signs()
     yield from _orders(spec)
     yield from _offsets(spec)
@@ -23,78 +24,53 @@ def stream_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
 
 def _signs() -> Iterator[Mistake]:
     cause = "flipped LLR sign: a positive LLR must mean bit 0"
-    inverted, negated = {"bits": partial(np.bitwise_xor, 1)}, {"posterior": np.negative}
+    inverted, negated = {"bits": INVERSION.change}, {"posterior": np.negative}
     yield Mistake(cause, llr=np.negative)
     yield Mistake(cause, llr=np.negative, outputs=negated, values={p.TRACED: lambda x, _: -x})
     yield Mistake(cause, llr=np.negative, outputs=inverted | negated)
-    yield Mistake("inverted output bits: a positive posterior must give 0", outputs=inverted)
+    yield Mistake(INVERSION.in_simulation, outputs=inverted)
     yield Mistake("flipped sign of the soft output: positive must mean bit 0", outputs=negated)
     yield Mistake(
         "zero decided as 1: a posterior of 0 must decide 0", control={"zero_leaves_as": 1}
     )
 
 
-def _reverse_runs(size: int, values: Any) -> Any:
-    padded = np.concatenate([values, np.zeros(-values.size % size, values.dtype)])
-    return padded.reshape(-1, size)[:, ::-1].ravel()[: values.size]
-
-
-def _beats(spec: DesignSpec) -> list[int]:
-    return [layout.per_beat for layout in spec.layouts or ()]
+def _shapes(spec: DesignSpec) -> list[StreamShape]:
+    """The shapes of the LLR, bit and soft streams. Unknown beats count as one value each."""
+    sizes = [layout.per_beat for layout in spec.layouts] if spec.layouts else [1, 1, 1]
+    return [StreamShape(per_beat=size, beat_size=size) for size in sizes]
 
 
 def _orders(spec: DesignSpec) -> Iterator[Mistake]:
-    orders: list[tuple[str, list[Any]]] = [("bit order: the frame is", [np.flip] * 3)]
-    if sizes := _beats(spec):
-        orders.insert(0, ("lane order: each beat is", [partial(_reverse_runs, n) for n in sizes]))
-    for what, (llr, bits, soft) in orders:
-        cause = f"reversed {what} reversed on"
-        yield Mistake(f"{cause} the input", llr=llr)
+    for on_each_stream in zip(*map(reorderings, _shapes(spec)), strict=True):
+        cause = on_each_stream[0].in_simulation
+        unknown_lanes = "lane order" in cause and not spec.layouts
+        if not cause or unknown_lanes or on_each_stream[0] is BYTE_REVERSAL:
+            continue
+        llr, bits, soft = (mistake.change for mistake in on_each_stream)
+        yield Mistake(cause.format("the input"), llr=llr)
         for outputs in ({"bits": bits}, {"bits": bits, "posterior": soft}):
-            yield Mistake(f"{cause} the output", outputs=outputs)
-            yield Mistake(f"{cause} input and output", llr=llr, outputs=outputs)
-        yield Mistake(f"{cause} the soft output", outputs={"posterior": soft})
-    cause = "reversed bit order: each byte of the output is reversed"
-    yield Mistake(cause, outputs={"bits": partial(_reverse_runs, 8)})
-
-
-def _moved(by: int, fill: str, values: Any) -> Any:
-    source = np.arange(values.size) - by
-    inside = (source >= 0) & (source < values.size)
-    if fill == "repeat":
-        return values[np.where(inside, source, np.arange(values.size))]
-    return np.roll(values, by) * (inside | (fill == "wrap"))
-
-
-def _last_beat(size: int, repeats: bool, values: Any) -> Any:
-    first, changed = (values.size - 1) // size * size, values.copy()
-    changed[first:] = np.roll(values, size)[first:] * repeats
-    return changed
+            yield Mistake(cause.format("the output"), outputs=outputs)
+            yield Mistake(cause.format("input and output"), llr=llr, outputs=outputs)
+        yield Mistake(cause.format("the soft output"), outputs={"posterior": soft})
+    # Only the decisions are packed eight to a byte.
+    cause = BYTE_REVERSAL.in_simulation.format("the output")
+    yield Mistake(cause, outputs={"bits": BYTE_REVERSAL.change})
 
 
 def _offsets(spec: DesignSpec) -> Iterator[Mistake]:
-    llr, bits, soft = _beats(spec) or (1, 1, 1)
-    for name, what, beat in (
-        ("llr", "the input LLRs", llr),
-        ("bits", "the output bits", bits),
-        ("posterior", "the soft output values", soft),
-    ):
-        changes = [
-            (f"address off by one: {what} are one {unit} {how}", partial(_moved, sign * size, fill))
-            for size, unit in {beat: "beat", 1: "place"}.items()
-            for sign, how in ((1, "late"), (-1, "early"))
-            for fill in ("wrap", "zero", "repeat")
-        ]
-        for size, unit in {beat: "beat", 1: "value"}.items():
-            cause = f"last {unit} lost: {what} end with"
-            changes.append((f"{cause} 0", partial(_last_beat, size, False)))
-            changes.append((f"{cause} the {unit} before it again", partial(_last_beat, size, True)))
-        for cause, change in changes:
-            yield (
-                Mistake(cause, llr=change)
-                if name == "llr"
-                else Mistake(cause, outputs={name: change})
-            )
+    streams = {
+        "llr": "the input LLRs",
+        "bits": "the output bits",
+        "posterior": "the soft output values",
+    }
+    for (name, title), shape in zip(streams.items(), _shapes(spec), strict=True):
+        for mistake in displacements(shape):
+            cause = mistake.in_simulation.format(title)
+            if cause and name == "llr":
+                yield Mistake(cause, llr=mistake.change)
+            elif cause:
+                yield Mistake(cause, outputs={name: mistake.change})
 
 
 def _reverse_value(bits: int, values: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Octave's text format: for each variable, ``# key: value`` lines and then its data."""
+"""Text that lists a matrix entry by entry: Matrix Market, and Octave's text format."""
 
 import itertools
 import re

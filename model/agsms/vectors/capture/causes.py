@@ -1,8 +1,7 @@
-"""The usual faults between a decoder and a capture, tried against what was captured."""
+"""The likely cause of a mismatch: a wiring mistake, or beats that were dropped or added."""
 
 import itertools
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +9,14 @@ from numpy.typing import NDArray
 
 from ...errors import plural
 from ...hardware.beats import Octets, to_bits
+from ..wiring import INVERSION, Elements, StreamShape, displacements, reorderings
 
-BeatBits = NDArray[np.uint8]
-
-#: Faults of wiring show from the first beats on, so these are enough to find them.
+#: A wiring mistake shows from the first beat on, so only this many bits are examined.
 _WINDOW_BITS = 1 << 18
-#: So many bits in the wrong place do not agree by chance.
-_NEEDLE_BITS = 48
+#: A run of this many bits is not found at another place in a stream by chance.
+_PATTERN_BITS = 48
 #: An explanation must leave at most this share of the wrong bits.
 _LEFT_OVER = 0.15
-_LONGEST_SHIFT = 32
 
 
 class Shape(NamedTuple):
@@ -37,7 +34,7 @@ class Shape(NamedTuple):
 
 
 def likely_cause(expected: Octets, found: Octets, first: int, shape: Shape) -> str | None:
-    """Name what explains the difference that starts at beat `first`, if one fault does."""
+    """Name the mistake that explains the difference at beat `first`, if a single one does."""
     window = max(int(shape.frame_beats.max()), _WINDOW_BITS // shape.bits)
     count = min(len(expected), len(found), window)
     width = 8 * found.shape[1]
@@ -49,8 +46,8 @@ def likely_cause(expected: Octets, found: Octets, first: int, shape: Shape) -> s
     if slip := _slip(expected, found, first, shape):
         return slip
     scores = (
-        (cause, np.count_nonzero((want != mended) & used))
-        for cause, mended in _mendings(got, used, shape)
+        (cause, np.count_nonzero((want.ravel() != corrected) & used.ravel()))
+        for cause, corrected in _corrections(got.ravel(), _stream_shape(used, shape))
     )
     cause, left_over = min(scores, key=lambda score: score[1])
     if not allowed or left_over > allowed:
@@ -62,74 +59,38 @@ def likely_cause(expected: Octets, found: Octets, first: int, shape: Shape) -> s
     )
 
 
-def _mendings(
-    got: BeatBits, used: NDArray[np.bool_], shape: Shape
-) -> Iterator[tuple[str, BeatBits]]:
-    """Each fault, with the capture as it would be without it. Simpler faults come first."""
-    yield "every bit is inverted", 1 - got
-    reordered = [(cause, undo(got)) for cause, undo in _reorderings(got.shape[1], used, shape)]
+def _stream_shape(used: NDArray[np.bool_], shape: Shape) -> StreamShape:
+    beats, width = used.shape
+    ends = np.cumsum(shape.frame_beats)
+    frames = [
+        start * width + np.flatnonzero(used[start:end])
+        for start, end in itertools.pairwise([0, *ends[ends <= beats]])
+    ]
+    per_beat = shape.beat_bits // shape.value_bits
+    return StreamShape(per_beat, width, shape.value_bits, (shape.bits, width), frames, used.ravel())
+
+
+def _corrections(got: Elements, shape: StreamShape) -> Iterator[tuple[str, Elements]]:
+    """Each wiring mistake, and the capture with that mistake undone. Simpler ones come first."""
+    yield INVERSION.in_capture, INVERSION.change(got)
+    reordered = [(mistake.in_capture, mistake.change(got)) for mistake in reorderings(shape)]
     yield from reordered
-    for cause, mended in reordered:
-        yield f"{cause}, and every bit is inverted", 1 - mended
-    for distance in range(1, min(_LONGEST_SHIFT, shape.beat_bits - 1) + 1):
-        for sign, way in ((1, "early (to the right)"), (-1, "late (to the left)")):
-            mended = got.copy()
-            mended[used] = np.roll(got[used], sign * distance)
-            yield f"the bits are shifted: they come {_counted(distance, 'place')} {way}", mended
-
-
-def _reorderings(
-    width: int, used: NDArray[np.bool_], shape: Shape
-) -> Iterator[tuple[str, Callable[[BeatBits], BeatBits]]]:
-    for bits in dict.fromkeys([shape.bits + -shape.bits % 8, width]):
-        yield "the bytes of each beat are swapped (endianness)", partial(_in_beats, bits, 8)
-    lanes = partial(_in_beats, shape.beat_bits, shape.value_bits)
-    yield "the lanes of each beat are in reverse order (bit reversal; see --lane-order)", lanes
-    for bits in dict.fromkeys([shape.bits, width]):
-        yield f"the bits of each {bits}-bit beat are reversed", partial(_in_beats, bits, 1)
-    yield "the bits of each byte are reversed", partial(_in_stream, 8, 1)
-    for group in (16, 32, 64):
-        yield f"the bytes are swapped in every {group} bits", partial(_in_stream, group, 8)
-        yield f"the bits are reversed in every {group} bits", partial(_in_stream, group, 1)
-    for group in (32, 64):
-        yield (
-            f"the halves of every {group} bits are swapped",
-            partial(_in_stream, group, group // 2),
-        )
-    yield "the bits of each frame are reversed", partial(_in_frames, used, shape.frame_beats)
-
-
-def _in_beats(bits: int, unit: int, got: BeatBits) -> BeatBits:
-    """Reverse the units in the low `bits` bits of each beat."""
-    mended = got.copy()
-    mended[:, :bits] = got[:, :bits].reshape(len(got), -1, unit)[:, ::-1].reshape(-1, bits)
-    return mended
-
-
-def _in_stream(group: int, unit: int, got: BeatBits) -> BeatBits:
-    """Reverse the units in every `group` bits, wherever the beats begin."""
-    mended = got.flatten()
-    whole = mended.size - mended.size % group
-    mended[:whole] = mended[:whole].reshape(-1, group // unit, unit)[:, ::-1].flatten()
-    return mended.reshape(got.shape)
-
-
-def _in_frames(used: NDArray[np.bool_], frame_beats: NDArray[np.int64], got: BeatBits) -> BeatBits:
-    mended, ends = got.copy(), np.cumsum(frame_beats)
-    for start, end in itertools.pairwise([0, *ends[ends <= len(got)]]):
-        mended[start:end][used[start:end]] = got[start:end][used[start:end]][::-1]
-    return mended
+    for cause, corrected in reordered:
+        yield f"{cause}, and {INVERSION.in_capture}", INVERSION.change(corrected)
+    for mistake in displacements(shape):
+        if mistake.undo:
+            yield mistake.in_capture, mistake.undo(got)
 
 
 def _slip(expected: Octets, found: Octets, first: int, shape: Shape) -> str | None:
-    """Look for the beats from `first` on further along, in the set or in the capture."""
+    """Describe the beats that were dropped or added at beat `first`, if there are any."""
     want, got = expected[first:].tobytes(), found[first:].tobytes()
     size = found.shape[1]
-    needle = size * (-(-_NEEDLE_BITS // shape.beat_bits) + 1)
+    pattern = size * (-(-_PATTERN_BITS // shape.beat_bits) + 1)
     # A lone wrong beat leaves the ones after it in their places.
-    if len(want) == len(got) and want[size : size + needle] == got[size : size + needle]:
+    if len(want) == len(got) and want[size : size + pattern] == got[size : size + pattern]:
         return None
-    dropped, added = _distance(want, got, needle), _distance(got, want, needle)
+    dropped, added = _distance(want, got, pattern), _distance(got, want, pattern)
     distance = min(filter(None, (dropped, added)), default=0)
     if not distance:
         return None
@@ -147,17 +108,17 @@ def _slip(expected: Octets, found: Octets, first: int, shape: Shape) -> str | No
 
 
 def _whole_frames(beats: int, first: int, frame_beats: NDArray[np.int64]) -> int:
-    """How many frames, from the one with beat `first` on, take just so many beats; or 0."""
+    """The number of frames, from the one at beat `first`, that fill exactly `beats`; else 0."""
     frame = np.searchsorted(np.cumsum(frame_beats), first, side="right")
     ends = np.cumsum(np.resize(np.roll(frame_beats, -frame), beats))
     return int(np.argmax(ends == beats)) + 1 if beats in ends else 0
 
 
-def _distance(longer: bytes, shorter: bytes, needle: int) -> int:
+def _distance(longer: bytes, shorter: bytes, pattern: int) -> int:
     """How far into `longer` the start of `shorter` turns up; 0 if it does not."""
-    if len(shorter) < needle:
+    if len(shorter) < pattern:
         return len(longer) - len(shorter) if longer.endswith(shorter) else 0
-    return max(longer.find(shorter[:needle], 1), 0)
+    return max(longer.find(shorter[:pattern], 1), 0)
 
 
 def _counted(count: int, thing: str) -> str:

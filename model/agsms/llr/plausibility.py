@@ -1,4 +1,4 @@
-"""Second thoughts on a reading: what it had to assume, tried against the frames that it gives."""
+"""Testing the assumed layout of an LLR file against the frames that it gives."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +11,14 @@ from .stored import FileValues, LlrSource, Stored
 _OPPOSITE_SIGN = 4.0
 
 
-def question(frames: Stored, found: FileValues, source: LlrSource) -> None:
+def check_layout(frames: Stored, found: FileValues, source: LlrSource) -> None:
     """Refuse a layout that the frames contradict, and warn of one that they make doubtful."""
     code, options = source.code, source.options
     sample = first_frames(frames, options.sign)
     if found.per_beat > 1 and not options.lane_order:
-        _question_lanes(frames, found, source, agreement(code, sample))
+        _check_lanes(frames, found, source, agreement(code, sample))
     if found.field_bits and not options.number_format:
-        _question_coding(sample, found.field_bits, source)
+        _check_coding(sample, found.field_bits, source)
     if not options.sign and agreement(code, sample, of_sign=True) < -_OPPOSITE_SIGN:
         source.warn(
             "its frames fit the parity checks better with the opposite sign. "
@@ -31,7 +31,7 @@ def question(frames: Stored, found: FileValues, source: LlrSource) -> None:
         )
 
 
-def _question_lanes(frames: Stored, found: FileValues, source: LlrSource, fit: float) -> None:
+def _check_lanes(frames: Stored, found: FileValues, source: LlrSource, fit: float) -> None:
     options, per_beat, length = source.options, found.per_beat, frames.columns
     padding = -length % per_beat
     beats = first_frames(found.table.cut(length + padding), options.sign)
@@ -55,7 +55,7 @@ def _question_lanes(frames: Stored, found: FileValues, source: LlrSource, fit: f
     source.warn(f"{reading}. --input-lane-order settles it.")
 
 
-def _question_coding(sample: NDArray[np.float64], bits: int, source: LlrSource) -> None:
+def _check_coding(sample: NDArray[np.float64], bits: int, source: LlrSource) -> None:
     """Negative LLRs are as large as positive ones, unless sign and magnitude were misread."""
     if source.options.sign == "positive-is-1":
         sample = -sample
