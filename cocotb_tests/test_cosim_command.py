@@ -185,7 +185,7 @@ def test_default_run_of_a_design_with_bits_alone_says_what_it_could_not_tell(tmp
     assert "--scale 0.75" in result.stderr
     assert "Not hit" not in result.stderr
     assert "would also have passed this run" in result.stderr
-    # Only the frame that runs to the port's largest limit takes so long.
+    # Only the frame that runs to the largest limit of the port takes this many iterations.
     assert lines[-1]["cycles"] > 255 * 20
 
 

@@ -194,7 +194,7 @@ def test_every_bin_can_be_hit_without_the_punctured_columns():
     ("name", "tables", "message"),
     [
         ("memory", {"ports": {"done": None}}, "memory has no done"),
-        ("memory", {"ports": {"rst": None}}, "marks a rst, tready or tlast as false"),
+        ("memory", {"ports": {"rst": None}}, "mark a rst, tready or tlast as false"),
         ("memory", {"ports": {"read_bits": None}}, "neither read_bits nor read_soft"),
         (
             "memory",

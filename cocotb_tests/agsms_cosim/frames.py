@@ -28,7 +28,7 @@ class Frame:
     sent: NDArray[np.uint8] | None = field(default=None, kw_only=True)
     #: The answer that a vector set holds for the frame, which must be met as well as the model's.
     stored: Observation | None = field(default=None, kw_only=True)
-    #: Whether the further passes leave it out, to save time.
+    #: Whether it is sent only once, and left out of the passes with stalls and resets.
     once: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -71,4 +71,4 @@ def frames_in_turn(supplies: Sequence[tuple[Code, Iterable[Frame]]]) -> Iterator
 
 def updates_per_iteration(code: Code, config: Config) -> int:
     """A layered decoder writes a posterior for every edge, any other one for every node."""
-    return code.edges if config.grouping == "layered" else code.n
+    return code.edges if config.schedule.layered else code.n

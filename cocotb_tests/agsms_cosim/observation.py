@@ -1,4 +1,4 @@
-"""What a design made of a frame."""
+"""The outputs and updates that a design gave for one frame."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -41,11 +41,12 @@ class Observation:
     """One frame as a design gave it. A field is None where the design has no port for it."""
 
     bits: NDArray[np.uint8] | None = None
-    #: The node of each of `bits`, where they are not simply all nodes.
+    #: The node of each of `bits`, if the design gives only some nodes.
     bit_nodes: Integers | None = None
     posterior: Integers | None = None
-    #: The same for `posterior`, and the values at which the design's soft output saturates.
+    #: The node of each of `posterior`, if the design gives only some nodes.
     posterior_nodes: Integers | None = None
+    #: The values at which the design's soft output saturates.
     posterior_limits: tuple[int, int] | None = None
     iterations: int | None = None
     groups: int | None = None

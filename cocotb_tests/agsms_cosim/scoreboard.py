@@ -22,7 +22,7 @@ from .observation import Observation, UpdateRow, Updates, bit_nodes
 from .time_limit import DIAGNOSIS_SECONDS, TimeLimit
 
 
-class Judge:
+class FrameScorer:
     """Scores frames that someone else's simulation has produced."""
 
     def __init__(self, code: Code) -> None:
@@ -71,9 +71,9 @@ class Scoreboard:
     ) -> None:
         self._limit = TimeLimit(diagnosis_time, "diagnosis_time")
         self.code, self.config = code, config or default_config(code)
-        self._judge = Judge(code)
+        self._scorer = FrameScorer(code)
         #: Totals and coverage of the frames so far.
-        self.report = self._judge.report
+        self.report = self._scorer.report
         self._expected: deque[Frame] = deque()
         self._updates: list[UpdateRow] = []
 
@@ -127,9 +127,9 @@ class Scoreboard:
             else None,
         )
         self._updates = []
-        if found := self._judge.verdict(number, frame, observation).difference:
+        if found := self._scorer.verdict(number, frame, observation).difference:
             is_first = found is self.report.difference
-            raise Mismatch(self._judge.explain(self._limit) if is_first else found)
+            raise Mismatch(self._scorer.explain(self._limit) if is_first else found)
 
     def close(self) -> None:
         """Raise `Mismatch` if a frame never came out, or if none was checked at all."""

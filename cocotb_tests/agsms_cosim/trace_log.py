@@ -17,7 +17,7 @@ from .checking.difference import Difference
 from .checking.report import Verdict
 from .frames import Numbered
 from .observation import Observation, UpdateRow, Updates, bit_nodes
-from .scoreboard import Judge
+from .scoreboard import FrameScorer
 
 VERSION = 1
 
@@ -72,13 +72,13 @@ class TraceLog:
         """Whether the log shows updates, and not only outputs."""
         return "update" in self._kinds
 
-    def verdicts(self, judge: Judge, frames: Iterable[Numbered]) -> Iterator[Verdict]:
-        """Judge each of `frames` by what the log has under its number."""
+    def verdicts(self, scorer: FrameScorer, frames: Iterable[Numbered]) -> Iterator[Verdict]:
+        """Compare each of `frames` with the log's frame of the same number."""
         for number, frame in frames:
             logged = self.frames.get(number, LoggedFrame())
             updates = Updates.from_rows(logged.updates) if self.has_updates else None
             observation = Observation(**logged.outputs, updates=updates)
-            yield judge.verdict(number, frame, observation, logged.unknown or self._gap(number))
+            yield scorer.verdict(number, frame, observation, logged.unknown or self._gap(number))
 
     def _gap(self, number: int) -> Difference | None:
         if number not in self.frames:

@@ -1,4 +1,4 @@
-"""A cocotb bench of one's own for tiny_decoder.v, with the agsms scoreboard dropped into it.
+"""A user's own cocotb bench for tiny_decoder.v, which uses the agsms scoreboard.
 
 Run it with ``python own_bench.py``, or from any cocotb flow.
 """

@@ -68,7 +68,7 @@ def edited(text, *edits):
 
 
 def noisy_frames(code, config, count, *, sigma=0.8, seed=0):
-    """Random codewords in noise, scaled so that some values reach the rails."""
+    """Random codewords in noise, scaled so that some values saturate."""
     rng = np.random.default_rng(seed)
     sent = code.encoder.encode(rng.integers(0, 2, (count, code.encoder.k)))
     received = (1 - 2.0 * sent + sigma * rng.standard_normal(sent.shape)) * config.llr_max / 2

@@ -105,7 +105,7 @@ class FakeSimulation:
     def restart(self):
         self.last = None
 
-    def submit(self, packets, configs, patience):
+    def submit(self, packets, configs, hang_cycles):
         self.sent = packets[0].beats, configs[0]
 
     def reply(self, *_):

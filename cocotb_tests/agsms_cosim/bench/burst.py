@@ -19,7 +19,7 @@ from .monitors import (
 )
 from .pins import DesignFault, Pins, now_ns
 
-#: How often the watchdog looks. The design then stays quiet for as long again after a burst.
+#: The cycles between two checks for a hang. After a burst, the design must be quiet for as long.
 _TICK_CYCLES = 16
 
 
@@ -49,9 +49,11 @@ class BurstRun:
         pins.drive(self.burst.packets[0].settings)
         if self.sequencer and self.sequencer.control.reset_each_frame and pins.frames_since_reset:
             await pins.reset()
-        watchers = [watch_for_unknown(pins, port) for port in self._never_unknown()]
+        watchers = [watch_for_unknown(pins, port) for port in self._ports_that_must_be_known()]
         watchers += [watch_reset(pins), *(monitor.watch() for monitor in self.monitors)]
-        tasks = [cocotb.start_soon(self._guard(w)) for w in (*watchers, self._conduct())]
+        tasks = [
+            cocotb.start_soon(self._record_fault_of(w)) for w in (*watchers, self._send_and_wait())
+        ]
         await self.ended.wait()
         for task in tasks:
             task.cancel()
@@ -61,7 +63,7 @@ class BurstRun:
             await pins.reset()
         return Reply(self.captures, self.fault)
 
-    def _never_unknown(self) -> list[str]:
+    def _ports_that_must_be_known(self) -> list[str]:
         wiring = self.pins.wiring
         outputs = [
             port
@@ -71,11 +73,11 @@ class BurstRun:
         ]
         return [port for port in outputs if wiring.strict or port.endswith(("valid", "ready"))]
 
-    async def _guard(self, watcher: Coroutine[Any, Any, None]) -> None:
+    async def _record_fault_of(self, watcher: Coroutine[Any, Any, None]) -> None:
         try:
             await watcher
         except DesignFault as seen:
-            # What the simulator has said is the better explanation, such as of an X.
+            # An error in the simulator's log, such as a missing file, explains more than an X.
             self.pins.log.read()
             said = self.pins.log.fault
             fault = DesignFault(said.kind, said.message) if said else seen
@@ -84,7 +86,7 @@ class BurstRun:
             self.fault = self.fault or Fault(fault.kind, str(fault), packet, now_ns())
             self.ended.set()
 
-    async def _conduct(self) -> None:
+    async def _send_and_wait(self) -> None:
         for packet in () if self.sequencer else self.burst.packets:
             self.pins.source.send_nowait(AxiStreamFrame(packet.beats))
         if self.burst.reset_after is None:
@@ -116,13 +118,13 @@ class BurstRun:
             before, activity = activity, sum(monitor.activity for monitor in self.monitors)
             quiet = quiet + _TICK_CYCLES if activity == before else 0
             if quiet >= self.burst.hang_cycles:
-                await self._blame_waiting_for_ready()
+                await self._check_valid_waits_for_ready()
                 raise DesignFault(
-                    "hang", f"no transfer and no update for {quiet} cycles; {self._standstill()}"
+                    "hang", f"no transfer and no update for {quiet} cycles; {self._where_stuck()}"
                 )
 
-    async def _blame_waiting_for_ready(self) -> None:
-        """If a stream comes to life once its tready is high, that is the design's mistake."""
+    async def _check_valid_waits_for_ready(self) -> None:
+        """Raise each tready. If a tvalid then rises, the design has broken the handshake rules."""
         waiting = {monitor: monitor.activity for monitor in self.outputs if monitor.sink.pause}
         for monitor in waiting:
             monitor.sink.pause = False
@@ -134,9 +136,9 @@ class BurstRun:
                 )
                 raise DesignFault("handshake", message)
 
-    def _standstill(self) -> str:
+    def _where_stuck(self) -> str:
         """Where the oldest unfinished frame is stuck."""
-        if self.sequencer and (awaited := self.sequencer.standstill()):
+        if self.sequencer and (awaited := self.sequencer.waiting_for()):
             return awaited
         late = min(self.outputs, key=lambda monitor: monitor.packet, default=None)
         if late is None or (self.input.packet <= late.packet and not self.input.done):

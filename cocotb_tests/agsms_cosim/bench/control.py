@@ -1,4 +1,4 @@
-"""Working a design that has start, done or busy: load a frame, start it, wait, read the result."""
+"""Running a design that has start, done or busy: load a frame, start it, wait, read the result."""
 
 from collections import deque
 
@@ -13,7 +13,7 @@ _LONGEST_LATENCY = 3
 
 
 class Sequencer(Monitor):
-    """It takes one frame through the design. Strobes change just after a clock edge."""
+    """Takes one frame through the design. It changes strobes just after a clock edge."""
 
     def __init__(
         self,
@@ -25,12 +25,12 @@ class Sequencer(Monitor):
     ) -> None:
         super().__init__(pins, burst, captures, "control")
         self.control, self.load, self.capture = control, load, captures[0]
-        #: The port that the sequencer is waiting for, and what came before.
+        #: The port that the sequencer is waiting for, and a message with {} for that port's state.
         self._awaited: tuple[str, str] | None = None
         self._streams = control.read_streams
 
-    def standstill(self) -> str | None:
-        """What the design has left undone, if the sequencer is waiting for it."""
+    def waiting_for(self) -> str | None:
+        """A description of what the sequencer is waiting for, if it is waiting."""
         return self._awaited and self._awaited[1].format(self.pins.state(self._awaited[0]))
 
     async def watch(self) -> None:
@@ -60,7 +60,7 @@ class Sequencer(Monitor):
         self.packet = 1
 
     def _is_done(self) -> bool:
-        """An X is no fault yet: a start may be what first sets the port."""
+        """Whether the design signals a result. An X counts too, since it may last until a start."""
         finish = self.control.finish
         return finish is not None and self.pins.signals[finish[0]].digits() != str(1 - finish[1])
 
@@ -94,7 +94,7 @@ class Sequencer(Monitor):
             await self._wait_for("busy", 0, "a frame is waiting to be sent, and {}")
 
     async def _wait_for(self, port: str, level: int, description: str) -> None:
-        """From one mid-cycle to the first, maybe the same, in which the port has that level."""
+        """Wait until the port has that level. This starts and ends in the middle of a cycle."""
         self._awaited = port, description
         while self.pins.read(port) != level:
             await self.pins.signals[port].change()
@@ -121,7 +121,7 @@ class Sequencer(Monitor):
         return max(len(self.wiring.outputs[stream]) for stream in self._streams)
 
     async def _read_as_it_comes(self) -> None:
-        """A result that is all on its port, or that follows in one beat per cycle."""
+        """Read a result that fits its port, or that follows in one beat per cycle."""
         self._take_beat()
         while self.beat < self._beats:
             await self.pins.mid_cycle
@@ -146,7 +146,7 @@ class Sequencer(Monitor):
                 asked_in.append(cycle)
                 if addresses:
                     pins.drive({"read_address": addresses[wanted]})
-            # A RAM's enable also moves its output registers.
+            # A RAM's output registers move only while it is enabled, so keep the enable high.
             flushing = bool(addresses and asked_in) and not answered
             pins.drive_if_present({"read_enable": int(asks or flushing)})
             await pins.mid_cycle

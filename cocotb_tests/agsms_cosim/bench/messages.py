@@ -22,11 +22,11 @@ FaultKind = Literal[
 
 
 class Net(NamedTuple):
-    """What a simulator offers a handle to: a port, or one element of an array."""
+    """A signal that the simulator gives a handle to: a vector, or one element of an array."""
 
     name: str
     width: int
-    #: Counted from the array's lowest index.
+    #: The element's position, counted from the array's lowest index.
     element: int | None = None
 
 
@@ -43,7 +43,7 @@ class Part(NamedTuple):
 class Connection:
     """The bits of a design that make up one of our ports, the lowest first."""
 
-    #: As the port map writes it.
+    #: The name, as the port map writes it.
     name: str
     parts: tuple[Part, ...]
     is_input: bool
@@ -65,10 +65,10 @@ class Control:
     #: When ``start`` is raised: before the LLRs, with their first or last beat, or after them.
     start: str = "after"
     start_delay: int = 2
-    #: Whether it stays high until the result is read; or ``"until-done"``.
+    #: Whether ``start`` stays high until the result is read. ``"until-done"`` holds it until done.
     hold_start: bool | str = False
     reset_each_frame: bool = False
-    #: The port that tells when the result is there, and its level then.
+    #: The port that signals a finished result, and its level at that time.
     finish: tuple[str, int] | None = None
     #: Cycles from a read, or else from `finish`, to its data.
     latency: int | None = None
@@ -83,7 +83,7 @@ class Wiring:
     #: Each of our ports that the design has. A write port goes by the names of the input stream,
     #: and the data of a read port by those of the output streams.
     connections: dict[str, Connection]
-    #: Inputs that are held at a value, in the bits that are none of ours.
+    #: The constant value of each input bit that is not connected to one of our ports.
     ties: dict[Net, int]
     reset_level: int
     reset_cycles: int
@@ -93,10 +93,10 @@ class Wiring:
     outputs: dict[str, list[int]]
     #: For each address port, the address of each beat.
     addresses: dict[str, list[int]] = field(default_factory=dict)
-    #: The stream, and its beat, with which the status pins are read; None if with ``done``.
+    #: The stream and beat with which the status pins are read. None reads them with ``done``.
     status_beat: tuple[str, int] | None
     control: Control | None = None
-    #: Whether settings may carry junk outside a frame's first beat.
+    #: Whether the settings are sampled with a frame's first beat, and may be random at other times.
     samples_settings: bool
     four_state: bool
     #: Whether an X is a fault even on data lines that are not marked valid.
@@ -128,20 +128,20 @@ class Burst:
     wirings: list[Wiring]
     #: Cycles without a transfer or an update that count as a hang.
     hang_cycles: int
-    #: Trace events for one frame that count as a decoder that does not stop.
+    #: A frame with more trace events than this counts as a decoder that does not stop.
     most_events: int
     #: The chance that a stream is stalled in a cycle, and the longest occasional stall.
     stall: float = 0.0
     longest_stall: int = 0
     seed: int = 0
-    #: What `stall` does, if not all of it: "gaps", "junk", "back-pressure", and the setting ports
-    #: that carry junk.
+    #: Limits `stall` to some of its effects: "gaps", "junk" (random values on idle inputs),
+    #: "back-pressure", and the names of the setting ports that get random values. None is all.
     disturb: frozenset[str] | None = None
     #: Cycles after which to reset the design, abandoning the packets.
     reset_after: int | None = None
 
     def stall_of(self, disturbance: str) -> float:
-        """`stall` for one kind of disturbance: 0 if it is left out."""
+        """The chance of one of the effects in `disturb`: `stall`, or 0 if it is left out."""
         return self.stall if self.disturb is None or disturbance in self.disturb else 0.0
 
 
@@ -170,7 +170,7 @@ class Capture:
 
 
 class Fault(NamedTuple):
-    """Something that ends a simulation, and the packet of the burst that it belongs to."""
+    """A hang, an X or another event that ends a simulation, and the packet that it belongs to."""
 
     kind: FaultKind
     message: str
@@ -179,7 +179,7 @@ class Fault(NamedTuple):
 
 
 class Reply(NamedTuple):
-    """The outcome of a burst: one capture a packet, unfinished if there was a fault."""
+    """The outcome of a burst: one capture per packet. After a fault, some are incomplete."""
 
     captures: list[Capture]
     fault: Fault | None

@@ -25,9 +25,9 @@ class Monitor:
     def __init__(self, pins: Pins, burst: Burst, captures: list[Capture], port: str) -> None:
         self.pins, self.burst, self.captures, self.port = pins, burst, captures, port
         self.random = random.Random(f"{burst.seed} {port}")
-        #: The packet that is under way on this port, and the beats of it that are through.
+        #: The current packet on this port, and how many of its beats have been transferred.
         self.packet = self.beat = 0
-        #: Grows whenever the design moves, or waits for the bench.
+        #: Counts transfers and cycles in which the design waits for the bench. A hang stops it.
         self.activity = 0
 
     @property
@@ -37,7 +37,7 @@ class Monitor:
 
     @property
     def wiring(self) -> Wiring:
-        """The wiring for the packet that is under way; after the last, for that one."""
+        """The wiring for the current packet, or for the last one when all are done."""
         return self.burst.wirings[min(self.packet, len(self.captures) - 1)]
 
     async def watch(self) -> None:
@@ -50,7 +50,7 @@ class Monitor:
 
 
 class InputMonitor(Monitor):
-    """Adds to each beat what goes with it, and idle cycles and junk between the beats."""
+    """Drives each input beat's address, flags and settings, and random values between beats."""
 
     def __init__(self, pins: Pins, burst: Burst, captures: list[Capture], port: str) -> None:
         super().__init__(pins, burst, captures, port)
@@ -130,7 +130,7 @@ class InputMonitor(Monitor):
 
 
 class OutputMonitor(Monitor):
-    """Applies back-pressure to one output stream, and holds it to the rules."""
+    """Applies back-pressure to one output stream, and checks the handshake rules."""
 
     def __init__(self, pins: Pins, burst: Burst, captures: list[Capture], port: str) -> None:
         super().__init__(pins, burst, captures, port)
@@ -234,7 +234,7 @@ class OutputMonitor(Monitor):
 
 
 class TraceMonitor(Monitor):
-    """Files each event of the trace port under its packet. Those of frames in flight interleave."""
+    """Adds each event of the trace port to its packet's capture. Frames may be interleaved."""
 
     async def watch(self) -> None:
         pins = self.pins
@@ -296,14 +296,14 @@ class TraceMonitor(Monitor):
 
 
 async def watch_reset(pins: Pins) -> None:
-    """Hold the reset before a burst to our core's promise that it takes no beat meanwhile."""
+    """Check that our core was not ready for a beat during the reset before this burst."""
     if pins.ready_in_reset and await pins.ready_in_reset:
         message = f"{pins.name(f'{INPUT}_tready')} is not low in the cycle after a cycle of reset"
         raise DesignFault("handshake", message)
 
 
 async def watch_for_unknown(pins: Pins, port: str) -> None:
-    """Hold one output free of X and Z in every cycle."""
+    """Check that one output is free of X and Z in every cycle."""
     while True:
         await pins.mid_cycle
         pins.read(port)

@@ -30,7 +30,7 @@ _UNKNOWN_AS_ZERO = str.maketrans("UXZW-", "00000")
 
 
 class Wire:
-    """A simulator's handle, and what was last driven on it, so that a part of it can be set."""
+    """A simulator's handle. It remembers the driven value, so that some bits can be set alone."""
 
     def __init__(self, dut: Any, net: Net) -> None:
         self.handle = dut[net.name]
@@ -77,7 +77,7 @@ class Signal:
 
     @property
     def value(self) -> int:
-        """The value with unknown bits as 0. It is the monitors that object to those."""
+        """The value, with unknown bits read as 0. The monitors report unknown bits separately."""
         return int(self.digits().translate(_UNKNOWN_AS_ZERO), 2)
 
     @value.setter
@@ -90,7 +90,7 @@ class Signal:
                 value >>= part.width
 
     def setimmediatevalue(self, value: int) -> None:
-        """How the drivers set a first value."""
+        """Set the value. cocotbext-axi calls this to initialise its outputs."""
         self.value = value
 
     def change(self) -> Any:
@@ -105,7 +105,7 @@ class Signal:
         return RisingEdge(wire.handle) if plain else self.change()
 
 
-#: The inputs that are low unless the bench has something to say.
+#: The inputs that the bench holds low, except while it pulses them.
 _STROBES = ("start", "clear", "acknowledge", "read_enable", f"{INPUT}_first")
 
 
@@ -132,7 +132,7 @@ class _Source(AxiStreamSource):
 
 
 class _Sink(AxiStreamSink):
-    """It wakes on a `Signal`, where the library's own needs a whole one-bit port."""
+    """A sink that can wait on a `Signal`. The library's own sink needs whole one-bit ports."""
 
     async def _run_tvalid_monitor(self) -> None:
         await self._wake_on(self.bus.tvalid)
@@ -146,8 +146,8 @@ class _Sink(AxiStreamSink):
             self.wake_event.set()
 
 
-class _Level:
-    """Stands in for a tvalid that the design lacks: the monitors still follow the source by it."""
+class _UnconnectedValid:
+    """Replaces a tvalid that the design lacks, so that the monitors can see the source's beats."""
 
     value = 0
 
@@ -159,7 +159,7 @@ class _Level:
 
 
 class Pins:
-    """Monitors read these in mid-cycle, when all have settled and before any driver samples."""
+    """A design's ports under our names. Monitors read them in mid-cycle, when they have settled."""
 
     def __init__(self, dut: Any, wiring: Wiring, log: LogWatcher) -> None:
         self.wiring, self.log = wiring, log
@@ -172,7 +172,7 @@ class Pins:
         self.frames_since_reset = 0
         #: For our own core: whether it was ready for a beat during the latest reset.
         self.ready_in_reset: Task[bool] | None = None
-        # Without a reset, these may be unknown until the design first sets them.
+        # In a design without a reset, handshake outputs may be X until it first sets them.
         self._unset = set() if self.has("rst") else set(wiring.handshake_outputs)
         for net, value in wiring.ties.items():
             wires[net].drive(value)
@@ -182,20 +182,20 @@ class Pins:
             for stream in wiring.outputs
             if self.has(f"{stream}_tvalid")
         }
-        self._rest_inputs()
+        self._drive_idle_inputs()
         for clock in clocks:
             # An edge at time 0 would clock the unknown inputs in.
             Clock(clock, CLOCK_PERIOD_NS, "ns", impl="gpi").start(start_high=False)
 
     def _driver(self, kind: Any, dut: Any, stream: str) -> Any:
         present = {s: self.signals[p] for s in STREAM_SIGNALS if self.has(p := f"{stream}_{s}")}
-        fields: dict[str, Any] = {"tvalid": _Level(), **present}
+        fields: dict[str, Any] = {"tvalid": _UnconnectedValid(), **present}
         bus = SimpleNamespace(_entity=dut, _name=None, _signals=(), _optional_signals=(), **fields)
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
         # With one lane the driver moves whole beats, however their values are laid out.
         return kind(bus, self.clock, byte_lanes=1)
 
-    def _rest_inputs(self) -> None:
+    def _drive_idle_inputs(self) -> None:
         self.drive_if_present({port: values[0] for port, values in self.wiring.addresses.items()})
         data = self.signals[f"{INPUT}_tdata"]
         self.drive_if_present({f"{INPUT}_tdata": 0, f"{INPUT}_tlast": 0})

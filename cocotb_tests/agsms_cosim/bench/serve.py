@@ -39,5 +39,5 @@ async def serve(dut: Any) -> None:
     while burst:
         reply = await BurstRun(pins, burst, heartbeat).run()
         host.send(reply)
-        # After a fault the drivers could meet an X, so not one more edge is simulated.
+        # The simulation ends at a fault, because the stream drivers would crash on an X.
         burst = None if reply.fault else host.recv()

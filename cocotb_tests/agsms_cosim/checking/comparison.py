@@ -123,7 +123,7 @@ def compare_outputs(
     framing_error: bool = False,
     steps: list[Step] | None = None,
 ) -> Difference | None:
-    """Compare what both sides have. Of several wrong nodes, name the one that settled first."""
+    """Compare the outputs that both sides have. Of several wrong nodes, report the earliest."""
     for name in ("posterior", "bits"):
         if found := _compare_nodes(name, getattr(result, name), observation, steps or []):
             return found
@@ -147,7 +147,7 @@ def compare_outputs(
 
 
 def as_shown(name: str, value: Any, observation: Observation) -> Any:
-    """One of the model's outputs as that design gives it: for some nodes only, or saturated."""
+    """One of the model's outputs as the design's port shows it: for some nodes, or saturated."""
     if name == "groups":
         return min(value, MAX_GROUP_COUNT)
     nodes = {"bits": observation.bit_nodes, "posterior": observation.posterior_nodes}.get(name)

@@ -1,4 +1,4 @@
-"""The first place where a design and the model part, and how it is told."""
+"""The first place where a design differs from the model, and its text for the user."""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple

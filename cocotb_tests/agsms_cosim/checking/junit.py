@@ -1,4 +1,4 @@
-"""JUnit XML: one test case a frame."""
+"""JUnit XML: one test case per frame."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +9,7 @@ from agsms.files.output import Writer
 from .difference import Difference
 from .report import Verdict
 
-#: What tells a report of ours from that of another tool.
+#: Text that only our reports hold. A file without it is not replaced.
 _MARK = ' name="frame '
 
 

@@ -14,7 +14,7 @@ class Verdict:
 
     number: int
     observation: Observation
-    #: From that pass or any later one.
+    #: The first difference, in that pass or in any later one.
     difference: Difference | None = None
     #: The frame's value of ``cfg_code``, where the design has several codes.
     code_index: int | None = None

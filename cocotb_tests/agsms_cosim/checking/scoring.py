@@ -18,13 +18,13 @@ from ..host.traffic import BACK_TO_BACK, Sending, Traffic, Trial, trials
 from ..observation import Observation
 from .comparison import compare_outputs, first_difference
 from .difference import Difference
-from .pace import Patience, RunCost
+from .pace import HangLimit, RunCost
 from .report import Report, Verdict
 
-#: Frames that go through all passes together, and so the longest burst.
+#: The number of frames that go through all passes together. No burst is longer.
 BATCH = 8
-#: Frames in flight need a long burst to show their rate. It is bounded by the memory that the
-#: model's traces take, which goes by the edges of all its frames.
+#: A core with several frames in flight needs a long burst to reach its rate. The second number
+#: limits the edges of all frames in that burst, and so the memory of the model's traces.
 _LONG_BATCH, _LONG_BATCH_EDGES = 512, 1_500_000
 
 
@@ -40,10 +40,10 @@ class Failure(NamedTuple):
 
 
 class ScoringRun:
-    """A run ends at the first fault, such as a hang. After a wrong value it goes on, or with
-    `brief` only to the end of the batch.
+    """Sends frames to a design, and compares each result with the model.
 
-    With `timed`, our own core is also held to the cycle model.
+    A run ends at the first fault, such as a hang. After a wrong value it goes on, or with `brief`
+    only to the end of the batch. With `timed`, our own core must also match the cycle model.
     """
 
     def __init__(
@@ -52,18 +52,18 @@ class ScoringRun:
         self.simulation, self.traffic, self.timed, self.brief = simulation, traffic, timed, brief
         self.report = Report(Coverage(simulation.code))
         if any(view.codec.input_count < view.code.n for view in simulation.each_code):
-            # It takes chosen signs on every column.
+            # That bin needs a chosen sign in every column, and some columns cannot be sent.
             self.report.coverage.leave_out(LAST_CHECK)
         #: The frames that the latest verdicts belong to.
         self.batch: list[Numbered] = []
         self.first_failure: Failure | None = None
         #: Called with the first difference as soon as it is known.
         self.on_failure: Callable[[Difference], None] | None = None
-        #: Our own core's speed is known.
-        self.patience = (
+        #: The hang limit for each code. None for our own core, whose speed is known.
+        self.hang_limits = (
             None
             if simulation.build
-            else {view.code.fingerprint: Patience(view.code) for view in simulation.each_code}
+            else {view.code.fingerprint: HangLimit(view.code) for view in simulation.each_code}
         )
         #: The first frame of each code that came out right.
         self.sampled: dict[str, Observation] = {}
@@ -74,18 +74,18 @@ class ScoringRun:
         self._ended = self._ends_when_wrong = self._wrong_unstalled = False
 
     def aside(self, frame: Frame | None = None) -> "ScoringRun":
-        """A run on the same simulation, for frames that are no part of this one.
+        """A separate run on the same simulation, for experiments that this report must not count.
 
-        They are by default of the code of `frame`.
+        Its default code is that of `frame`.
         """
         run = ScoringRun(
             self.simulation.for_frame(frame) if frame else self.simulation, Traffic(), timed=False
         )
-        run.patience = self.patience
+        run.hang_limits = self.hang_limits
         return run
 
     def sample(self, item: Numbered) -> Observation:
-        """A frame as the design shows it: one that has passed, or else `item`."""
+        """An example of the design's outputs: those of a frame that has passed, or of `item`."""
         if sampled := self.sampled.get(self.simulation.for_frame(item.frame).code.fingerprint):
             return sampled
         observation = self.aside().judge_alone(item).observation
@@ -111,7 +111,7 @@ class ScoringRun:
         return max(min(fitting, _LONG_BATCH), BATCH * simulation.frames_in_flight)
 
     def _received(self, frame: Frame) -> Frame:
-        """The frame as the design gets it. It names its code just where there are several."""
+        """The frame as the design receives it. It names its code only if there are several."""
         view = self.simulation.for_frame(frame)
         code = view.code if len(self.simulation.each_code) > 1 else None
         return view.codec.as_received(frame if frame.code is code else replace(frame, code=code))
@@ -171,8 +171,8 @@ class ScoringRun:
         )
         if not found:
             self.sampled.setdefault(view.code.fingerprint, observation)
-            if self.patience:
-                self.patience[view.code.fingerprint].learn(observation, self._trace(frame))
+            if self.hang_limits:
+                self.hang_limits[view.code.fingerprint].learn(observation, self._trace(frame))
         views = self.simulation.each_code
         index = views.index(view) if len(views) > 1 else None
         return Verdict(number, observation, found and replace(found, frame=number), index)
@@ -201,7 +201,7 @@ class ScoringRun:
     def _send(self, trial: Trial) -> Reply:
         sendings = trial.sendings
         packets, configs = [s.packet for s in sendings], [s.frame.config for s in sendings]
-        self.simulation.submit(packets, configs, self._patience(sendings), **trial.pacing)
+        self.simulation.submit(packets, configs, self._hang_cycles(sendings), **trial.pacing)
         self._previous = Numbered(sendings[-1].number, sendings[-1].frame)
         # The model works while the simulator does.
         for sending in sendings:
@@ -210,13 +210,13 @@ class ScoringRun:
         self._ended |= reply.fault is not None
         return reply
 
-    def _patience(self, sendings: list[Sending]) -> int:
-        if not self.patience:
+    def _hang_cycles(self, sendings: list[Sending]) -> int:
+        if not self.hang_limits:
             return 0
         shows = self.simulation.codec.has("trace_valid") and len(sendings) == 1
         frames = [sending.frame for sending in sendings]
         return max(
-            self.patience[self.simulation.for_frame(frame).code.fingerprint].cycles(
+            self.hang_limits[self.simulation.for_frame(frame).code.fingerprint].cycles(
                 frame.config, self._trace(frame), shows_updates=shows
             )
             for frame in frames
@@ -266,7 +266,7 @@ class ScoringRun:
         if not (build := self.simulation.for_frame(frame).build) or not self.timed:
             return None
         # A frame with static grouping runs on an adaptive build as 255 static iterations.
-        static = {"static_iterations": 255} if frame.config.grouping == "static" else {}
+        static = {"static_iterations": 255} if frame.config.schedule.static else {}
         config = frame.config.replace(grouping=build.config.grouping, **static)
         expected = predict_cycles(replace(build, config=config), self._trace(frame))
         if expected == observation.cycles:

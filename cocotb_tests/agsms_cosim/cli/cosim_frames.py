@@ -22,7 +22,7 @@ from ..time_limit import TimeLimit
 
 _DEFAULT_COUNT = 8
 
-#: Given the design, if there is one: how many frames there are, and the frames.
+#: Takes the design, if there is one, and gives the number of frames and the frames.
 Supply = Callable[[Simulation | None], tuple[int, Iterable[Frame]]]
 
 
@@ -37,7 +37,7 @@ class FrameSource:
     #: The LLRs per beat that the frames were laid out for; 0 if they were not.
     per_beat: int = 0
     #: Whether they come from a pipe, and cannot be read again.
-    fleeting: bool = False
+    from_pipe: bool = False
     #: The codes that ``cfg_code`` chooses from, each with its configuration.
     codes: Sequence[tuple[Code, Config]] = ()
 
@@ -142,14 +142,14 @@ def _llr_file(code: Code, config: Config, file: LlrFile, stack: ExitStack) -> Fr
     def supply(_: Simulation | None) -> tuple[int, Iterator[Frame]]:
         return len(opened), (Frame(llr, config) for values in opened.words() for llr in values)
 
-    fleeting = str(file.path) == "-" or not Path(file.path).is_file()
-    return FrameSource(code, config, f"frames of {file.name}", supply, fleeting=fleeting)
+    from_pipe = str(file.path) == "-" or not Path(file.path).is_file()
+    return FrameSource(code, config, f"frames of {file.name}", supply, from_pipe=from_pipe)
 
 
 def _vector_set(directory: Path, rule: UserRule | None) -> FrameSource:
     stored = read_vectors(directory).with_rule(rule)
     if stored.config.rule:
-        stored.config.rule.loaded()  # refused now, and not after a build
+        stored.config.rule.loaded()  # Fail now if the rule is missing, and not after a build.
 
     def frames() -> Iterator[Frame]:
         codes = iter(stored.frame_codes)

@@ -21,7 +21,7 @@ from ..host.traffic import Traffic
 from ..observation import Observation
 from .cosim_frames import FrameSource
 
-#: The table shows so many frames, and then at most so many more that are wrong.
+#: The table shows this many frames, and then at most as many more that are wrong.
 _ROWS = 16
 _HELD_IN_MEMORY = 1 << 24
 _UNTOLD_SHOWN, _WIDTH = 8, 100
@@ -38,7 +38,7 @@ _HEADER = ("frame", "iterations", "groups", "converged", "updates", "cycles", "m
 
 
 class Output:
-    """With `as_json`, the lines for people go to standard error."""
+    """Prints a run's results. With `as_json`, everything but the JSON goes to standard error."""
 
     def __init__(
         self, source: FrameSource, *, as_json: bool, junit: JunitFile | None, lists_bins: bool

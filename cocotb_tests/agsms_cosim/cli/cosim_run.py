@@ -34,7 +34,7 @@ from ..dut.port_map import PortMap, read_port_map
 from ..dut.sources import find_top
 from ..host.simulation import Simulation
 from ..host.traffic import Traffic
-from ..scoreboard import Judge
+from ..scoreboard import FrameScorer
 from ..simulators.common import scratch_folder
 from ..simulators.launch import elaborate
 from ..stimulus.default_run import USER_TRAFFIC, AuditedFrames, DefaultRun
@@ -55,9 +55,9 @@ _SIMULATION_OPTIONS = (
     "misuse",
     "waves",
 )
-#: A vector set holds every decoder parameter, but of a rule only the name.
+#: The decoder flags that a vector set replaces. It may need --rule, since it stores no code.
 _STORED_FLAGS = tuple(name for name in DECODER_FLAGS if name != "rule")
-#: Each option, and those that make no sense beside it.
+#: Each option, and the options that cannot be used with it.
 _EXCLUDES = {
     "vectors": ("llr", "suite", "ebn0", "count", "config", "codes", *CODE_FLAGS, *_STORED_FLAGS),
     "llr": ("suite", "ebn0", "count"),
@@ -117,17 +117,17 @@ def _compare_log(
 ) -> Report:
     if len(source.codes) > 1:
         raise InputError("a trace log is of one code, so --trace-log cannot take several.")
-    log, judge = TraceLog(path, source.code), Judge(source.code)
+    log, scorer = TraceLog(path, source.code), FrameScorer(source.code)
     total, frames = source.frames(None, only)
     if not only and max(log.frames) >= total:
         raise InputError(
             f"{path}: it has a frame {max(log.frames)}, but the last one given is {total - 1}."
         )
-    output.frames(log.verdicts(judge, frames), total)
-    output.summary(judge.report, str(path), traced=log.has_updates)
-    if found := judge.report.difference:
-        output.diagnosis(found, judge.explain(limit))
-    return judge.report
+    output.frames(log.verdicts(scorer, frames), total)
+    output.summary(scorer.report, str(path), traced=log.has_updates)
+    if found := scorer.report.difference:
+        output.diagnosis(found, scorer.explain(limit))
+    return scorer.report
 
 
 def _simulate(
@@ -153,7 +153,7 @@ def _simulate(
         options, source.code, source.config, source.per_beat, source.codes
     ) as simulation:
         if options["suite"] and simulation.frames_in_flight:
-            # Only then do its frames meet in the core.
+            # The suite's frames are in the core together only if they are sent back to back.
             traffic = replace(traffic, back_to_back=True)
         run = ScoringRun(simulation, traffic, brief=is_default)
         run.on_failure = announce
@@ -263,7 +263,7 @@ def _kept_arguments(ctx: click.Context) -> list[str]:
 
 def _replay_command(ctx: click.Context, source: FrameSource, frames: range | None) -> str:
     arguments = _kept_arguments(ctx)
-    if source.fleeting:
+    if source.from_pipe:
         arguments += ["--llr", str(source.save()), "--quantized", "--llr-format", "text"]
     if frames := frames or ctx.params["only"]:
         arguments += ["--only", f"{frames[0]}-{frames[-1]}" if len(frames) > 1 else str(frames[0])]

@@ -60,7 +60,7 @@ class WaveFile:
             with run.simulation.with_waves(recording) as recorded:
                 rerun = ScoringRun(recorded, traffic)
                 # A known hang gets the short default timeout. A long one would only fill the file.
-                rerun.patience = None if kind == "hang" and not run.sampled else run.patience
+                rerun.hang_limits = None if kind == "hang" and not run.sampled else run.hang_limits
                 found = rerun.first_difference(items)
             if kind and not (found and kind in (found.kind, ANY_KIND)):
                 return None

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from agsms.errors import InputError
+from agsms.errors import InputError, argument
 
 from ..bench.messages import Net
 from .port_map import PortMap
@@ -19,17 +19,17 @@ class Port(NamedTuple):
     """One port of the top module."""
 
     is_input: bool
-    #: What the simulator offers it as, the lowest bits first: several nets for some arrays.
+    #: Its nets in the simulator, the lowest bits first. An unpacked array has one per element.
     nets: tuple[Net, ...]
     #: The elements of an array of vectors or integers; 1 for anything else.
     elements: int = 1
     is_integer: bool = False
-    #: The value of an input that nothing drives: not 0 where VHDL gives it another.
+    #: The value of an input that nothing drives: 0, or its default value in VHDL.
     default: int = 0
 
     @property
     def width(self) -> int:
-        """Its bits."""
+        """The number of its bits."""
         return sum(net.width for net in self.nets)
 
 
@@ -62,10 +62,12 @@ class Design:
         if len({is_vhdl(source) for source in self.sources}) > 1:
             raise InputError(
                 "no free simulator reads VHDL and Verilog together. Print a trace log from your "
-                "own simulator, and compare it with --trace-log."
+                "own simulator, and compare it with agsms cosim --trace-log."
             )
         if self.is_vhdl and self.defines:
-            raise InputError("VHDL has no macros. Set a generic with -P NAME=VALUE.")
+            raise InputError(
+                f"VHDL has no macros. Set a generic with {argument('parameters', as_flag='-P')}."
+            )
         for folder in map(Path, self.includes):
             if not folder.is_dir():
                 raise InputError(f"{folder}: no such include folder.")

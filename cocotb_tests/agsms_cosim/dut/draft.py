@@ -84,7 +84,7 @@ def is_active_low(name: str) -> bool:
 
 
 class PortGuess:
-    """`found` gives the design's ports for each of ours; `free` holds the rest."""
+    """Matches ports by name. `found` gives the design's ports for ours, and `free` the rest."""
 
     def __init__(self, ports: Mapping[str, Port]) -> None:
         self.ports = ports
@@ -99,8 +99,8 @@ class PortGuess:
         self._take_widest(f"{INPUT}_tdata")
         if f"{SOFT}_tdata" not in self.found:
             self._take_widest(f"{BITS}_tdata")
-        self._settle_output()
-        self._settle_input()
+        self._choose_output()
+        self._choose_input()
 
     def _take(self, ours: str, *patterns: str, every: bool = False) -> None:
         inverted, ours = ours[0] == "!", ours.lstrip("!")
@@ -123,7 +123,7 @@ class PortGuess:
         return port.is_input == is_input(ours) and (port.width > 1 or not ours.endswith(_WIDE))
 
     def _with_siblings(self, name: str, fitting: list[str], ours: str) -> list[str]:
-        """Data that is spread over ports such as ``llr_0``, ``llr_1`` and so on."""
+        """All ports that share one data word with `name`, such as ``llr_0`` and ``llr_1``."""
         stem = re.sub(r"\d+", "#", name)
         siblings = [other for other in fitting if re.sub(r"\d+", "#", other) == stem]
         siblings.sort(key=lambda other: [int(number) for number in re.findall(r"\d+", other)])
@@ -147,7 +147,7 @@ class PortGuess:
         if old in self.found and new not in self.found:
             self.found[new] = self.found.pop(old)
 
-    def _settle_output(self) -> None:
+    def _choose_output(self) -> None:
         """Decide between a stream and a read port."""
         found = self.found
         if f"{BITS}_tdata" not in found:
@@ -170,7 +170,7 @@ class PortGuess:
         ):
             found["read_address"] = [address]
 
-    def _settle_input(self) -> None:
+    def _choose_input(self) -> None:
         """Decide between a stream and a write port."""
         found, ready = self.found, f"{INPUT}_tready"
         if f"{INPUT}_tvalid" in found and f"{INPUT}_address" not in found:
@@ -267,7 +267,7 @@ class _Draft:
             yield _line("# read_latency = 1", "cycles from a read to its data")
 
     def _fits(self, count: int, per_beat: int, address: list[Port]) -> bool:
-        """Whether a frame of `count` values needs just the bits of an address, or one beat."""
+        """Whether `count` values need exactly the address's width; with no address, one beat."""
         beats = -(-count // per_beat)
         return (
             max((beats - 1).bit_length(), 1) == address[0].width if address else count == per_beat

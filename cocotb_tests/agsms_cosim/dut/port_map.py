@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from agsms.config.config import RUN_TIME_SETTINGS, STOPS
-from agsms.errors import InputError, require_choice, require_integer, suggestion
+from agsms.errors import InputError, argument, require_choice, require_integer, suggestion
 from agsms.files.text import read_toml
 from agsms.files.versions import require_version
 from agsms.hardware.beats import LANE_ORDERS, NUMBER_FORMATS
@@ -31,8 +31,8 @@ CORE_PORTS = (
     *("clk", "rst", *stream_ports(INPUT), *stream_ports(BITS), *stream_ports(SOFT)),
     *(*stream_ports(STATUS), *STATUS_PINS, *SETTING_PORTS, *TRACE_PORTS),
 )
-#: To the bench a write port is a stream with an address, and a read port gives the same beats as
-#: an output stream does.
+#: The bench treats a write port as an input stream with an address, and the data of a read port
+#: as an output stream. This gives the stream's name for each such port.
 AS_STREAM = {
     "write_data": f"{INPUT}_tdata",
     "write_enable": f"{INPUT}_tvalid",
@@ -54,7 +54,7 @@ OPTIONAL_PORTS = {
     "settings": SETTING_PORTS,
     "trace": (*TRACE_PORTS, "trace_shift"),
 }
-#: The ports that carry a count or an address, which a design may have from another origin.
+#: The ports that carry a count or an address, which a design may count from another start.
 NUMBER_PORTS = (
     *(port for port in SETTING_PORTS if port != "cfg_stop"),
     *("status_iterations", "status_groups", "trace_iteration", "trace_group", "trace_node"),
@@ -215,7 +215,7 @@ class PortMap:
     trace: Mapping[str, Any] = field(default_factory=dict)
     control: Mapping[str, Any] = field(default_factory=dict)
     status: Mapping[str, str] = field(default_factory=dict)
-    #: What a port of the design carries beyond our value.
+    #: The difference between the value on a design's port and the model's value.
     offset: Mapping[str, int] = field(default_factory=dict)
     #: The design's code on ``cfg_stop`` for each stop rule that it has.
     stop: Mapping[str, int] = field(default_factory=dict)
@@ -242,6 +242,11 @@ class PortMap:
                 kind = "port" if table == "ports" else "key"
                 _require_known(key, tuple(checks), f"{kind} {key!r} in [{table}]")
                 checks[key](f"{table}.{key}", value)
+
+
+def port_map_words() -> str:
+    """The words "a port map" for a message, with the argument or flag that gives one."""
+    return f"a port map ({argument('port_map', as_flag='--map')})"
 
 
 def _require_known(key: str, known: tuple[str, ...], description: str) -> None:

@@ -1,4 +1,4 @@
-"""Matching a design's ports to ours, with a clear error for each that is missing or misfits."""
+"""Matching a design's ports to ours, with a clear error for each that is missing or unsuitable."""
 
 import logging
 import re
@@ -17,6 +17,7 @@ from .port_map import (
     READ_PORTS,
     is_input,
     is_single_bit,
+    port_map_words,
     stream_ports,
 )
 
@@ -32,7 +33,7 @@ class MatchedPorts:
     def __init__(self, design: Design, ports: Mapping[str, Port]) -> None:
         self.design, self.ports, self.port_map = design, ports, design.port_map
         self._tied = {self._spelled(name): value for name, value in self.port_map.tie.items()}
-        #: Who drives each bit of the design's inputs.
+        #: For each input net, the masks of the bits that are taken, and our port that drives each.
         self._drivers: dict[Net, list[tuple[int, str]]] = {}
         named = self._named()
         found = {ours: self._connect(ours, theirs) for ours, theirs in named.items()}
@@ -136,8 +137,8 @@ class MatchedPorts:
             hint = suggestion(missing[0], spare) if len(missing) == 1 else ""
             raise self._missing(
                 f"{', '.join(missing)}.{hint}",
-                "\nA port map (--map) gives other names, or marks a rst, tready or tlast as false."
-                "\n--draft-map writes a first one.",
+                f"\nGive other names in {port_map_words()}, or mark a rst, tready or tlast "
+                "as false.\nagsms cosim --draft-map writes a first map.",
             )
 
     def _may_lack(self, port: str, found: Mapping[str, Connection]) -> bool:

@@ -8,10 +8,12 @@ import numpy as np
 
 from agsms import Code, Config, InputError
 from agsms.codes.pattern import parse_columns
+from agsms.errors import argument
 from agsms.hardware.beats import BeatLayout
 from agsms.hardware.build import whole_bytes
 
 from ..bench.messages import BITS, INPUT, SOFT
+from ..dut.port_map import port_map_words
 from ..dut.port_matching import MatchedPorts
 from ..observation import Integers
 
@@ -74,7 +76,7 @@ class FrameFormat:
 
 
 class FrameFormats:
-    """What the port map leaves open is worked out from the widths of the ports."""
+    """The format of each of a design's ports, from its port map and from the ports' widths."""
 
     def __init__(self, code: Code, config: Config, matched: MatchedPorts) -> None:
         self.code, self.config = code, config
@@ -89,21 +91,21 @@ class FrameFormats:
             layout = self.posterior_layout(f"{SOFT}_tdata", "soft", per_beat)
             self.outputs[SOFT] = self._output("soft", layout)
 
-    def misfit(self, port: str, problem: str, table: str = "") -> InputError:
+    def width_error(self, port: str, problem: str, table: str = "") -> InputError:
         """The error for a port whose width does not suit."""
-        advice = f" Describe it under [{table}] in a port map (--map)." if table else ""
+        advice = f" Describe it under [{table}] in {port_map_words()}." if table else ""
         connection = self._connections[port]
         return InputError(f"port {connection.name} ({connection.width} bits) {problem}.{advice}")
 
     def posterior_layout(self, port: str, table: str, per_beat: int) -> BeatLayout:
-        """The layout of a port with posteriors, by default so many in a beat."""
+        """The layout of a port with posteriors. The map can override `per_beat`."""
         connection, keys = self._connections[port], self._keys(table)
         if connection.is_integer:
             per_beat = connection.width // _INTEGER_BITS
         per_beat = keys.setdefault("per_beat", per_beat)
         word_bits, spare = divmod(connection.width, per_beat)
         if "word_bits" not in keys and (spare or not 2 <= word_bits <= _WIDEST_VALUE):
-            raise self.misfit(port, f"does not divide into {per_beat} values", table)
+            raise self.width_error(port, f"does not divide into {per_beat} values", table)
         return self._fitted(port, {"word_bits": word_bits, **keys}, table)
 
     def _llr(self) -> FrameFormat:
@@ -115,10 +117,10 @@ class FrameFormats:
             keys.setdefault("word_bits", max(width // keys["per_beat"], 1))
         word_bits = keys["word_bits"]
         if "per_beat" not in keys and width % word_bits:
-            raise self.misfit(port, f"is not a whole number of {word_bits}-bit values", "llr")
+            raise self.width_error(port, f"is not a whole number of {word_bits}-bit values", "llr")
         if word_bits < llr_bits:
             problem = f"has {word_bits}-bit values, but llr_bits is {llr_bits}"
-            raise self.misfit(port, problem, "llr")
+            raise self.width_error(port, problem, "llr")
         keys.setdefault("per_beat", width // word_bits)
         return FrameFormat(
             layout=self._fitted(port, keys, "llr"),
@@ -165,7 +167,7 @@ class FrameFormats:
         layout = BeatLayout(**keys)
         if layout.beat_bits > self._connections[port].width or layout.word_bits > _WIDEST_VALUE:
             values = f"{layout.per_beat} values of {layout.word_bits} bits"
-            raise self.misfit(port, f"cannot carry {values}", table)
+            raise self.width_error(port, f"cannot carry {values}", table)
         return layout
 
 
@@ -173,7 +175,9 @@ def named_columns(code: Code, name: str) -> Integers:
     """The columns that a port map's ``columns`` means."""
     everything = np.arange(code.n)
     if name in ("transmitted", "unpunctured") and code.transmitted.size == code.n:
-        raise InputError(f"{code.name} has no punctured column. Name them with --puncture.")
+        raise InputError(
+            f"{code.name} has no punctured column. Name them with {argument('puncture')}."
+        )
     sets = {
         "all": lambda: everything,
         "transmitted": lambda: code.transmitted,

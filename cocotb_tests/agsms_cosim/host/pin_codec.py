@@ -31,9 +31,10 @@ from .side_ports import SettingPorts, StatusPorts, TracePorts
 
 
 class PinCodec:
-    """A design that was built for `config`. With `strict`, it must keep all our core's promises.
+    """Converts frames for a design that was built for `config`.
 
-    A design of several codes has a codec for each; `code_index` is its value of ``cfg_code``.
+    With `strict`, the design must keep all of our core's promises. A design of several codes has
+    a codec for each, and `code_index` is its value of ``cfg_code``.
     """
 
     def __init__(
@@ -60,7 +61,7 @@ class PinCodec:
         self.llr = formats.llr.layout
         self.soft = formats.outputs[SOFT].layout if SOFT in formats.outputs else None
         self.bits = BeatLayout(per_beat=result.layout.per_beat, first=result.layout.first)
-        #: The nodes that the design gives out, where they are not simply all.
+        #: The nodes that the design gives out; None if it gives all.
         self.bit_nodes = self._some_nodes(result)
         self.posterior_nodes = self._some_nodes(formats.outputs[SOFT]) if self.soft else None
         self.posterior_limits = tuple(port_map.soft.get("limits", ())) or None
@@ -70,10 +71,12 @@ class PinCodec:
         outputs = {stream: form.used_bits() for stream, form in formats.outputs.items()}
         self._status.mark_used(outputs)
         control = self._control()
-        rides = self.soft and not self.has(f"{SOFT}_tvalid") and SOFT not in self._read_streams()
-        if rides and len(outputs[SOFT]) != len(outputs[BITS]):
+        with_bits = (
+            self.soft and not self.has(f"{SOFT}_tvalid") and SOFT not in self._read_streams()
+        )
+        if with_bits and len(outputs[SOFT]) != len(outputs[BITS]):
             beats = f"{len(outputs[SOFT])} beats, and the bits beside it in {len(outputs[BITS])}"
-            raise formats.misfit(f"{SOFT}_tdata", f"would give a frame in {beats}", "soft")
+            raise formats.width_error(f"{SOFT}_tdata", f"would give a frame in {beats}", "soft")
         self.wiring = Wiring(
             connections=self._connections,
             ties=matched.ties,
@@ -195,7 +198,7 @@ class PinCodec:
                 raise InputError(f"control.{key} needs {port} under [ports].")
         unpaced = not self.has(f"{INPUT}_tvalid") and self._formats.llr.beats > 1
         if unpaced and keys.get("start") not in ("before", "first"):
-            raise self._formats.misfit(
+            raise self._formats.width_error(
                 f"{INPUT}_tdata",
                 f"takes {self._formats.llr.beats} beats for a frame, with no enable. Give the "
                 'enable, or [llr] per_beat, or [control] start = "before" or "first"',
@@ -219,7 +222,7 @@ class PinCodec:
         if any(
             beat >> self.widths[f"{INPUT}_tdata"] for beat in self.port_map.llr.get("header", ())
         ):
-            raise formats.misfit(f"{INPUT}_tdata", "cannot hold llr.header")
+            raise formats.width_error(f"{INPUT}_tdata", "cannot hold llr.header")
         carried = {f"{INPUT}_address": ("llr", formats.llr)}
         for stream, form in sorted(formats.outputs.items(), key=lambda item: item[1].beats):
             port = "read_address" if stream in self._read_streams() else f"{stream}_address"
@@ -233,7 +236,9 @@ class PinCodec:
                 if addresses[port][0] < 0 or addresses[port][-1] >> self.widths[port]:
                     span = f"{addresses[port][0]} to {addresses[port][-1]}"
                     beats = f"{form.nodes.size} values, {form.layout.per_beat} in a beat"
-                    raise formats.misfit(port, f"cannot hold the addresses {span} ({beats})", table)
+                    raise formats.width_error(
+                        port, f"cannot hold the addresses {span} ({beats})", table
+                    )
         return addresses
 
 

@@ -54,10 +54,10 @@ class SettingPorts:
         return {port: wanted[port] + self._offset.get(port, 0) for port in self._ports}
 
     def _range(self, port: str) -> range:
-        """Our values that a port can carry."""
+        """The values of a setting that its port can carry."""
         connection, offset = self._ports[port], self._offset.get(port, 0)
         if connection.is_integer and port not in ("cfg_stop", "cfg_code"):
-            # Its VHDL range is not known, and leaving it would be our fault and not the design's.
+            # The range of a VHDL integer is not known, so never exceed the configured value.
             own = setting_ports(self.config)[port]
             return range(min(own, 1), own + 1)
         return range(-offset, (1 << min(connection.width, 62)) - offset)
@@ -67,7 +67,7 @@ class SettingPorts:
         # Without the port, the number only has to tell one stop rule from every other.
         codes = self._stop_codes if "cfg_stop" in self._ports else _STOP_NUMBERS
         wanted["cfg_stop"] = codes.get(config.stop, -1)
-        if config.grouping == "static" and (port := "cfg_static_iterations") in self._ports:
+        if config.schedule.static and (port := "cfg_static_iterations") in self._ports:
             most = self._range(port)[-1]
             wanted[port] = max(min(wanted[port], most), config.max_iter)
         return wanted
@@ -76,13 +76,13 @@ class SettingPorts:
         own, wanted = self._wanted(self.config), self._wanted(config)
         for port in self._ports:
             if port == "cfg_stop" and wanted[port] < 0:
-                return self._formats.misfit(
+                return self._formats.width_error(
                     port, f"has no value for the stop rule {config.stop}", "stop"
                 )
             if wanted[port] not in self._range(port):
-                return self._formats.misfit(port, f"cannot hold {wanted[port]}")
-        # The paper's decoders run static grouping too, as so many static iterations.
-        runs_as_static = config.grouping == "static" and self.config.grouping != "layered"
+                return self._formats.width_error(port, f"cannot hold {wanted[port]}")
+        # An adaptive design can run static grouping, with every iteration a static one.
+        runs_as_static = config.schedule.static and not self.config.schedule.layered
         matters = [*effective(config), *(["static_iterations"] if runs_as_static else [])]
         differing = [
             name
@@ -128,13 +128,13 @@ class StatusPorts:
                 )
             available = connections[f"{source}_tdata"].width
             if low + (width or 1) > available:
-                raise formats.misfit(f"{source}_tdata", f"lacks the bits of status.{name}")
+                raise formats.width_error(f"{source}_tdata", f"lacks the bits of status.{name}")
             mask = (1 << (width or available)) - 1
             self._fields[name] = source, starts.get(section, 0) + beat, low, mask, mask * inverted
         port = f"{STATUS}_tdata"
         self._is_ours = port in connections and all(f[0] != STATUS for f in self._fields.values())
         if self._is_ours and connections[port].width != STATUS_BITS:
-            raise formats.misfit(port, f"is not our {STATUS_BITS}-bit status beat", "status")
+            raise formats.width_error(port, f"is not our {STATUS_BITS}-bit status beat", "status")
 
     def mark_used(self, outputs: dict[str, list[int]]) -> None:
         """Add the fields to the bits that carry something in each stream's beats."""
@@ -171,9 +171,11 @@ class TracePorts:
         )
         lanes = self._layout.per_beat
         if mask and mask.width != lanes:
-            raise formats.misfit("trace_mask", f"does not have one bit for each of {lanes} lanes")
+            raise formats.width_error(
+                "trace_mask", f"does not have one bit for each of {lanes} lanes"
+            )
         if self._keys.get("node_per_lane") and self._connections["trace_node"].width % lanes:
-            raise formats.misfit("trace_node", f"does not divide into {lanes} nodes")
+            raise formats.width_error("trace_node", f"does not divide into {lanes} nodes")
 
     def updates(self, events: list[Event]) -> Updates:
         """One update for each lane of each event that is inside the mask."""
@@ -208,7 +210,7 @@ class TracePorts:
         )
 
     def _unwrapped(self, name: str, counts: Integers | None) -> Integers | None:
-        """A counter that is only there to be watched may wrap round."""
+        """The true values of a trace counter, which may be narrow and wrap around."""
         if counts is None:
             return None
         modulus = 1 << min(self._connections[f"trace_{name}"].width, 62)

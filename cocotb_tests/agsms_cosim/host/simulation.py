@@ -14,8 +14,8 @@ from agsms_rtl.export.verilog import generate_verilog
 
 from ..bench.messages import Burst, Packet, Reply
 from ..dut.design import Design
-from ..dut.port_map import PortMap
-from ..frames import Frame
+from ..dut.port_map import PortMap, port_map_words
+from ..frames import Frame, updates_per_iteration
 from ..simulators.common import scratch_folder
 from ..simulators.launch import NAMES, Simulator, choose_simulator, elaborate
 from .bench_process import BenchProcess
@@ -25,8 +25,10 @@ from .pin_codec import PinCodec
 OWN_PORT_MAP = PortMap(reset_cycles=1)
 
 _FEWEST_HANG_CYCLES = 5_000
+#: How much slower the folded core may be than the flat one, for each frame in flight.
 _FOLDED_SLOWDOWN = 4
-_PATIENCE_SECONDS = 2.0
+#: Generating Verilog is announced if it takes longer than this.
+_NOTICE_SECONDS = 2.0
 
 _log = logging.getLogger(__name__)
 
@@ -34,11 +36,11 @@ _log = logging.getLogger(__name__)
 class Simulation:
     """A context manager. The simulator starts when it is first needed, and again after a fault.
 
-    `design` is a user's, or a `Build` of our core. With `build`, a user's design is held to all
-    that our core promises: the cycle model, zero padding, and no X even on idle data lines.
+    `design` is a user's, or a `Build` of our core. With `build`, a user's design must keep all
+    of our core's promises: the cycle model, zero padding, and no X even on idle data lines.
 
     `codes` are those that ``cfg_code`` chooses from, each with its configuration; a `Build` has
-    its own. `code`, `config`, `build` and `codec` are then of one of them: see `for_frame`.
+    its own. `code`, `config`, `build` and `codec` then describe one of them: see `for_frame`.
     """
 
     code: Code
@@ -70,9 +72,9 @@ class Simulation:
             names = ", ".join(listed.name for listed, _ in codes)
             raise InputError(f"the build is for {names}, not for {code.name}.")
         self._hang_cycles = hang_cycles
-        #: The simulation as each code meets it, by fingerprint. All use this one's simulator.
+        #: A view of this simulation for each code, by fingerprint. All share its simulator.
         self._views: dict[str, Simulation] = {}
-        self._holder = self
+        self._owner = self
         self._bench: BenchProcess | None = None
         with ExitStack() as stack:
             self._scratch = stack.enter_context(scratch_folder())
@@ -88,7 +90,7 @@ class Simulation:
             if len(decoders) > 1 and not self.codec.has("cfg_code"):
                 raise InputError(
                     f"{self.design.top} has no port cfg_code to choose among {len(decoders)} "
-                    "codes. Name it under [ports] in a port map (--map)."
+                    f"codes. Name it under [ports] in {port_map_words()}."
                 )
             self._cleanup = stack.pop_all()
 
@@ -101,7 +103,7 @@ class Simulation:
 
     @property
     def each_code(self) -> list["Simulation"]:
-        """The same simulation as each of the design's codes meets it, in the order of the list."""
+        """A view of the simulation for each of the design's codes, in the order of the list."""
         return list(self._views.values())
 
     @property
@@ -143,26 +145,25 @@ class Simulation:
         return self.for_frame(frame).codec.packet(frame, filler)
 
     def submit(
-        self, packets: list[Packet], configs: list[Config], patience: int = 0, **pacing: Any
+        self, packets: list[Packet], configs: list[Config], hang_cycles: int = 0, **pacing: Any
     ) -> None:
         """Start a burst; `pacing` holds further fields of `Burst`.
 
-        Unless the user has set the limit, no fewer than `patience` cycles count as a hang.
+        `hang_cycles` can raise the default limit for a hang, but not one that the user has set.
         """
         if self.codec.wiring.control and len(packets) > 1:
             raise ValueError("a design with start, done or busy takes one packet in a burst.")
-        views, holder = [self._chosen_by(packet) for packet in packets], self._holder
+        views, owner = [self._chosen_by(packet) for packet in packets], self._owner
         distinct = dict.fromkeys(views)
-        layered = self.config.grouping == "layered"
-        updates = max(max(view.code.n, view.code.edges * layered) for view in distinct)
+        updates = max(max(v.code.n, updates_per_iteration(v.code, v.config)) for v in distinct)
         usual = (view._default_hang_cycles(c) for view in distinct for c in configs)
-        if holder._bench is None:
-            holder._bench = BenchProcess(self._elaborated, self.codec.wiring, self._scratch)
-        holder._bench.submit(
+        if owner._bench is None:
+            owner._bench = BenchProcess(self._elaborated, self.codec.wiring, self._scratch)
+        owner._bench.submit(
             Burst(
                 packets=packets,
                 wirings=[view.codec.wiring for view in views],
-                hang_cycles=self._hang_cycles or max(patience, *usual),
+                hang_cycles=self._hang_cycles or max(hang_cycles, *usual),
                 most_events=(max(config.max_iter for config in configs) + 2) * updates,
                 **pacing,
             )
@@ -170,8 +171,8 @@ class Simulation:
 
     def reply(self, on_progress: Callable[[int], None] | None = None) -> Reply:
         """Wait for the end of the burst. `on_progress` is as for `BenchProcess.reply`."""
-        assert self._holder._bench, "no burst was submitted"
-        reply = self._holder._bench.reply(on_progress)
+        assert self._owner._bench, "no burst was submitted"
+        reply = self._owner._bench.reply(on_progress)
         if reply.fault:
             self.restart()
             if reply.fault.kind == "missing file":
@@ -184,16 +185,16 @@ class Simulation:
     def finish(self) -> None:
         """End the simulator in good order, and raise `ToolError` if it reports a failure."""
         try:
-            if self._holder._bench:
-                self._holder._bench.finish()
+            if self._owner._bench:
+                self._owner._bench.finish()
         finally:
             self.restart()
 
     def restart(self) -> None:
         """End the simulator, so that the next burst finds the design as it is at power-up."""
-        if self._holder._bench:
-            self._holder._bench.close()
-            self._holder._bench = None
+        if self._owner._bench:
+            self._owner._bench.close()
+            self._owner._bench = None
 
     def _chosen_by(self, packet: Packet) -> "Simulation":
         """The view of the code that a packet asks for. A value past the list acts as 0."""
@@ -221,7 +222,7 @@ class Simulation:
     def _generate(self, build: Build) -> Design:
         message = "Generating Verilog for %s. The result is cached for later runs."
         notice = threading.Timer(
-            _PATIENCE_SECONDS,
+            _NOTICE_SECONDS,
             _log.info,
             [message, ", ".join(code.name for code in build.all_codes)],
         )

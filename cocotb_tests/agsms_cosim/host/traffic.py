@@ -29,7 +29,7 @@ class Traffic:
     stall: float = 0.0
     #: Early and missing tlast, values out of range, and resets in mid-frame.
     misuse: bool = False
-    #: Only the resets, and those for a few frames of each batch.
+    #: Resets in mid-frame, for a few frames of each batch. `misuse` includes them for all.
     resets: bool = False
     seed: int = 0
 
@@ -62,22 +62,24 @@ def trials(
     """The bursts that `traffic` asks for. `slowest` is the most cycles that a frame has taken."""
     rng = np.random.default_rng([traffic.seed, batch[0].number])
     # With the first frame sent again at the end, each one follows another.
-    train = [*batch, batch[0]]
+    sequence = [*batch, batch[0]]
     if traffic.back_to_back:
-        yield from _bursts(simulation, [_plain(simulation, item, BACK_TO_BACK) for item in train])
+        yield from _bursts(
+            simulation, [_plain(simulation, item, BACK_TO_BACK) for item in sequence]
+        )
     if traffic.stall:
-        sendings = [_with_junk(simulation.for_frame(item.frame), item, rng) for item in train]
+        sendings = [_with_junk(simulation.for_frame(item.frame), item, rng) for item in sequence]
         yield from _stalled(_bursts(simulation, sendings), traffic.stall, 2 * slowest, rng)
     if traffic.misuse:
         for place, item in enumerate(batch):
             view = simulation.for_frame(item.frame)
-            yield from _misuse(view, _company(simulation, batch, place), traffic, slowest)
+            yield from _misuse(view, _frames_in_core(simulation, batch, place), traffic, slowest)
     elif traffic.resets:
         for place in range(0, len(batch), _FRAMES_PER_RESET):
-            yield from _reset(simulation, _company(simulation, batch, place), rng, slowest)
+            yield from _reset(simulation, _frames_in_core(simulation, batch, place), rng, slowest)
 
 
-def _company(simulation: Simulation, batch: list[Numbered], place: int) -> list[Numbered]:
+def _frames_in_core(simulation: Simulation, batch: list[Numbered], place: int) -> list[Numbered]:
     """A frame, and those that are sent after it to be in the design at the same time.
 
     Where frames may be of several codes or in flight together, these are the next of the batch.
@@ -89,7 +91,7 @@ def _company(simulation: Simulation, batch: list[Numbered], place: int) -> list[
 
 
 def _bursts(simulation: Simulation, sendings: list[Sending]) -> Iterator[Trial]:
-    """As few bursts as the design allows."""
+    """Put the packets into as few bursts as the design allows."""
     if not simulation.codec.queues_frames:
         yield from (Trial([sending]) for sending in sendings)
     elif simulation.codec.port_map.hold_settings:
@@ -124,7 +126,7 @@ def _with_junk(simulation: Simulation, item: Numbered, rng: np.random.Generator)
 def _misuse(
     simulation: Simulation, items: list[Numbered], traffic: Traffic, slowest: int
 ) -> Iterator[Trial]:
-    """Each kind of misuse of the first frame, with the second straight after it; then a reset."""
+    """Send the first frame with one kind of misuse and the second after it, then reset."""
     item = items[0]
     rng = np.random.default_rng([traffic.seed, item.number, 1])
     misuses = [*_bad_framing(simulation, item, rng), *_out_of_range(simulation, item, rng)]
@@ -186,7 +188,7 @@ def _out_of_range(
     wide = codec.as_received(wide)
     yield Sending(number, wide, simulation.packet(wide), "LLRs out of range")
 
-    # What a setting out of range acts as is a promise of our core alone.
+    # Only our own core defines how it treats a setting that is out of range.
     if not simulation.build:
         return
     # A cap that would be 1 if its top bits were lost.

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
 
-from agsms.errors import AgsmsError, InputError, ToolError
+from agsms.errors import AgsmsError, InputError, ToolError, argument
 
 from ..dut.design import Design, Port
 from ..time_limit import OutOfTime, check_time, seconds_left
@@ -59,6 +59,11 @@ def require_space(folder: Path) -> None:
         raise ToolError(
             f"the temporary folder {folder.parent} is full. Make room, or name another in TMPDIR."
         )
+
+
+def simulator_argument(name: str) -> str:
+    """How the user chooses the simulator `name`, for a message."""
+    return argument("simulator", name, as_flag="--sim")
 
 
 def require_program(name: str, advice: str) -> str:

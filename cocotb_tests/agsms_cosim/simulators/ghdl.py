@@ -47,7 +47,7 @@ class Scalar(NamedTuple):
 
     @property
     def indices(self) -> list[str]:
-        """Those indices."""
+        """The last indices of the path."""
         return re.findall(r"[^(),]+", self.path[len(self.field) :])
 
 
@@ -57,7 +57,7 @@ def read_scalar(line: str, top: str) -> Scalar | None:
         return None
     _, port, rest, storage, value = found.groups()
     if storage == "i32":
-        # An unconstrained integer starts at its most negative value, which nobody means.
+        # An integer with no default starts at its most negative value. Drive 0 in its place.
         return Scalar(port, port + rest, "integer", 0 if int(value) == -(2**31) else int(value))
     if value in ("true", "false"):
         return Scalar(port, port + rest, "boolean", int(value == "true"))
@@ -71,7 +71,10 @@ def is_real(value: int | str) -> bool:
 
 
 class VhdlPorts:
-    """A field of a record is a port of its own. An array has its lowest index in the low bits."""
+    """An entity's ports, and the wrapper that they may need.
+
+    A field of a record is a port of its own. An array has its lowest index in the low bits.
+    """
 
     def __init__(self, scalars: list[tuple[Scalar, bool]], *, wrap: bool) -> None:
         usable = [(scalar, is_input) for scalar, is_input in scalars if scalar.kind]
@@ -117,7 +120,7 @@ class VhdlPorts:
         else:
             self._associations.append(f"{first.path} => {name}")
         if kind == "integer":
-            # GHDL accepts a port of any range here, as long as it cannot see this one's bounds.
+            # With bounds from a generic, GHDL lets this port connect to an integer of any range.
             kind += f" range -agsms_bound to agsms_bound := {first.initial}"
         self._declarations.append(f"{name} : {'in' if is_input else 'out'} {kind}")
         return Net(name, _WIDTHS[str(first.kind)] * len(low_first))
@@ -213,7 +216,7 @@ class Ghdl:
         return any(any(Path(i).glob(p)) for i in self.design.includes for p in patterns)
 
     def _readable(self, source: Path, number: int) -> Path:
-        """GHDL refuses the byte order mark that Windows editors put in front of UTF-8."""
+        """The source, or a copy without the UTF-8 byte order mark, which GHDL refuses."""
         if not (data := source.read_bytes()).startswith(codecs.BOM_UTF8):
             return source
         (folder := self._scratch / f"source{number}").mkdir()
@@ -260,7 +263,7 @@ class Ghdl:
         return scalars
 
     def _listed(self, modes: Mapping[str, str]) -> Iterator[Scalar]:
-        """GHDL lists the ports, then every bit of every memory: it is stopped before those."""
+        """The ports' scalars. GHDL goes on to list every bit of every memory, so it is stopped."""
         command = self._run_command("--trace-signals", *_START_ONLY)
         with subprocess.Popen(
             command,

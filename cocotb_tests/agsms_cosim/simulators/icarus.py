@@ -7,13 +7,9 @@ from cocotb_tools.config import lib_entry
 
 from ..dut.design import Design
 from ..dut.sources import ParsedVerilog, with_old_keywords
-from .common import compile_error, require_program, run_program
+from .common import compile_error, require_program, run_program, simulator_argument
 
-_ADVICE = (
-    "Install Icarus Verilog (Debian and Ubuntu: apt-get install iverilog; macOS: brew install "
-    "icarus-verilog), or use --sim verilator."
-)
-# It is compiled first, so files without a timescale inherit this one.
+# This module is compiled first, so that files without a timescale inherit its own.
 _WAVES_MODULE = """`timescale 1ns/1ps
 module agsms_waves;
   reg [8*4096-1:0] path;
@@ -24,6 +20,14 @@ module agsms_waves;
 endmodule
 """
 _UNKNOWN_PARAMETER = r"parameter \S+ not found"
+
+
+def _program(name: str) -> str:
+    advice = (
+        "Install Icarus Verilog (Debian and Ubuntu: apt-get install iverilog; macOS: brew install "
+        f"icarus-verilog), or use {simulator_argument('verilator')}."
+    )
+    return require_program(name, advice)
 
 
 class Icarus:
@@ -42,14 +46,14 @@ class Icarus:
     def command(self, waves: str | None = None) -> list[str]:
         """The command that simulates the design with cocotb loaded."""
         record = [f"+agsms_waves={waves}"] if waves else ["-none"]
-        vvp = require_program("vvp", _ADVICE)
+        vvp = _program("vvp")
         return [vvp, "-n", "-m", lib_entry("vpi", "icarus"), str(self._compiled), *record]
 
     def _compile(self, scratch: Path, old_keywords: bool) -> None:
         design = self.design
         waves_module = scratch / "agsms_waves.v"
         waves_module.write_text(_WAVES_MODULE.format(top=design.top))
-        command: list[str | Path] = [require_program("iverilog", _ADVICE), "-o", self._compiled]
+        command: list[str | Path] = [_program("iverilog"), "-o", self._compiled]
         command += ["-s", design.top, "-s", "agsms_waves"]
         command += [f"-P{design.top}.{name}={value}" for name, value in design.parameters.items()]
         options = [a for a in design.source_arguments if a.startswith("-")]

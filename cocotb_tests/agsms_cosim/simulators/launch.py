@@ -19,7 +19,7 @@ from agsms.errors import InputError, ToolError, require_choice
 from ..bench.log import messages, tail
 from ..bench.messages import LOG_VARIABLE
 from ..dut.design import Design
-from .common import Elaborated, scratch_folder
+from .common import Elaborated, scratch_folder, simulator_argument
 from .ghdl import Ghdl
 from .icarus import Icarus
 from .verilator import OLDEST_VERSION, Verilator, compiler_command, find_verilator
@@ -32,23 +32,24 @@ _log = logging.getLogger(__name__)
 
 
 def choose_simulator(asked: Simulator | None, *, vhdl: bool) -> Simulator:
-    """GHDL for VHDL. Else the one that was asked for, with Icarus in place of a missing Verilator.
+    """GHDL for VHDL, or else the one that was asked for. Icarus replaces a missing Verilator.
 
     ``"verilator"`` is the Python functions' default, so it too gives GHDL for VHDL.
     """
     if sys.platform == "win32":
         raise ToolError(
             "co-simulation cannot start on Windows, since the bench reaches its simulator through "
-            "a Unix socket. Use WSL, or run your own simulator and compare with --trace-log."
+            "a Unix socket. Use WSL, or run your own simulator and compare its log with "
+            "agsms cosim --trace-log."
         )
     if asked is not None:
         require_choice("simulator", asked, get_args(Simulator))
     if vhdl:
         if asked == "icarus":
-            raise InputError("Icarus does not read VHDL. Use --sim ghdl, or leave --sim out.")
+            raise InputError(f"Icarus does not read VHDL. Use {simulator_argument('ghdl')}.")
         return "ghdl"
     if asked == "ghdl":
-        raise InputError("GHDL reads only VHDL, which --dut takes from .vhd and .vhdl files.")
+        raise InputError("GHDL reads only VHDL, from files that end in .vhd, .vhdl or .vho.")
     if asked == "icarus":
         return asked
     has_icarus = shutil.which("iverilog") is not None
