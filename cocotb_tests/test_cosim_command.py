@@ -199,7 +199,7 @@ def test_default_run_finds_a_narrow_counter_and_replays_its_frame(tmp_path):
     assert (again["frame"], again["match"]) == (found["frame"], False)
 
 
-def test_a_vector_set_with_a_rule_needs_its_file(tmp_path):
+def test_a_vector_set_with_a_tabulated_rule_needs_no_rule_file(tmp_path):
     (rule := tmp_path / "same.py").write_text(
         "import agsms\nclass Same(agsms.Rule):\n"
         "    def correct(self, least):\n        return super().correct(least)\n"
@@ -208,6 +208,5 @@ def test_a_vector_set_with_a_rule_needs_its_file(tmp_path):
     llr = noisy_frames(code, config, 1)[0].llr
     agsms.write_vectors(tmp_path / "set", agsms.Stimulus.of(code, config, llr, quantized=True))
     arguments = ["--vectors", tmp_path / "set", *tiny_arguments()[:2], *tiny_arguments()[6:]]
-    result = cosim(*arguments)
-    assert (result.exit_code, "--rule FILE.py" in result.stderr) == (2, True)
-    assert cosim(*arguments, "--rule", rule, "--stall", 0).exit_code == 0
+    rule.unlink()
+    assert cosim(*arguments, "--stall", 0).exit_code == 0

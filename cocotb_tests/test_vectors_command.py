@@ -98,7 +98,7 @@ def test_verify_runs_a_rule_only_when_it_is_given(tmp_path):
     (rule := tmp_path / "rule.py").write_text(text.format("least // 2"))
     (other := tmp_path / "other.py").write_text(text.format("least // 3"))
     agsms(*EXPORT, folder := tmp_path / "set", "--rule", rule, "--frames", 1, "--max-iter", 2)
-    assert "--rule" in refusal("vectors", "verify", folder)
+    assert records("vectors", "verify", folder)[0]["match"]
     assert records("vectors", "verify", folder, "--rule", rule)[0]["match"]
     assert "MISMATCH" in agsms("vectors", "verify", folder, "--rule", other, status=1).stdout
 

@@ -17,7 +17,12 @@ from tables import api, codes, cores, planted, rtl, schedules, software, studies
 TABLES: dict[str, dict[str, Callable[[], str]]] = {
     "api.md": {"reference": api.reference},
     "codes.md": {"defaults": codes.defaults_table},
-    "speed.md": {"speed": software.speed_table, "machines": software.machine_table},
+    "speed.md": {
+        "decode": software.decode_table,
+        "rules": software.rule_table,
+        "speed": software.speed_table,
+        "machines": software.machine_table,
+    },
     "limits.md": {"scaling": software.scaling_table},
     "word-widths.md": {"widths": studies.width_table},
     "paper.md": {

@@ -7,6 +7,8 @@ from .config.config import Config as Config
 from .config.defaults import default_config as default_config
 from .config.file import read_config as read_config
 from .config.file import write_config as write_config
+from .config.tables import LookupTable as LookupTable
+from .config.tables import RuleTables as RuleTables
 from .decoders.api import decode as decode
 from .decoders.api import trace as trace
 from .decoders.arithmetic import Rule as Rule
@@ -14,9 +16,12 @@ from .decoders.result import Result as Result
 from .decoders.result import Results as Results
 from .decoders.result import Step as Step
 from .decoders.result import Trace as Trace
+from .decoders.tabulation import NotTabulable as NotTabulable
+from .decoders.tabulation import rule_tables as rule_tables
 from .decoders.user_rule import load_rule as load_rule
 from .errors import AgsmsError as AgsmsError
 from .errors import InputError as InputError
+from .errors import SlowDecodingWarning as SlowDecodingWarning
 from .errors import ToolError as ToolError
 from .fixed_point import quantize as quantize
 from .fixed_point import to_fxp as to_fxp

@@ -23,6 +23,10 @@ class ToolError(AgsmsError, RuntimeError):
     """An outside program or an optional package is missing, or it failed."""
 
 
+class SlowDecodingWarning(UserWarning):
+    """The fast back end cannot run a decoder, so the far slower reference back end does."""
+
+
 # Naming a setting in a message: as a flag in a command, and as an argument in a Python call.
 
 _in_command = False

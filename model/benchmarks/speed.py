@@ -230,6 +230,7 @@ def _measure(mackay: Path | None) -> dict[str, Any]:
         WIFI,
         {
             "AGSMS-II, 6 bits": _ours(wifi),
+            # The README and the page's first table quote the rows "through `decode`".
             "AGSMS-II through `decode`": _public(wifi),
             "static, cap 81, 6 bits": _ours(wifi, **static),
             "static through `decode`": _public(wifi, **static),

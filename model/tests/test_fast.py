@@ -9,6 +9,7 @@ from agsms import (
     Code,
     Config,
     InputError,
+    Rule,
     decode,
     default_config,
     load_code,
@@ -21,7 +22,15 @@ from agsms.config.config import smallest
 from agsms.config.schedules import GROUPINGS, SCHEDULES, STOP_RULES, STOPS
 from agsms.decoders.fast.decoder import FastDecoder
 from agsms.decoders.fast.layout_circulant import staircase_tables, suits
-from support import LONG_TESTS, case_decoder, circulant_code, known_answers, ragged_code, thorough
+from support import (
+    LONG_TESTS,
+    case_decoder,
+    circulant_code,
+    known_answers,
+    long,
+    ragged_code,
+    thorough,
+)
 
 #: How many times more examples the property tests draw.
 EFFORT = 10 if LONG_TESTS else 1
@@ -91,10 +100,14 @@ def decoders_with_options(draw):
     layered = SCHEDULES[grouping].layered
     orders = ["natural", "local-girth", "informed"] if SCHEDULES[grouping].static else ["natural"]
     bits = st.sampled_from([2, 3, 4, 7, 8, 9, 15, 16])
-    return code, config.replace(
+    stop, layers = draw(st.sampled_from(STOPS)), range(code.m // code.block_size)
+    config = config.replace(
+        layer_order=draw(st.none() | st.permutations(layers)) if layered else None,
+        stop_delay=0 if STOP_RULES[stop].after_group else draw(st.integers(0, 3)),
+        converged_flag=draw(st.sampled_from(["syndrome", "stop-test"])),
         grouping=grouping,
         order=draw(st.sampled_from(orders)),
-        stop=draw(st.sampled_from([stop for stop in STOPS if layered or stop != "on-the-fly"])),
+        stop=stop,
         llr_bits=draw(bits),
         msg_bits=draw(bits),
         app_bits=draw(st.just(0) | bits | st.integers(17, 24)),
@@ -104,6 +117,16 @@ def decoders_with_options(draw):
         saturation=draw(st.sampled_from(["symmetric", "twos-complement"])),
         minima=0 if layered else draw(st.sampled_from([0, 0, 0, 2, 3, 4])),
     )
+    return code, config
+
+
+@st.composite
+def decoders_with_a_table(draw):
+    code, config = draw(decoders_with_options())
+    values = st.integers(0, config.msg_max)
+    starts = [0, *sorted(draw(st.sets(st.integers(1, config.msg_max), min_size=1, max_size=15)))]
+    levels = sorted(draw(st.lists(values, min_size=len(starts), max_size=len(starts))))
+    return code, config.replace(scale=1, offset=0, msg_table=list(zip(starts, levels, strict=True)))
 
 
 def values_for(code, config, seed):
@@ -118,7 +141,9 @@ def assert_back_ends_agree(code, llr, config, **how):
     assert decode(code, llr, config, **how) == decode(code, llr, config, backend="reference", **how)
 
 
-@pytest.mark.parametrize("case", known_answers() + known_answers("option"))
+@pytest.mark.parametrize(
+    "case", known_answers() + known_answers("option") + known_answers("variant")
+)
 def test_known_answer(case):
     code, config = case_decoder(case)
     assert decode(code, case["llr"], config, quantized=True)[0].to_dict() == case["expect"]
@@ -168,9 +193,28 @@ def groups_in(schedules):
 @pytest.mark.parametrize("stop", STOPS)
 def test_layered_frames_that_share_a_vector_do_not_disturb_each_other(stop):
     code = ragged_code(5, n=30, m=14)
+    delay = int(not STOP_RULES[stop].after_group)
     config = default_config(code, grouping="layered", stop=stop, max_iter=4)
     llr = np.random.default_rng(0).normal(3, np.resize([0.1, 2, 4], (100, 1)), (100, code.n))
     assert_back_ends_agree(code, llr, config, jobs=1)
+    delayed = config.replace(stop_delay=delay, converged_flag="stop-test")
+    assert_back_ends_agree(code, llr[:50], delayed, jobs=1)
+
+
+@long
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(decoders_with_a_table(), seeds)
+def test_a_message_table_equals_the_reference(decoder, seed):
+    code, config = decoder
+    assert_back_ends_agree(code, values_for(code, config, seed), config, quantized=True)
+
+
+@pytest.mark.parametrize("grouping", ["II", pytest.param("layered", marks=long)])
+def test_a_floating_point_table_equals_the_reference(grouping):
+    code = ragged_code(3)
+    config = default_config(code, grouping=grouping, msg_table="0=1/3=2/7=9", max_iter=4)
+    llr = np.random.default_rng(0).integers(-6, 12, (8, code.n)) / 4
+    assert_back_ends_agree(code, llr, config, arithmetic="float-ms")
 
 
 @thorough
@@ -261,6 +305,7 @@ def dvb_like_code(seed, q):
         {"grouping": "I", "group_cap": 100, "threshold": 1},
         {"grouping": "sweep", "group_cap": 250, "saturation": "twos-complement", "max_iter": 2},
         {"grouping": "static", "group_cap": 170, "order": "informed"},
+        pytest.param({"msg_table": "0=1/4=4/8=9", "stop": "on-the-fly"}, marks=long),
     ],
     ids=str,
 )
@@ -360,3 +405,55 @@ def test_a_sweep_counts_each_node_once_when_its_block_is_visited(code):
         checks = code.columns[first : first + code.block_size]
         additions += np.isin(np.concatenate(checks), step.unsatisfied).sum()
     assert (report.additions[0], report.comparisons[0]) == (additions, code.n)
+
+
+def random_rule(seed):
+    """A rule whose every step is a random function of one value: a bent line, then saturation."""
+    rng = np.random.default_rng(seed)
+
+    def bent(odd_one_in):
+        kind, limit = rng.integers(odd_one_in), rng.choice([7, 31, 127, 500])
+        noise, low = rng.integers(-2, 3, 17), -limit - rng.integers(2)
+        lines = {0: lambda x: (7 * x + 4) >> 3, 1: lambda x: x + noise[x % 17]}
+        return lambda x: np.clip(lines.get(kind, lambda x: x)(x), low, limit)
+
+    channel, least, c2v, posterior, extrinsic, later, first = map(bent, [4, 3, 4, 6, 6, 3, 4])
+    below = rng.choice([0, 0, 1, -1, 2])
+
+    class Random(Rule):
+        def channel(self, values):
+            return channel(values)
+
+        def negative(self, values):
+            return values < below
+
+        def correct(self, values):
+            return least(values)
+
+        def check_to_variable(self, values):
+            return c2v(values)
+
+        def posterior(self, values):
+            return posterior(values)
+
+        def extrinsic(self, total, message):
+            return extrinsic(total - message)
+
+        def variable_to_check(self, values, previous):
+            return later(values)
+
+        def message(self, values):
+            return first(values)
+
+    return Random
+
+
+@long
+@pytest.mark.filterwarnings("error::agsms.SlowDecodingWarning")
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(decoders_with_options(), seeds)
+def test_a_tabulated_rule_equals_the_reference(decoder, seed):
+    code, config = decoder
+    widths = {name: min(getattr(config, name), 9) for name in ("llr_bits", "msg_bits")}
+    config = config.replace(rule=random_rule(seed), **widths)
+    assert_back_ends_agree(code, values_for(code, config, seed), config, quantized=True)

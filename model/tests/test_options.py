@@ -34,6 +34,12 @@ def test_known_answer_and_schedule(case):
     assert traced.result.to_dict() == case["expect"]
 
 
+@pytest.mark.parametrize("case", known_answers("variant"))
+def test_known_answer_of_a_table_a_layer_order_or_a_stop_option(case):
+    code, config = case_decoder(case)
+    assert trace(code, case["llr"], config, quantized=True).result.to_dict() == case["expect"]
+
+
 @pytest.mark.parametrize("backend", ["reference", "fast"])
 def test_two_public_decoders(backend):
     lines = reference_data("public_decoder_cases.jsonl").read_text().splitlines()
@@ -108,7 +114,19 @@ def test_the_posterior_width_holds_the_most_negative_sum():
         ({"order": "informed"}, "order informed needs grouping static"),
         ({"minima": 2, "grouping": "layered"}, "minima does not apply to grouping layered"),
         ({"minima": 2, "arithmetic": "float-bp"}, "minima does not apply to sum-product"),
-        ({"stop": "on-the-fly"}, "needs grouping layered"),
+        ({"layer_order": "0/2/1"}, "needs grouping layered"),
+        ({"layer_order": "0/2/1", "grouping": "layered"}, "lists 3 layers, but ccsds-128 has 64"),
+        ({"layer_order": "0/2/2", "grouping": "layered"}, "every layer's number once"),
+        ({"layer_order": 5, "grouping": "layered"}, "every layer's number once"),
+        ({"stop_delay": 1, "stop": "group"}, "cannot follow stop group"),
+        ({"stop_delay": 4}, "from 0 to 3"),
+        ({"msg_table": "0=1/4=4", "offset": 1}, "takes the place of scale and offset"),
+        ({"msg_table": "0=1/4=32"}, "has the value 32, but the largest message of 6 bits"),
+        *(
+            ({"msg_table": table}, "2 to 16 steps")
+            for table in ("0=1", "1=1/2=2", "0=2/2=1", "0=1/3=2/3=3", "0=-1/2=2", "0=1/2")
+        ),
+        ({"msg_table": [(step, step) for step in range(17)]}, "2 to 16 steps"),
         ({"app_bits": 1}, "from 2 to 24, not 1. 0 means"),
         ({"minima": 5}, "from 2 to 4"),
         ({"llr_gain": 0}, "positive"),
@@ -133,7 +151,16 @@ def test_what_our_rtl_does_not_build_is_named():
 
 
 @pytest.mark.parametrize(
-    ("settings", "version"), [({}, 1), ({"grouping": "sweep"}, 2), ({"minima": 3}, 2)]
+    ("settings", "version"),
+    [
+        ({}, 1),
+        ({"grouping": "sweep"}, 2),
+        ({"minima": 3}, 2),
+        ({"grouping": "layered", "stop": "on-the-fly", "msg_table": "none"}, 2),
+        ({"stop": "on-the-fly"}, 3),
+        ({"stop_delay": 1}, 3),
+        ({"msg_table": "0=1/4=4"}, 3),
+    ],
 )
 def test_a_file_has_the_oldest_version_that_holds_it(tmp_path, settings, version):
     config = default_config(CODE, **settings)
@@ -149,3 +176,30 @@ def test_version_two_reads_and_is_what_we_write(tmp_path):
     assert list(config.to_dict().values())[11:] == later
     write_config(tmp_path / "c.toml", config)
     assert (tmp_path / "c.toml").read_text() == sample.read_text()
+
+
+def test_version_three_reads_and_is_what_we_write(tmp_path):
+    sample = Path(__file__).parent / "data" / "config_version3.toml"
+    config = read_config(sample, load_code("wifi-648-r56"))
+    assert list(config.to_dict().values())[11:] == ["0=1/4=4/8=9", "0/2/1/3", 1, "stop-test"]
+    write_config(tmp_path / "c.toml", config)
+    assert (tmp_path / "c.toml").read_text() == sample.read_text()
+
+
+def test_lists_have_one_spelling():
+    config = default_config(CODE, msg_table=[(0, 1), (4, 4), (8, 9)])
+    assert (
+        config
+        == config.replace(msg_table=" 0 = 1/04=4/8=9")
+        == config.replace(msg_table={0: 1, 4: 4, 8: 9})
+    )
+    assert (config.msg_steps, config.stored_msg_bits) == (((0, 1), (4, 4), (8, 9)), 3)
+    order = default_config(CODE, grouping="layered", layer_order=np.arange(64)[::-1])
+    assert order.layer_order.startswith("63/62/") and order.layers(CODE)[-1] == 0
+
+
+def test_a_floating_point_table_is_in_lsbs():
+    code = Code.from_rows([[0, 1]], n=2)
+    config = default_config(code, msg_table="0=1/4=6", frac_bits=1, max_iter=1, grouping="layered")
+    result = trace(code, [1.9, 2], config, arithmetic="float-ms").result
+    assert result.posterior.tolist() == [1.9 + 3, 2 + 0.5]

@@ -10,6 +10,8 @@ from agsms import InputError, Rule, decode, default_config, load_code, load_rule
 from command_line import agsms as run
 from command_line import records, refusal
 
+pytestmark = pytest.mark.filterwarnings("ignore::agsms.SlowDecodingWarning")
+
 CODE = load_code("ccsds-128")
 LLR = make_frames(CODE, ebn0=3, count=4).llr
 
@@ -97,7 +99,7 @@ def test_a_wrong_rule_is_explained(file, body, message):
         decode(CODE, LLR, default_config(CODE, rule=load_rule(file)))
 
 
-def test_a_vector_set_names_its_rule_and_never_runs_it(file, tmp_path):
+def test_a_vector_set_holds_the_tables_of_its_rule_and_never_runs_it(file, tmp_path):
     common = ["vectors", "export", "--code", "ccsds-128", "--soft", "--trace", "-o"]
     told = run(*common, tmp_path / "ruled", "--rule", file).stderr
     assert "does not build --rule MinusOne" in told
@@ -106,7 +108,7 @@ def test_a_vector_set_names_its_rule_and_never_runs_it(file, tmp_path):
         assert (tmp_path / "ruled" / name).read_text() == (tmp_path / "flagged" / name).read_text()
     file.with_suffix(".ran").unlink()
     assert agsms.read_vectors(tmp_path / "ruled").config.rule.name == "MinusOne"
-    assert "--rule FILE.py" in refusal("vectors", "verify", tmp_path / "ruled")
+    run("vectors", "verify", tmp_path / "ruled")
     assert not file.with_suffix(".ran").exists()
     run("vectors", "verify", tmp_path / "ruled", "--rule", file)
 
@@ -124,7 +126,7 @@ def test_a_study_runs_a_rule_and_its_files_never_do(file, tmp_path, monkeypatch)
     assert "--rule FILE.py" in refusal("study", settings)
     assert "--rule FILE.py" in refusal("study", "--config", settings)
     export = ["vectors", "export", "--study", tmp_path / "study", "-o", tmp_path / "set"]
-    assert "--rule FILE.py" in refusal(*export)
+    run(*export)
     assert not file.with_suffix(".ran").exists()
     run(*export, "--rule", file)
 
@@ -151,7 +153,6 @@ LOADING_RULES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*reference back end")
 @pytest.mark.parametrize("how", LOADING_RULES)
 def test_a_study_does_not_resume_after_a_table_of_its_rule_changed(tmp_path, monkeypatch, how):
     monkeypatch.setattr("agsms.studies.study.write_report", lambda *_: None)

@@ -148,7 +148,7 @@ def _llr_file(code: Code, config: Config, file: LlrFile, stack: ExitStack) -> Fr
 
 def _vector_set(directory: Path, rule: UserRule | None) -> FrameSource:
     stored = read_vectors(directory).with_rule(rule)
-    if stored.config.rule:
+    if stored.config.rule and not stored.config.rule.tables:
         stored.config.rule.loaded()  # Fail now if the rule is missing, and not after a build.
 
     def frames() -> Iterator[Frame]:

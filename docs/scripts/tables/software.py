@@ -1,4 +1,4 @@
-"""Tables of the time and memory that ``speed.py`` and ``scaling.py`` measure."""
+"""Tables of the time and memory that ``speed.py``, ``rules.py`` and ``scaling.py`` measure."""
 
 from typing import Any
 
@@ -6,7 +6,11 @@ from experiments import RESULTS
 
 from . import markdown, read_result
 
-_PROCESSORS = {"znver5": "AMD Zen 5, AVX-512", "znver5-as-haswell": "AMD Zen 5, AVX2 only"}
+_PROCESSORS = {
+    "znver3": "AMD Zen 3, AVX2",
+    "znver5": "AMD Zen 5, AVX-512",
+    "znver5-as-haswell": "AMD Zen 5, AVX2 only",
+}
 
 
 def _speeds() -> dict[str, dict[str, Any]]:
@@ -14,7 +18,30 @@ def _speeds() -> dict[str, dict[str, Any]]:
     return {_PROCESSORS.get(name, name): read_result(f"speed/{name}") for name in names}
 
 
+def decode_table() -> str:
+    return _speed_table(through_decode=True)
+
+
 def speed_table() -> str:
+    return _speed_table(through_decode=False)
+
+
+def rule_table() -> str:
+    result = read_result("rule_speed")
+    rows = [
+        [
+            run["schedule"],
+            run["bits"],
+            f"{run['frames_per_second']:,}/s ({run['iterations'][0]:.1f})",
+            *map("**{:.2f}** ({:.1f})".format, run["shares"], run["iterations"][1:]),
+        ]
+        for run in result["runs"]
+    ]
+    table = markdown(["schedule", "bits", "built in", "offset as a rule", "both scaled"], rows)
+    return f"{table}\nProcessor: {_PROCESSORS.get(result['processor'], result['processor'])}.\n"
+
+
+def _speed_table(*, through_decode: bool) -> str:
     def cell(run: dict[str, Any]) -> str:
         spread = "{:.3g} to {:.3g}".format(*run["times_ldpc_range"])
         return f"**{run['times_ldpc']:.3g}** ({spread}); {run['frames_per_second']:,}/s"
@@ -23,6 +50,8 @@ def speed_table() -> str:
     rows = [
         [run["code"], run["decoder"], cell(run), *map(cell, others), errors.format(**run)]
         for run, *others in zip(*(result["decoders"] for result in results.values()), strict=True)
+        if ("through `decode`" in run["decoder"]) == through_decode or "ldpc" in run["decoder"]
+        if run["code"] == "wifi-1944-r12" or not through_decode
     ]
     return markdown(["code", "decoder", *results, "frame errors"], rows)
 

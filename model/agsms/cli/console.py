@@ -3,11 +3,14 @@
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import click
+
+from ..errors import SlowDecodingWarning
 
 _LOG_SECONDS = 10
 
@@ -29,6 +32,25 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 def note(message: str) -> None:
     """Tell the user something that is not a result."""
     click.echo(message, err=True)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print each `SlowDecodingWarning` once, as one line without a place in the source."""
+    shown: set[str] = set()
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+            if not issubclass(category, SlowDecodingWarning):
+                usual(message, category, *place, **more)
+            elif str(message) not in shown:
+                shown.add(str(message))
+                note(f"Warning: {message}")
+
+        warnings.simplefilter("always", SlowDecodingWarning)
+        warnings.showwarning = show
+        yield
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..config.config import ARITHMETICS, PARAMETERS, Choice, Parameter, Whole
+from ..config.config import ARITHMETICS, PARAMETERS, Choice, Parameter, SlashList, Whole
 from ..config.rule import RuleReference, UserRule
 from ..errors import flag
 from .code_flags import code_options
@@ -27,11 +27,19 @@ class RuleFile(click.ParamType):
         return value if isinstance(value, UserRule) else load_rule(value)
 
 
+class SlashText(click.types.StringParamType):
+    """A list with ``/`` between its items. `Config` checks it."""
+
+    name = "A/B/..."
+
+
 def _flag_type(entry: Parameter) -> click.ParamType:
     if isinstance(entry.values, Choice):
         return AnyCase(entry.values.choices)
     if isinstance(entry.values, RuleReference):
         return RuleFile()
+    if isinstance(entry.values, SlashList):
+        return SlashText()
     return click.INT if isinstance(entry.values, Whole) else click.FLOAT
 
 
@@ -50,7 +58,9 @@ arithmetic_option = click.option(
 )
 
 rule_option = click.option(
-    "--rule", type=RuleFile(), help="The Python file of the rule that the set was made with."
+    "--rule",
+    type=RuleFile(),
+    help="The Python file of the rule that the set was made with, if it has no tables.",
 )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ..errors import naming_flags, suggestion
+from .console import plain_warnings
 from .failures import explanation, require_address_space
 
 _ENTRY_POINTS = "agsms.commands"
@@ -29,7 +30,7 @@ class _Root(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             require_address_space()
-            with naming_flags():
+            with naming_flags(), plain_warnings():
                 return super().invoke(ctx)
         except KeyboardInterrupt:
             # click's own status for this is 1, which here means a mismatch.

@@ -10,7 +10,7 @@ import click
 
 from ..errors import InputError, choose, flag
 from .console import note, print_table, progress
-from .decoder_flags import RuleFile
+from .decoder_flags import RuleFile, SlashText
 from .options import Command, with_options
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ class ListOf(click.ParamType):
     def __init__(self, kind: click.ParamType, keywords: tuple[str, ...] = ()) -> None:
         self.kind, self.keywords = kind, keywords
         choices = "|".join(kind.choices) if isinstance(kind, click.Choice) else None
-        self.name = choices or ("N" if kind is click.INT else "X")
+        self.name = choices or {click.INT: "N", click.FLOAT: "X"}.get(kind, kind.name)
 
     def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
         return f"{self.name},..."
@@ -87,7 +87,7 @@ class ListOf(click.ParamType):
             self.fail(str(error), param, ctx)
 
     def _values(self, item: str) -> list[Any]:
-        if item.lower() in self.keywords:
+        if item.lower() in self.keywords or isinstance(self.kind, SlashText):
             return [item.lower()]
         return list(map(_whole if self.kind is click.INT else float, _numbers(item)))
 

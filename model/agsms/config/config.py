@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
-from ..errors import InputError, choose, require_choice, require_integer, suggestion
+from ..errors import InputError, choose, plural, require_choice, require_integer, suggestion
 from .rule import RuleReference, UserRule
 from .schedules import SCHEDULES, STOP_RULES, Grouping, Schedule, Stop, StopRule
 from .schedules import STOPS as STOPS
@@ -22,17 +22,14 @@ class Choice(NamedTuple):
     """One of some words, in any letter case."""
 
     choices: tuple[str, ...]
-    #: The choices that version 1 of the stored formats lacks.
-    later: tuple[str, ...] = ()
     #: The choices that our RTL does not build.
     not_built: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, table: Mapping[Any, Schedule | StopRule]) -> Choice:
         """The names in a table of traits."""
-        later = tuple(name for name, traits in table.items() if traits.since > 1)
         not_built = tuple(name for name, traits in table.items() if not traits.built)
-        return cls(tuple(table), later, not_built)
+        return cls(tuple(table), not_built)
 
     def checked(self, name: str, value: object) -> Any:
         return choose(name, value, self.choices)
@@ -67,11 +64,49 @@ class Number(NamedTuple):
         return float(value)
 
 
+class SlashList(NamedTuple):
+    """A list that is written with ``/`` between its items, and held as that text; "" for none."""
+
+    #: The word that also stands for no list, so that a study can sweep over it.
+    none: str
+    #: Checks the items, and returns them in their usual spelling.
+    parse: Callable[[list[str]], list[str]]
+    #: What a valid list is, for messages.
+    wording: str
+
+    def checked(self, name: str, value: object) -> Any:
+        if value is None or (isinstance(value, str) and value.strip().lower() in ("", self.none)):
+            return ""
+        try:
+            if isinstance(value, str):
+                return "/".join(self.parse(value.split("/")))
+            items: Any = value.items() if isinstance(value, Mapping) else value
+            pairs = (item if isinstance(item, Iterable) else [item] for item in items)
+            return "/".join(self.parse(["=".join(map(str, pair)) for pair in pairs]))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{name} must be {self.wording}, not {value!r}.") from error
+
+
+def _parse_layers(items: list[str]) -> list[str]:
+    layers = [int(item) for item in items]
+    if sorted(layers) != list(range(len(layers))):
+        raise ValueError("not a permutation")
+    return [str(layer) for layer in layers]
+
+
+def _parse_steps(items: list[str]) -> list[str]:
+    starts, levels = zip(*(map(int, item.split("=")) for item in items), strict=True)
+    rising = starts == tuple(sorted(set(starts))) and levels == tuple(sorted(levels))
+    if not (2 <= len(items) <= 16 and rising and starts[0] == 0 <= levels[0]):
+        raise ValueError("not a table of rising steps")
+    return [f"{start}={level}" for start, level in zip(starts, levels, strict=True)]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Parameter:
     """Everything that flags, help, files, sweeps, manifests and the RTL need of a parameter."""
 
-    values: Choice | Whole | Number | RuleReference
+    values: Choice | Whole | Number | SlashList | RuleReference
     #: The flag's help, without the default.
     help: str
     hardware: Hardware
@@ -88,13 +123,18 @@ class Parameter:
     #: Its format in the name of a study's decoder. The name shows it if the study's decoders differ
     #: in it, or if it is a `later` parameter and not at its default.
     label: str = ""
-    #: Whether version 1 of the stored formats lacks it. Files then hold it only if it is set.
-    later: bool = False
+    #: The first version of configuration files and studies that can hold it.
+    since: int = 1
     default: Any = dataclasses.MISSING
+
+    @property
+    def later(self) -> bool:
+        """Whether version 1 of the stored formats lacks it. Files hold it only if it is set."""
+        return self.since > 1
 
 
 def parameter(
-    values: Choice | Whole | Number | RuleReference,
+    values: Choice | Whole | Number | SlashList | RuleReference,
     help: str,
     *,
     default: Any = dataclasses.MISSING,
@@ -113,6 +153,7 @@ if TYPE_CHECKING:
 Order = Literal["natural", "local-girth", "informed"]
 Rounding = Literal["nearest", "down", "up"]
 Saturation = Literal["symmetric", "twos-complement"]
+ConvergedFlag = Literal["syndrome", "stop-test"]
 Arithmetic = Literal["fixed", "float-ms", "float-bp"]
 
 ARITHMETICS: tuple[Arithmetic, ...] = get_args(Arithmetic)
@@ -209,7 +250,7 @@ class Config:
     stop: Stop = parameter(
         Choice.of(STOP_RULES),
         "When decoding stops early: at a zero syndrome after an iteration, after a group, never, "
-        "or before an iteration; or (layered) when no check saw odd parity during an iteration.",
+        "or before an iteration; or after an iteration in which no check saw odd parity.",
         default="iteration",
         hardware="port",
         port_bits=2,
@@ -264,7 +305,7 @@ class Config:
         default="natural",
         hardware="not built",
         schedule=True,
-        later=True,
+        since=2,
     )
     app_bits: int = parameter(
         Whole(2, 24, zero="that it never saturates"),
@@ -273,7 +314,7 @@ class Config:
         hardware="not built",
         applies=_fixed_point,
         label="posterior {} bits",
-        later=True,
+        since=2,
     )
     c2v_bits: int = parameter(
         Whole(2, 16, zero="no limit of its own"),
@@ -282,7 +323,7 @@ class Config:
         hardware="not built",
         applies=_fixed_point,
         label="c2v {} bits",
-        later=True,
+        since=2,
     )
     rounding: Rounding = parameter(
         Choice(get_args(Rounding)),
@@ -291,7 +332,7 @@ class Config:
         hardware="not built",
         applies=lambda config, arithmetic: arithmetic == "fixed" and config.scale != 1,
         label="rounding {}",
-        later=True,
+        since=2,
     )
     saturation: Saturation = parameter(
         Choice(get_args(Saturation)),
@@ -300,7 +341,7 @@ class Config:
         hardware="not built",
         applies=_fixed_point,
         label="{} saturation",
-        later=True,
+        since=2,
     )
     minima: int = parameter(
         Whole(2, 4, zero="all of them"),
@@ -308,7 +349,7 @@ class Config:
         default=0,
         hardware="not built",
         label="{} minima",
-        later=True,
+        since=2,
     )
     llr_gain: float = parameter(
         Number(lambda gain: 1e-9 <= gain <= 1e9, "a positive number, from 1e-9 to 1e9"),
@@ -318,17 +359,61 @@ class Config:
         tuned=True,
         applies=_fixed_point,
         label="gain {}",
-        later=True,
+        since=2,
+    )
+    msg_table: str = parameter(
+        SlashList(
+            "none",
+            _parse_steps,
+            "2 to 16 steps START=LEVEL, such as 0=1/4=4/8=9, where the starts rise from 0 and "
+            "the levels never fall",
+        ),
+        "Steps START=LEVEL that replace scale and offset, such as 0=1/4=4/8=9: a minimum from "
+        "START on gives the magnitude LEVEL, in LSBs.",
+        default="",
+        default_text="none",
+        hardware="not built",
+        applies=_min_sum,
+        label="table {}",
+        since=3,
+    )
+    layer_order: str = parameter(
+        SlashList("ascending", _parse_layers, "every layer's number once, from 0, such as 0/2/1"),
+        "Order in which a layered decoder takes its layers, such as 0/2/1.",
+        default="",
+        default_text="ascending",
+        hardware="not built",
+        schedule=True,
+        label="layers {}",
+        since=3,
+    )
+    stop_delay: int = parameter(
+        Whole(0, 3),
+        "Number of iterations that still run after the stop test first holds, 0..3.",
+        default=0,
+        hardware="not built",
+        schedule=True,
+        label="stop delay {}",
+        since=3,
+    )
+    converged_flag: ConvergedFlag = parameter(
+        Choice(get_args(ConvergedFlag)),
+        "What converged reports: that the result's syndrome is zero, or that the stop test held.",
+        default="syndrome",
+        hardware="not built",
+        schedule=True,
+        label="converged by {}",
+        since=3,
     )
     rule: UserRule | None = parameter(
         RuleReference(),
         "Python file with a subclass of agsms.Rule, for arithmetic that no flag covers. The file "
-        "is run, and the reference back end decodes.",
+        "is run.",
         default=None,
         default_text="none",
         hardware="not built",
         label="rule {.name}",
-        later=True,
+        since=2,
     )
 
     def __post_init__(self) -> None:
@@ -338,8 +423,34 @@ class Config:
             raise InputError(f"order {self.order} needs grouping static, not {self.grouping}.")
         if self.minima and self.schedule.layered:
             raise InputError("minima does not apply to grouping layered, whose minima are exact.")
-        if self.stop_rule.on_the_fly and not self.schedule.layered:
-            raise InputError(f"stop on-the-fly needs grouping layered, not {self.grouping}.")
+        if self.layer_order and not self.schedule.layered:
+            raise InputError(f"layer_order needs grouping layered, not {self.grouping}.")
+        if self.stop_delay and self.stop_rule.after_group:
+            raise InputError(f"stop_delay counts iterations, so it cannot follow stop {self.stop}.")
+        if self.msg_table and (self.scale != 1 or self.offset):
+            raise InputError("msg_table takes the place of scale and offset, so leave those out.")
+        if self.msg_table and (highest := max(self.msg_steps[-1])) > self.msg_max:
+            raise InputError(
+                f"msg_table has the value {highest}, but the largest message of "
+                f"{self.msg_bits} bits (msg_bits) is {self.msg_max}."
+            )
+
+    @property
+    def msg_steps(self) -> tuple[tuple[int, int], ...]:
+        """`msg_table` as pairs of start and level; empty if there is no table."""
+        steps = (step.partition("=") for step in self.msg_table.split("/") if step)
+        return tuple((int(start), int(level)) for start, _, level in steps)
+
+    @property
+    def stored_msg_bits(self) -> int:
+        """The bits that hardware stores per v2c message: with `msg_table`, a sign and a step."""
+        return 1 + (len(self.msg_steps) - 1).bit_length() if self.msg_table else self.msg_bits
+
+    def layers(self, code: Code) -> Sequence[int]:
+        """The numbers of all layers of `code`, in the order in which an iteration takes them."""
+        if not self.layer_order:
+            return range(code.m // code.block_size)
+        return tuple(map(int, self.layer_order.split("/")))
 
     @property
     def schedule(self) -> Schedule:
@@ -389,6 +500,12 @@ class Config:
         require_integer("group_cap", self.group_cap, 1, code.n)
         if arithmetic == "fixed":
             require_integer("max_iter", self.max_iter, 1, MAX_FIXED_POINT_ITERATIONS)
+        if (listed := len(self.layers(code))) != code.m // code.block_size:
+            raise InputError(
+                f"layer_order lists {listed} layers, but {code.name} has "
+                f"{code.m // code.block_size}, each of {code.block_size} "
+                f"{plural(code.block_size, 'check')}."
+            )
         if self.minima and arithmetic == "float-bp":
             raise InputError("minima does not apply to sum-product, which uses every magnitude.")
 

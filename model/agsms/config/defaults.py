@@ -1,9 +1,19 @@
 """Default parameters: the paper's for its three codes, measured or derived ones for any other."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..codes.code import Code
-from .config import PARAMETERS, Arithmetic, Config, Order, Rounding, Saturation, checked_parameters
+from .config import (
+    PARAMETERS,
+    Arithmetic,
+    Config,
+    ConvergedFlag,
+    Order,
+    Rounding,
+    Saturation,
+    checked_parameters,
+)
 from .rule import UserRule
 from .schedules import SCHEDULES, Grouping, Stop
 
@@ -77,6 +87,10 @@ def default_config(
     saturation: Saturation | None = None,
     minima: int | None = None,
     llr_gain: float | None = None,
+    msg_table: str | Sequence[tuple[int, int]] | None = None,
+    layer_order: str | Sequence[int] | None = None,
+    stop_delay: int | None = None,
+    converged_flag: ConvergedFlag | None = None,
     rule: UserRule | type | None = None,
     **settings: Any,
 ) -> Config:

@@ -1,17 +1,22 @@
 """How a configuration refers to a user's own arithmetic.
 
-Files hold only a rule's name and digest. Reading one never loads or runs any code.
+Files hold only a rule's name, digests and tables. Reading one never loads or runs any code.
 """
+
+from __future__ import annotations
 
 import hashlib
 import inspect
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, by_caller
+
+if TYPE_CHECKING:
+    from .tables import RuleTables
 
 _STORED = re.compile(r"(\w+) sha256:([0-9a-f]{64})")
 
@@ -28,6 +33,17 @@ class UserRule:
     file: str = field(default="", repr=False)
     #: A digest of what it computes for one code and configuration; "" if that is not known.
     behaviour: str = field(default="", repr=False)
+    #: Its arithmetic for that code and configuration, where tables can describe it.
+    tables: RuleTables | None = field(default=None, repr=False)
+
+    def with_tables(self, tables: RuleTables) -> UserRule:
+        """The same rule, identified by `tables`."""
+        return replace(self, behaviour=tables.sha256, tables=tables)
+
+    @property
+    def digest(self) -> str:
+        """The digest by which files name the rule: that of its tables, or else of its source."""
+        return self.tables.sha256 if self.tables else self.sha256
 
     def __eq__(self, other: object) -> bool:
         """Rules are compared by their behaviour if that is known of both, and else by source."""
@@ -37,20 +53,19 @@ class UserRule:
             return self.behaviour == other.behaviour
         # Copies of one file in two folders may load different tables.
         folders = {Path(rule.file).absolute().parent for rule in (self, other) if rule.file}
-        return self.sha256 == other.sha256 and len(folders) < 2
+        return bool({self.sha256, self.digest} & {other.sha256, other.digest}) and len(folders) < 2
 
     def __hash__(self) -> int:
         return hash(self.name)
 
     def __str__(self) -> str:
-        return f"{self.name} sha256:{self.sha256}"
+        return f"{self.name} sha256:{self.digest}"
 
-    def loaded(self) -> type:
-        """The class, or an `InputError` that says how to supply it."""
+    def loaded(self, why: str = "a stored file never loads code") -> type:
+        """The class, or an `InputError` that says `why` it is needed and how to supply it."""
         if self.rule_class is None:
             raise InputError(
-                f"these settings use the rule {self.name}, and a stored file never loads code. "
-                + _how_to_give_a_rule()
+                f"these settings use the rule {self.name}, and {why}. " + _how_to_give_a_rule()
             )
         return self.rule_class
 

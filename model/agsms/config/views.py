@@ -1,6 +1,5 @@
 """Which parameters of a configuration have an effect, are built, or need a newer file format."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,38 +8,52 @@ from .config import PARAMETERS, Config
 from .rule import UserRule
 
 #: The newest version of configuration files and of study results.
-NEWEST_VERSION = 2
+NEWEST_VERSION = 3
 
 
-def stored_version(configs: Iterable[Config]) -> int:
-    """The oldest format version that can hold `configs`, so that older releases read it."""
-    later = any(
-        PARAMETERS[name].later or value in getattr(PARAMETERS[name].values, "later", ())
-        for config in configs
-        for name, value in config.to_dict().items()
-    )
-    return NEWEST_VERSION if later else 1
+def stored_version(configs: Iterable[Config], *, with_tables: bool = False) -> int:
+    """The oldest format version that can hold `configs`, so that older releases read it.
+
+    `with_tables` is for a format that stores the tables of a rule, as `stored_form` does.
+    """
+    versions = [1]
+    for config in configs:
+        versions += [config.schedule.since, config.stop_rule.since]
+        versions += [PARAMETERS[name].since for name in config.to_dict()]
+        if config.stop_rule.on_the_fly and not config.schedule.layered:
+            versions.append(3)
+        if with_tables and config.rule and config.rule.tables:
+            versions.append(3)
+    return max(versions)
 
 
 def stored_form(config: Config) -> dict[str, Any]:
-    """The entries by which a study or a vector set describes `config`."""
+    """The entries by which a study or a vector set describes `config` and its rule."""
     entries: dict[str, Any] = {"config": config.to_dict()}
-    if config.rule and config.rule.behaviour:
+    if config.rule and config.rule.tables:
+        entries["rule"] = {"source": config.rule.sha256, "tables": config.rule.tables.to_dict()}
+    elif config.rule and config.rule.behaviour:
         entries["rule"] = {"behaviour": config.rule.behaviour}
     return entries
 
 
 def from_stored_form(entries: Mapping[str, Any]) -> Config:
     """The configuration that `stored_form` describes. No code is run."""
+    from .tables import RuleTables
+
     config = Config(**entries["config"])
     if config.rule is None or "rule" not in entries:
         return config
-    behaviour = str(entries["rule"]["behaviour"])
-    return config.replace(rule=dataclasses.replace(config.rule, behaviour=behaviour))
+    name, digest, stored = config.rule.name, config.rule.sha256, entries["rule"]
+    if "tables" not in stored:
+        return config.replace(rule=UserRule(name, digest, behaviour=str(stored["behaviour"])))
+    if (tables := RuleTables.from_dict(stored["tables"])).sha256 != digest:
+        raise InputError(f"the tables of the rule {name} do not match their digest.")
+    return config.replace(rule=UserRule(name, str(stored["source"])).with_tables(tables))
 
 
 def with_rule(stored: Config, rule: UserRule | type | None) -> Config:
-    """A stored configuration, which only names its rule, with the rule that the user supplies."""
+    """A stored configuration, with the rule that the user supplies in place of the stored one."""
     if rule is None:
         return stored
     if stored.rule is None:

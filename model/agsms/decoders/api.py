@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
@@ -11,13 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 from ..codes.code import Code
 from ..config.config import Arithmetic, Config
 from ..config.defaults import default_config
-from ..errors import InputError, require_choice, require_integer
+from ..errors import InputError, SlowDecodingWarning, require_choice, require_integer
 from ..fixed_point import channel_words, quantize, real_values
 from .reference import reference_decoder
 from .result import Results, Trace
+from .tabulation import NotTabulable
 
 if TYPE_CHECKING:
     from fxpmath import Fxp
+
+    from .fast.decoder import FastDecoder
 
 Backend = Literal["fast", "reference"]
 
@@ -37,24 +41,29 @@ def decode(
     """Decode one frame of N LLRs, or one frame per row.
 
     `llr` holds real values or an `fxpmath.Fxp`; with `quantized`, integers in LSBs. The fast
-    back end runs on `jobs` threads, by default one per core. A `config` with a user's rule
-    always takes the reference back end.
+    back end runs on `jobs` threads, by default one per core. A user's rule that cannot be
+    tabulated takes the reference back end, with a `SlowDecodingWarning`.
     """
     require_choice("backend", backend, get_args(Backend))
     config = config or default_config(code, arithmetic=arithmetic)
-    if backend == "fast" and config.rule is None:
-        from .fast.decoder import FastDecoder
-
-        config.check(code, arithmetic)
-        if quantized and arithmetic == "fixed":
-            # An LSB of 1 takes the values through the back end's quantizer unchanged.
-            config = config.replace(llr_gain=1, frac_bits=0)
-        real = channel_words(llr, config) / config.lsbs_per_llr if quantized else real_values(llr)
-        return FastDecoder(code, config, arithmetic).decode(
-            _as_rows(code, real), thread_count(jobs)
-        )
+    config.check(code, arithmetic)
+    if backend == "fast" and (fast := fast_decoder(code, config, arithmetic)):
+        values: NDArray[Any] = channel_words(llr, config) if quantized else real_values(llr)
+        return fast.decode(_as_rows(code, values), thread_count(jobs), quantized=quantized)
     frames = channel_values(code, llr, config, quantized=quantized, arithmetic=arithmetic)
     return Results.stack([reference_decoder(code, config, row, arithmetic).run() for row in frames])
+
+
+def fast_decoder(code: Code, config: Config, arithmetic: Arithmetic) -> FastDecoder | None:
+    """The fast back end for `config`; or None, after a warning that says why it cannot run it."""
+    from .fast.decoder import FastDecoder
+
+    try:
+        return FastDecoder(code, config, arithmetic)
+    except NotTabulable as error:
+        message = f"{error} The reference back end decodes it, which is far slower."
+        warnings.warn(message, SlowDecodingWarning, stacklevel=3)
+        return None
 
 
 def thread_count(jobs: int | None) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config.config import ROUNDING_BIAS, Config
+from ..config.tables import RuleTables
 from ..fixed_point import saturate
 
 Mask = NDArray[np.bool_]
@@ -51,8 +52,13 @@ class Rule:
         return self.correct(others.min(axis=1))
 
     def correct(self, least: NDArray[Any]) -> NDArray[Any]:
-        """Apply the scale and the offset to a minimum."""
+        """Apply the scale and the offset, or the message table, to a minimum."""
         config = self.config
+        if config.msg_table:
+            starts, levels = np.array(config.msg_steps).T
+            if not self.fixed_point:
+                starts, levels = starts / config.lsbs_per_llr, levels / config.lsbs_per_llr
+            return levels[np.searchsorted(starts, least, side="right") - 1]
         if not self.fixed_point:
             return np.maximum(least * config.scale - config.offset / config.lsbs_per_llr, 0.0)
         sixteenths = np.multiply(least, np.int64(config.scale_sixteenths))
@@ -88,10 +94,48 @@ class Rule:
             return np.clip(values, -FLOAT_LIMIT, FLOAT_LIMIT)
         return self._saturate(values, self.config.msg_bits)
 
+    def _first_posterior(self, channel: NDArray[Any]) -> NDArray[Any]:
+        return self.posterior(channel)
+
     def _saturate(self, values: NDArray[Any], bits: int) -> NDArray[Any]:
         if not (bits and self.fixed_point):
             return values
         return saturate(values, bits, self.config.saturation)
+
+
+class TabulatedRule(Rule):
+    """The rule that some tables describe, as a vector set or a study stores it."""
+
+    def __init__(self, config: Config, tables: RuleTables) -> None:
+        super().__init__(config)
+        self.tables, self.largest = tables, tables.largest
+
+    def channel(self, values: NDArray[Any]) -> NDArray[Any]:
+        return self.tables.channel(values)
+
+    def negative(self, values: NDArray[Any]) -> Mask:
+        return self.tables.negative(values) != 0
+
+    def correct(self, least: NDArray[Any]) -> NDArray[Any]:
+        return self.tables.correct(least)
+
+    def check_to_variable(self, values: NDArray[Any]) -> NDArray[Any]:
+        return self.tables.check_to_variable(values)
+
+    def posterior(self, values: NDArray[Any]) -> NDArray[Any]:
+        return self.tables.posterior(values)
+
+    def extrinsic(self, posterior: NDArray[Any], c2v: NDArray[Any]) -> NDArray[Any]:
+        return self.tables.extrinsic(posterior - c2v)
+
+    def variable_to_check(self, extrinsic: NDArray[Any], previous: NDArray[Any]) -> NDArray[Any]:
+        return self.tables.message(extrinsic)
+
+    def message(self, values: NDArray[Any]) -> NDArray[Any]:
+        return self.tables.first_message(values)
+
+    def _first_posterior(self, channel: NDArray[Any]) -> NDArray[Any]:
+        return self.tables.first_posterior(channel)
 
 
 class FloatMinSum(Rule):

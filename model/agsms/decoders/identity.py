@@ -6,7 +6,7 @@ environment. A study that resumes must notice a change in any of them.
 
 import dataclasses
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..codes.code import Code
 from ..config.config import Arithmetic, Config
 from ..errors import InputError
 from .reference import reference_decoder
+from .tabulation import NotTabulable, rule_tables
 from .user_rule import rule_for
 
 #: The mean LLR magnitude of each sample frame, as a share of the largest.
@@ -28,14 +29,28 @@ _SWEEP = 256
 _ONE_VALUE_STEPS = ("channel", "negative", "correct", "check_to_variable", "posterior", "message")
 
 
-def identified(code: Code, config: Config, arithmetic: Arithmetic = "fixed") -> Config:
-    """`config`, with a digest of what its rule computes as `UserRule.behaviour`."""
+def with_tables(codes: Sequence[Code], config: Config) -> Config:
+    """`config`, with the tables of its rule for `codes` attached if the rule has any."""
     if config.rule is None:
         return config
+    try:
+        return config.replace(rule=config.rule.with_tables(rule_tables(codes, config)))
+    except NotTabulable:
+        return config.replace(rule=dataclasses.replace(config.rule, behaviour="", tables=None))
+
+
+def identified(code: Code, config: Config, arithmetic: Arithmetic = "fixed") -> Config:
+    """`config`, with its rule known by its tables, or else by a digest of sample outputs."""
+    if config.rule is None:
+        return config
+    if arithmetic == "fixed" and (found := with_tables([code], config)).rule and found.rule.tables:
+        return found
     digest = hashlib.sha256()
     for values in _sample_outputs(code, config, arithmetic):
         digest.update(values.astype("<f4" if values.dtype.kind == "f" else "<i8").tobytes())
-    return config.replace(rule=dataclasses.replace(config.rule, behaviour=digest.hexdigest()))
+    return config.replace(
+        rule=dataclasses.replace(config.rule, behaviour=digest.hexdigest(), tables=None)
+    )
 
 
 def _sample_outputs(code: Code, config: Config, arithmetic: Arithmetic) -> Iterator[NDArray[Any]]:

@@ -51,10 +51,14 @@ class ReferenceDecoder:
     def __init__(self, code: Code, config: Config, rule: Rule, channel: NDArray[Any]) -> None:
         self.code, self.config, self.rule = code, config, rule
         self.channel = rule.channel(channel)
-        self.posterior = rule.posterior(self.channel).copy()
+        self.posterior = rule._first_posterior(self.channel).copy()
         self.v2c = rule.message(self.channel[code.edge_node])
         self.syndrome = code.syndrome(self.decisions())
         self.iterations = self.groups = 0
+        #: The iteration for which the stop test first held, or None. The start is iteration 0.
+        self.held_at: int | None = None
+        #: Whether every check saw even parity in this iteration, for the test on the fly.
+        self.parities_even = False
 
     def run(self) -> Result:
         """Decode the frame."""
@@ -69,12 +73,13 @@ class ReferenceDecoder:
 
     def result(self) -> Result:
         """The result if decoding ended now."""
+        by_test = self.config.converged_flag == "stop-test"
         return Result(
             bits=self.decisions().astype(np.uint8),
             posterior=self.posterior.copy(),
             iterations=self.iterations,
             groups=self.groups,
-            converged=not self.syndrome.any(),
+            converged=self.held_at is not None if by_test else not self.syndrome.any(),
         )
 
     def decisions(self) -> Mask:
@@ -86,15 +91,28 @@ class ReferenceDecoder:
     def steps(self) -> Iterator[Step]:
         """Form and update one group after another until a stop rule holds."""
         if self.stops_at("start"):
-            return
-        while self.iterations < self.config.max_iter:
+            self.held_at = 0
+        while self.iterations < self.last_iteration():
             self.iterations += 1  # step 1
+            self.start_iteration()
             for step in self.iteration():  # steps 2 to 4
                 yield step
                 if self.stops_at("group"):
+                    self.held_at = self.iterations
                     return
-            if self.stops_at("iteration"):  # step 5
-                return
+            if self.stops_at("iteration") and self.held_at is None:  # step 5
+                self.held_at = self.iterations
+
+    def last_iteration(self) -> int:
+        """The iteration after which decoding ends, as far as is known now."""
+        if self.held_at is None:
+            return self.config.max_iter
+        return min(self.held_at + self.config.stop_delay, self.config.max_iter)
+
+    def start_iteration(self) -> None:
+        """Note the parities of the stored messages, if the stop rule reads them."""
+        if self.config.stop_rule.on_the_fly:
+            self.parities_even = not self._odd_checks(self.rule.negative(self.v2c)).any()
 
     def stops_at(self, moment: Literal["start", "group", "iteration"]) -> bool:
         """Whether the stop rule makes its test at this moment, and the test holds."""
@@ -108,7 +126,7 @@ class ReferenceDecoder:
 
     def stop_test(self) -> bool:
         """Whether the frame counts as decoded now."""
-        return not self.syndrome.any()
+        return self.parities_even if self.config.stop_rule.on_the_fly else not self.syndrome.any()
 
     def iteration(self) -> Iterator[Step]:
         """Update every node once."""
@@ -257,5 +275,7 @@ class ReferenceDecoder:
     def c2v_negative(self) -> Mask:
         """I^c of every edge: the XOR of the signs α on the other edges of its check."""
         negative = self.rule.negative(self.v2c)
-        odd = np.bincount(self.code.edge_check[negative], minlength=self.code.m) % 2 == 1
-        return odd[self.code.edge_check] ^ negative
+        return self._odd_checks(negative)[self.code.edge_check] ^ negative
+
+    def _odd_checks(self, negative: Mask) -> Mask:
+        return np.bincount(self.code.edge_check[negative], minlength=self.code.m) % 2 == 1

@@ -20,6 +20,7 @@ from .arithmetic import Mask, Rule
 from .orders import node_order
 from .paper import Candidates, Group, ReferenceDecoder
 from .result import Step
+from .tabulation import rule_tables
 from .user_rule import rule_for
 
 
@@ -104,22 +105,20 @@ class LayeredDecoder(ReferenceDecoder):
     def __init__(self, code: Code, config: Config, rule: Rule, channel: NDArray[Any]) -> None:
         super().__init__(code, config, rule, channel)
         self.c2v = np.zeros_like(self.v2c)
-        #: Whether the signs of t had even parity at every check of this iteration so far.
-        self.parities_even = False
 
-    def stop_test(self) -> bool:
-        return self.parities_even if self.config.stop_rule.on_the_fly else super().stop_test()
+    def start_iteration(self) -> None:
+        self.parities_even = True  # until the signs of t have odd parity at some check
 
     def iteration(self) -> Iterator[Step]:
-        self.parities_even = True
         for edges in self.layers():
             c2v = self.update_layer(edges)
             yield self.record(Group("layer", np.sort(self.code.edge_node[edges])), edges, c2v)
 
     def layers(self) -> list[Indices]:
-        """The edges of each layer that has any."""
-        bounds = self.code.row_start[:: self.code.block_size]
-        return [edges for edges in np.split(np.arange(self.code.edges), bounds) if edges.size]
+        """The edges of each layer that has any, in the order in which the layers are taken."""
+        bounds = self.code.row_start[:: self.code.block_size].tolist()
+        layers = (np.arange(bounds[at], bounds[at + 1]) for at in self.config.layers(self.code))
+        return [edges for edges in layers if edges.size]
 
     def update_layer(self, edges: Indices) -> NDArray[Any]:
         """Update the checks of `edges`, and return their new c2v messages."""
@@ -137,6 +136,8 @@ def reference_decoder(
     code: Code, config: Config, channel: NDArray[Any], arithmetic: Arithmetic = "fixed"
 ) -> ReferenceDecoder:
     """The decoder that `config` describes, at the start of one frame."""
+    if config.rule and config.rule.rule_class is None:
+        rule_tables(code, config)  # refuses stored tables that were made for other settings
     return decoder_class(config)(code, config, rule_for(arithmetic, config), channel)
 
 

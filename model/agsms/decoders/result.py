@@ -28,7 +28,7 @@ class Result:
     iterations: int
     #: Groups updated, over all iterations.
     groups: int
-    #: Whether `bits` satisfies every check.
+    #: Whether `bits` satisfies every check; or the stop test held, if `converged_flag` says so.
     converged: bool
 
     def to_dict(self) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from ..config.config import Arithmetic, Config
 from ..config.rule import UserRule
 from ..errors import InputError
 from ..files.text import read_bytes
-from .arithmetic import RULES, Rule
+from .arithmetic import RULES, Rule, TabulatedRule
 
 _STEPS = [name for name, step in vars(Rule).items() if callable(step) and name[0] != "_"]
 
@@ -56,6 +56,8 @@ def rule_for(arithmetic: Arithmetic, config: Config) -> Rule:
     """The rule that `arithmetic` names, with the user's overrides if `config` has any."""
     if config.rule is None:
         return RULES[arithmetic](config)
+    if config.rule.rule_class is None and config.rule.tables and arithmetic == "fixed":
+        return TabulatedRule(config, config.rule.tables)
     return _checked_class(config.rule.loaded(), arithmetic, config.rule.file)(config)
 
 

@@ -299,3 +299,48 @@ def at_ends(_: Any, vector: Any, low: Any, high: Any) -> Any:
         return to_mask(builder, builder.icmp_unsigned(">=", *distances))
 
     return types.int64(vector, low, low), emit
+
+
+@intrinsic
+def look_up(_: Any, table: Any, start: Any, length: Any, index: Any) -> Any:
+    """``table[start + index]`` in each lane, with the type of `index`.
+
+    Each index is read as unsigned, and is below `length`. A table of bytes has at most 256 entries,
+    and is padded to a multiple of 16.
+    """
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        entries = address(builder, values[0], values[1])
+        if table.dtype.bitwidth == 8 and "+avx2" in context.codegen().magic_tuple()[2]:
+            return _shuffle_bytes(builder, entries, values[2], values[3])
+        lanes = cgutils.alloca_once_value(builder, values[3])
+        first = builder.bitcast(lanes, index.bits.element.as_pointer())
+        with cgutils.for_range(builder, values[1].type(index.lanes)) as loop:
+            lane = address(builder, first, loop.index)
+            place = address(builder, entries, builder.zext(builder.load(lane), values[1].type))
+            resize = builder.sext if table.dtype.bitwidth < index.dtype.bitwidth else builder.trunc
+            builder.store(resize(builder.load(place), index.bits.element), lane)
+        return builder.load(lanes)
+
+    return index(table, types.int64, types.int64, index), emit
+
+
+def _shuffle_bytes(builder: Any, entries: Any, length: Any, index: Any) -> Any:
+    """Emit a look-up in 16 entries at a time, with AVX2's byte shuffle.
+
+    The shuffle reads the low four bits of an index, and gives 0 if its top bit is set. A saturating
+    addition of 0x70 sets that bit in every index from 16 on.
+    """
+    byte = ir.IntType(8)
+    full, half = ir.VectorType(byte, LANES), ir.VectorType(byte, 16)
+    indices = cgutils.alloca_once_value(builder, builder.trunc(index, full))
+    found = cgutils.alloca_once_value(builder, ir.Constant(full, None))
+    with cgutils.for_range_slice(builder, length.type(0), length, length.type(16)) as (at, _):
+        place = builder.bitcast(address(builder, entries, at), half.as_pointer())
+        part, left = builder.load(place, align=1), builder.load(indices)
+        chosen = call(builder, "llvm.uadd.sat.v32i8", full, left, ir.Constant(full, [0x70] * LANES))
+        twice = shuffle(builder, part, [*range(16)] * 2)
+        picked = call(builder, "llvm.x86.avx2.pshuf.b", full, twice, chosen)
+        builder.store(builder.or_(builder.load(found), picked), found)
+        builder.store(builder.sub(left, ir.Constant(full, [16] * LANES)), indices)
+    return builder.sext(builder.load(found), index.type)

@@ -31,7 +31,7 @@ class Tally:
     """The counts of one point (one decoder at one Eb/N0), or of a run of frames to add to it."""
 
     frames: int = 0
-    #: Frames whose decoded word is not the one sent, and those of them that are codewords.
+    #: Frames whose decoded word is not the one sent, and those of them that count as converged.
     frame_errors: int = 0
     undetected_errors: int = 0
     #: Wrong information bits.
@@ -182,7 +182,9 @@ class Counts:
         configs = [decoder.config for decoder in self.curves]
         head = {
             "format": FORMAT,
-            "version": NEWEST_VERSION if self.conditions.later else stored_version(configs),
+            "version": max(
+                stored_version(configs, with_tables=True), 1 + bool(self.conditions.later)
+            ),
             "code": self.code._asdict(),
             "conditions": self.conditions.to_dict(),
             "decoders": [

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -45,6 +45,8 @@ class StudyDecoder:
         settings = effective(self.config, self.arithmetic)
         if self.arithmetic == "float-ms":
             settings["offset"] /= self.config.lsbs_per_llr
+            if self.config.msg_table:
+                settings["lsb"] = 1 / self.config.lsbs_per_llr
         if self.auto_gain:
             settings["llr_gain"] = AUTO_GAIN
         return {"arithmetic": self.arithmetic, **settings}
@@ -65,6 +67,13 @@ class StudyDecoder:
         if schedule.search in ("largest-e", "largest-f"):
             return f"AGS{rule}-{schedule.name}"
         return f"{schedule.name} {rule}"
+
+    @property
+    def word_bits(self) -> int | None:
+        """The width by which reports compare it: of an LLR, or the stored one of a `msg_table`."""
+        if self.arithmetic != "fixed":
+            return None
+        return self.config.stored_msg_bits if self.config.msg_table else self.config.llr_bits
 
     @property
     def name(self) -> str:
@@ -129,7 +138,7 @@ def labels(decoders: Sequence[StudyDecoder]) -> dict[StudyDecoder, str]:
 
 def _label_parts(decoder: StudyDecoder, all_decoders: Sequence[StudyDecoder]) -> list[str]:
     settings = decoder.settings
-    parts = [f"{decoder.family} {_word_format(settings)}"]
+    parts = [f"{decoder.family} {_word_format(decoder)}"]
     if settings.get("scale", 1) != 1:
         parts.append(f"scale {settings['scale']:g}")
     if settings.get("offset"):
@@ -144,11 +153,18 @@ def _label_parts(decoder: StudyDecoder, all_decoders: Sequence[StudyDecoder]) ->
             else len({o.get(name) for o in family}) > 1
         ):
             parts.append(entry.label.format(settings[name]))
+    rule = decoder.config.rule
+    others = (other.config.rule for other in all_decoders)
+    if rule and any(other and other.name == rule.name and other != rule for other in others):
+        parts.append(f"digest {(rule.behaviour or rule.sha256)[:6]}")
+    if "lsb" in settings:
+        parts.append(f"LSB {settings['lsb']:.4g}")
     return parts
 
 
-def _word_format(settings: Mapping[str, Any]) -> str:
-    if settings["arithmetic"] != "fixed":
+def _word_format(decoder: StudyDecoder) -> str:
+    config = decoder.config
+    if decoder.arithmetic != "fixed":
         return "float"
-    widths = dict.fromkeys(str(settings[name]) for name in ("llr_bits", "msg_bits"))
-    return f"{'/'.join(widths)} bits ({settings['frac_bits']} frac)"
+    widths = dict.fromkeys(map(str, (config.llr_bits, config.stored_msg_bits)))
+    return f"{'/'.join(widths)} bits ({config.frac_bits} frac)"

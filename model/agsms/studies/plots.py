@@ -100,7 +100,9 @@ def loss_figure(decoders: Sequence[Record], title: str) -> Figure | None:
     axes.axhline(0, color="black", linewidth=0.6)
     axes.set_xticks(sorted({_width(r) for records in lines.values() for r in records}))
     axes.margins(x=0.1)
-    axes.set(xlabel="Width of a channel LLR (bits)", ylabel="Loss (dB)")
+    tabled = any("msg_table" in record["config"] for record in decoders)
+    width = "a channel LLR, or of a stored message with a table" if tabled else "a channel LLR"
+    axes.set(xlabel=f"Width of {width} (bits)", ylabel="Loss (dB)")
     axes.set_title(title, parse_math=False, fontsize=11)
     axes.grid(linewidth=0.6, alpha=0.6)
     figure.legend(loc="outside lower center", fontsize=8, frameon=False)
@@ -108,7 +110,7 @@ def loss_figure(decoders: Sequence[Record], title: str) -> Figure | None:
 
 
 def _width(record: Record) -> int:
-    return record["config"]["llr_bits"]
+    return record["word_bits"]
 
 
 def _apart_from_width(record: Record) -> str:

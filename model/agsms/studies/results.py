@@ -112,6 +112,7 @@ class StudyResults:
         return {
             "record": "decoder",
             "decoder": self.labels[decoder],
+            "word_bits": decoder.word_bits,
             "target_fer": fer,
             **needed.to_dict("required_ebn0"),
             **loss_against(twin).to_dict("twin_loss"),

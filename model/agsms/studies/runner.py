@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 from ..cache import source_digest
 from ..channel.frames import MAX_FRAMES, MAX_SEED, require_ebn0
 from ..codes.code import Code
-from ..decoders.api import thread_count
+from ..decoders.api import fast_decoder, thread_count
 from ..decoders.identity import identified
-from ..errors import AgsmsError, ToolError, import_extra, require_integer
+from ..errors import AgsmsError, InputError, ToolError, import_extra, require_integer
 from ..files.output import write_atomic
 from .counts import CodeIdentity, Conditions, Counts, Tally, open_folder, write_counts
 from .decoders import StudyDecoder
@@ -190,9 +190,12 @@ class Runner:
 
     def identified(self, decoder: StudyDecoder) -> StudyDecoder:
         """`decoder` as its counts are filed: with a user's rule known by what it computes."""
-        if decoder.config.rule is None:
+        if not (decoder.config.rule or decoder.config.msg_table):
             return decoder
         if decoder not in self._identified:
+            fast = fast_decoder(self.code, decoder.config, decoder.arithmetic)
+            if self.counts.conditions.complexity and not fast:
+                raise InputError(f"complexity is not counted for {decoder.name}: it has no tables.")
             config = identified(self.code, decoder.config, decoder.arithmetic)
             self._identified[decoder] = dataclasses.replace(decoder, config=config)
             self._drop_unchecked_counts(decoder)

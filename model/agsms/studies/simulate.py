@@ -1,5 +1,6 @@
 """A worker's task: send a run of frames through one decoder, and count."""
 
+import dataclasses
 import functools
 import time
 from typing import Any, NamedTuple
@@ -11,10 +12,12 @@ from ..channel.frames import Channel
 from ..codes.code import Code
 from ..codes.graph import Indices
 from ..decoders.arithmetic import Mask
+from ..decoders.fast.arrays import BATCH_LLRS
 from ..decoders.fast.batch import DecodedBatch
 from ..decoders.fast.decoder import FastDecoder
 from ..decoders.reference import reference_decoder
 from ..decoders.result import Results
+from ..decoders.tabulation import NotTabulable
 from ..fixed_point import count_saturated, quantize
 from ..hardware import cycles, folded_cycles
 from ..hardware.build import Build
@@ -140,6 +143,19 @@ class Task(NamedTuple):
     stop: int
 
 
+def _fast_decoder(code: Code, decoder: StudyDecoder) -> FastDecoder | None:
+    """The fast back end, if it can run `decoder`. `Runner.identified` has tabulated any rule."""
+    config, rule = decoder.config, decoder.config.rule
+    if rule and not rule.tables:
+        return None
+    if rule:  # Without its class, the rule runs by the tables that its counts are filed under.
+        config = config.replace(rule=dataclasses.replace(rule, rule_class=None))
+    try:
+        return FastDecoder(code, config, decoder.arithmetic)
+    except NotTabulable:
+        return None
+
+
 class _Point:
     """Everything that one point needs, made once in each process."""
 
@@ -148,14 +164,14 @@ class _Point:
     ) -> None:
         self.code, self.conditions, self.decoder = code, conditions, decoder
         self.channel = Channel(code, ebn0=ebn0, seed=conditions.seed, link=conditions.link)
-        self.fast = FastDecoder(code, decoder.config, decoder.arithmetic)
+        self.fast = _fast_decoder(code, decoder)
         build = conditions.build(code, decoder)
         self.cycle_counter = build and CycleCounter(build)
 
     def run(self, start: int, count: int) -> Tally:
         sent, llr = self.channel.padded_frames(start, count)
         tally = Tally(frames=count)
-        decode = self._decode_by_rule if self.decoder.config.rule else self._decode
+        decode = self._decode if self.fast else self._decode_by_reference
         bits, converged = decode(llr, tally)
         if self.decoder.arithmetic == "fixed":
             tally.saturated_llrs -= count * len(self.code.shortened)
@@ -173,6 +189,7 @@ class _Point:
 
     def _decode(self, llr: np.ndarray, tally: Tally) -> tuple[Mask, Mask]:
         """Count the work into `tally`; return the decisions, and which frames converged."""
+        assert self.fast
         began, complexity = time.thread_time(), self.conditions.complexity
         values, tally.saturated_llrs = self.fast.load(llr)
         batch = self.fast.run(values, complexity=complexity, record=bool(self.cycle_counter))
@@ -189,10 +206,10 @@ class _Point:
             cycles: Indices = self.cycle_counter(batch)
             tally.cycles, tally.worst_cycles = int(cycles.sum()), int(cycles.max())
             tally.cycle_counts = histogram(cycles)
-        return batch.posterior < 0, report.unsatisfied == 0
+        return batch.posterior < 0, self.fast.converged(report)
 
-    def _decode_by_rule(self, llr: np.ndarray, tally: Tally) -> tuple[Mask, Mask]:
-        """`_decode` in the reference back end, which alone runs a user's rule."""
+    def _decode_by_reference(self, llr: np.ndarray, tally: Tally) -> tuple[Mask, Mask]:
+        """`_decode` in the reference back end, for a rule that has no tables."""
         began, config, arithmetic = time.thread_time(), self.decoder.config, self.decoder.arithmetic
         values = llr[:, : self.code.n]
         if arithmetic == "fixed":
@@ -219,6 +236,6 @@ _point = functools.lru_cache(maxsize=4)(_Point)
 def simulate(code: Code, task: Task) -> Tally:
     """Run `task`. Its counts depend on nothing but its arguments."""
     point = _point(code, task.conditions, task.decoder, task.ebn0)
-    size = point.fast.batch_size
+    size = point.fast.batch_size if point.fast else max(BATCH_LLRS // code.n, 1)
     starts = range(task.start, task.stop, size)
     return sum((point.run(start, min(size, task.stop - start)) for start in starts), Tally())

@@ -74,8 +74,6 @@ class Study:
         for decoder in self.decoders:
             decoder.config.check(self.code, decoder.arithmetic)
             self.conditions.build(self.code, decoder)
-            if self.complexity and decoder.config.rule:
-                raise InputError("complexity is not counted for a decoder with a rule of your own.")
 
     @property
     def conditions(self) -> Conditions:

@@ -46,8 +46,8 @@ def _db(record: Record, name: str) -> str:
 
 def _which(record: Record, among: list[Record]) -> str:
     """Name a decoder by its width if no other has that width, and otherwise by its label."""
-    widths = [other["config"]["llr_bits"] for other in among]
-    bits = record["config"]["llr_bits"]
+    widths = [other["word_bits"] for other in among]
+    bits = record["word_bits"]
     return f"at {bits} bits" if widths.count(bits) == 1 else f"with [{record['decoder']}]"
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ..channel.frames import MAX_SEED
 from ..codes.code import Code
-from ..config.config import PARAMETERS, Config
+from ..config.config import PARAMETERS, Config, largest
 from ..config.defaults import default_config
 from ..errors import InputError, require_choice, require_integer
 from .counts import KEPT_FAILURES, Conditions
@@ -126,7 +126,10 @@ def tune(
         )
         return open_runner(code, conditions, folder, execution)
 
-    plain = StudyDecoder(default_config(code, **pinned).replace(scale=1, offset=0, minima=0))
+    widest = _widest(code, pinned)
+    if widest.msg_table:
+        pinned = {"scale": 1, "offset": 0} | pinned
+    plain = StudyDecoder(widest.replace(scale=1, offset=0, minima=0, msg_table=""))
     baseline = plain.sum_product(code) if goal.baseline == "float-bp" else plain.twin()
     with runner(goal.seed) as search:
         curve = walk(search, baseline, goal.target_fer, min_errors=goal.min_errors)
@@ -158,7 +161,10 @@ def _candidates(
     def rate(config: Config) -> float:
         return score(runner, config, ebn0, limits)
 
+    steps = _widest(runner.code, pinned).msg_steps
     for bits in [pinned["msg_bits"]] if "msg_bits" in pinned else _WIDTHS:
+        if steps and max(steps[-1]) > largest(bits):
+            continue
         # A range of about ±16 suits most codes.
         start: dict[str, Any] = {"llr_bits": bits, "msg_bits": bits, "frac_bits": max(bits - 5, 0)}
         best = improve(default_config(runner.code, **(start | pinned)), rate, pinned, enough)
@@ -169,6 +175,12 @@ def _candidates(
         tell(f"{bits}-bit messages: FER {rate(best):.2g} at best ({describe(best)}).")
         if rate(best) <= goal.target_fer:
             yield best
+
+
+def _widest(code: Code, pinned: dict[str, Any]) -> Config:
+    """The pinned settings, with messages wide enough for any ``msg_table`` among them."""
+    settings: dict[str, Any] = {"msg_bits": 16} if pinned.get("msg_table") else {}
+    return default_config(code, **(settings | pinned))
 
 
 def _confirm(runner: Runner, config: Config, baseline: StudyDecoder, goal: Goal) -> Pick:

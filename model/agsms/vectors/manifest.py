@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..codes.code import Code
-from ..config.config import Config
-from ..config.views import stored_version
+from ..config.views import from_stored_form, stored_form, stored_version
+from ..decoders.identity import with_tables
 from ..errors import InputError, require_integer
 from ..files.output import file_digest
 from ..files.text import read_text
@@ -20,8 +20,10 @@ from .vector_set import ListedCode, VectorSet, require_one_core
 MANIFEST = "manifest.json"
 FORMAT = "agsms-vectors"
 MAX_FRAMES = 2**31 - 1
-#: The version of a set of several codes. A set of one code takes its configuration's version.
+#: The first version that lists several codes.
 LIST_VERSION = 3
+#: The version of a set for each version of its configuration, as `stored_version` gives it.
+_VERSIONS = {1: 1, 2: 2, 3: 4}
 
 
 def file_record(path: Path) -> dict[str, Any]:
@@ -31,12 +33,15 @@ def file_record(path: Path) -> dict[str, Any]:
 
 def write_manifest(vectors: VectorSet) -> None:
     """Describe `vectors`, with every file that is now in its folder."""
+    codes = [entry.code for entry in vectors.each_code]
+    configs = [with_tables(codes, entry.config) for entry in vectors.each_code]
+    version = _VERSIONS[stored_version(configs, with_tables=True)]
     manifest = {
         "format": FORMAT,
-        "version": stored_version([vectors.config]),
+        "version": max(version, LIST_VERSION) if vectors.listed else version,
         "frames": vectors.frames,
         "source": dict(vectors.source),
-        "config": vectors.config.to_dict(),
+        **stored_form(configs[0]),
         "bus": dataclasses.asdict(vectors.bus),
         "memories": {m.name: {"bits": m.bits, "depth": m.depth} for m in vectors.memories},
         "files": {path.name: file_record(path) for path in sorted(vectors.directory.iterdir())},
@@ -44,10 +49,10 @@ def write_manifest(vectors: VectorSet) -> None:
     }
     if vectors.listed:
         del manifest["code"], manifest["config"]
-        manifest["version"] = LIST_VERSION
+        manifest.pop("rule", None)
         manifest["codes"] = [
-            {"frames": frames, "config": config.to_dict(), "code": code.to_dict()}
-            for code, config, frames in vectors.listed
+            {"frames": frames, **stored_form(config), "code": code.to_dict()}
+            for (code, _, frames), config in zip(vectors.listed, configs, strict=True)
         ]
     manifest["checksum"] = _checksum(manifest)
     (vectors.directory / MANIFEST).write_bytes(f"{_two_levels(manifest)}\n".encode())
@@ -81,7 +86,7 @@ def read_manifest(directory: Path) -> VectorSet:
         raise InputError(f"{path}: damaged or truncated: {error}.") from error
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise InputError(f"{path}: not the manifest of an agsms vector set.")
-    require_version(manifest.get("version"), LIST_VERSION, path)
+    require_version(manifest.get("version"), max(_VERSIONS.values()), path)
     if manifest.get("checksum") != _checksum(manifest):
         raise InputError(f"{path}: damaged or edited: it does not match its own checksum.")
     try:
@@ -93,7 +98,7 @@ def read_manifest(directory: Path) -> VectorSet:
 
 def _listed_code(entry: dict[str, Any]) -> ListedCode:
     frames = require_integer("frames", entry["frames"], 0, MAX_FRAMES)
-    return ListedCode(Code.from_dict(entry["code"]), Config(**entry["config"]), frames)
+    return ListedCode(Code.from_dict(entry["code"]), from_stored_form(entry), frames)
 
 
 def _described(directory: Path, manifest: dict[str, Any]) -> VectorSet:

@@ -62,7 +62,7 @@ class CodeList:
         return ", ".join(entry.code.name for entry in self.each_code)
 
     def with_rule(self, rule: UserRule | type | None) -> Self:
-        """The same with the user's `rule`, which a stored configuration only names."""
+        """The same with the user's `rule` in place of the stored one."""
         listed = tuple(e._replace(config=with_rule(e.config, rule)) for e in self.listed)
         return replace(self, config=with_rule(self.config, rule), listed=listed)
 

@@ -88,7 +88,7 @@ def verify_vectors(
 ) -> Verification:
     """Check every file of a set, and decode its frames again. Damage raises `InputError`.
 
-    A set that was made with a user's `rule` only names it, so it must be given again.
+    A set holds the tables of a user's rule. A `rule` that has none must be given again.
     """
     vectors = read_manifest(Path(directory)).with_rule(rule)
     require_intact(vectors, vectors.files)

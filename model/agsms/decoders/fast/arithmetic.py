@@ -9,17 +9,86 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...codes.code import Code
 from ...config.config import ROUNDING_BIAS, Arithmetic, Config, largest, smallest
 from ...simd.compiler import inline, inline_method, rarely
 from ...simd.elementary import exp, log
-from ...simd.operations import absolute, at_ends, cast, excess, lesser, maximum, minimum, where
+from ...simd.loops import span
+from ...simd.operations import (
+    absolute,
+    at_ends,
+    cast,
+    excess,
+    lesser,
+    maximum,
+    minimum,
+    narrow,
+    spread,
+    subtract,
+    where,
+)
 from ..arithmetic import FLOAT_LIMIT, SUM_PRODUCT_LIMIT
 
 _LEAST_WEIGHT = 2 / (1 + math.exp(SUM_PRODUCT_LIMIT))
 #: Larger magnitudes are cut to this. Their weight is negligible, and e^x would overflow float32.
 _CERTAIN = 2 * SUM_PRODUCT_LIMIT
+
+
+@inline_method
+def channel_value(rule: Any, values: Any) -> Any:
+    """The channel values for the quantizer's output."""
+    return values
+
+
+@inline_method
+def first_posterior(rule: Any, channel: Any) -> Any:
+    """The posteriors at the start of a frame."""
+    return saturate_posterior(rule, channel)
+
+
+@inline_method
+def first_message(rule: Any, channel: Any, like: Any) -> Any:
+    """The v2c messages at the start of a frame, with the element type of `like`."""
+    return saturate_message(rule, narrow(channel, like))
+
+
+@inline_method
+def keeps_first_signs(rule: Any) -> bool:
+    """Whether the weight of each first message is sure to have the sign of the first posterior."""
+    return True
+
+
+@inline_method
+def node_message(rule: Any, total: Any, short: Any, c2v: Any) -> Any:
+    """The v2c of a shuffled decoder. `total` is L, and `short` is L narrowed to the type of c2v."""
+    if rarely(rule.fills_lanes):
+        return saturate_message(rule, narrow(total - cast(c2v, total), c2v))
+    # If L had to be narrowed, it is so large that the v2c saturates either way.
+    return saturate_message(rule, subtract(short, c2v))
+
+
+@inline_method
+def layer_extrinsic(rule: Any, difference: Any) -> Any:
+    """The t of a layered decoder, for L − c2v."""
+    return difference
+
+
+@inline_method
+def layer_message(rule: Any, extrinsic: Any, like: Any) -> Any:
+    """The v2c of a layered decoder, with the element type of `like`."""
+    v2c = narrow(extrinsic, like)
+    # In a symmetric range, combining with `absent` saturates every magnitude.
+    if rarely(rule.low != -rule.high):
+        return saturate_message(rule, v2c)
+    return v2c
+
+
+@inline_method
+def parity_sign(rule: Any, extrinsic: Any, weight: Any) -> Any:
+    """A vector like `weight`, with the signs of t that the stop test on the fly reads."""
+    return weight
 
 
 @inline_method
@@ -155,6 +224,35 @@ class MinSumLanes(NamedTuple):
         return values
 
 
+class SteppedLanes(NamedTuple):
+    """Min-sum on float32 with ``msg_table``, whose starts and levels are given as real LLRs."""
+
+    steps: int
+    starts: NDArray[np.float32]
+    levels: NDArray[np.float32]
+    low: float = -FLOAT_LIMIT
+    high: float = FLOAT_LIMIT
+    absent: float = FLOAT_LIMIT
+    lone: float = FLOAT_LIMIT
+    fills_lanes: bool = False
+    silent: float = -1.0
+
+    def weigh(self, v2c: Any) -> Any:
+        return v2c
+
+    def combine(self, a: Any, b: Any) -> Any:
+        return minimum(a, b)
+
+    def check_to_variable(self, weight: Any, negative: int) -> Any:
+        size = spread(0, weight)
+        for step in span(0, self.steps):
+            size = where(weight >= self.starts[step], self.levels[step], size)
+        return where(negative, 0 - size, size)
+
+    def saturate_posterior(self, values: Any) -> Any:
+        return values
+
+
 class SumProductLanes(NamedTuple):
     """Sum-product with the weight 1 − tanh(|x|/2), which keeps its precision for large |x|."""
 
@@ -183,7 +281,7 @@ class SumProductLanes(NamedTuple):
 class LaneArithmetic(NamedTuple):
     """A rule, and the element types that it runs on."""
 
-    rule: IntegerLanes | MinSumLanes | SumProductLanes
+    rule: Any
     #: The type of messages.
     stored: type
     #: The type of channel values and posteriors.
@@ -194,6 +292,10 @@ def lane_arithmetic(arithmetic: Arithmetic, config: Config, code: Code) -> LaneA
     """The rule that `arithmetic` names, on the narrowest lanes that cannot overflow."""
     if arithmetic == "float-bp":
         return LaneArithmetic(SumProductLanes(), np.float32, np.float32)
+    if arithmetic == "float-ms" and config.msg_table:
+        steps = np.array(config.msg_steps) / config.lsbs_per_llr
+        starts, levels = np.ascontiguousarray(steps.T, np.float32)
+        return LaneArithmetic(SteppedLanes(starts.size, starts, levels), np.float32, np.float32)
     if arithmetic == "float-ms":
         offset = config.offset / config.lsbs_per_llr
         return LaneArithmetic(MinSumLanes(config.scale, offset), np.float32, np.float32)
@@ -202,11 +304,11 @@ def lane_arithmetic(arithmetic: Arithmetic, config: Config, code: Code) -> LaneA
     absent = high if low == -high else 1 - low
     # The largest sum: an LLR and dv messages, and two more while a layer replaces one of them.
     reach = config.llr_max + 1 - (code.max_column_degree + 2) * low
-    narrow = absent <= largest(8) and reach <= largest(16)
+    small = absent <= largest(8) and reach <= largest(16)
     if config.schedule.layered:  # A check's count of saturated messages must fit an 8-bit lane.
-        narrow &= int(code.row_degree.max()) <= largest(8)
-    c2v_bits = min(config.c2v_bits or 32, 8 if narrow else 32)
-    app_bits = min(config.app_bits or 32, 16 if narrow else 32)
+        small &= int(code.row_degree.max()) <= largest(8)
+    c2v_bits = min(config.c2v_bits or 32, 8 if small else 32)
+    app_bits = min(config.app_bits or 32, 16 if small else 32)
     rule = IntegerLanes(
         low=low,
         high=high,
@@ -221,6 +323,6 @@ def lane_arithmetic(arithmetic: Arithmetic, config: Config, code: Code) -> LaneA
         limits_posterior=config.app_bits != 0,
         posterior_low=smallest(app_bits, config.saturation),
         posterior_high=largest(app_bits),
-        fills_lanes=narrow and config.msg_bits == 8,
+        fills_lanes=small and config.msg_bits == 8,
     )
-    return LaneArithmetic(rule, *((np.int8, np.int16) if narrow else (np.int32, np.int32)))
+    return LaneArithmetic(rule, *((np.int8, np.int16) if small else (np.int32, np.int32)))

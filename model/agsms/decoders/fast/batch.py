@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ...codes.graph import Indices
 from ...config.config import Config
+from ...simd.compiler import inline
 
 
 class Stopping(NamedTuple):
@@ -17,6 +18,7 @@ class Stopping(NamedTuple):
     after_group: bool
     after_iteration: bool
     on_the_fly: bool
+    delay: int
 
     @classmethod
     def of(cls, config: Config) -> "Stopping":
@@ -28,7 +30,21 @@ class Stopping(NamedTuple):
             after_group=stop.after_group,
             after_iteration=stop.after_iteration and not stop.on_the_fly,
             on_the_fly=stop.on_the_fly,
+            delay=config.stop_delay,
         )
+
+
+@inline
+def last_iteration(stopping: Any, report: Any, number: int, iteration: int, holds: bool) -> int:
+    """Note whether the stop test `holds` for an iteration of frame `number`; 0 is the start.
+
+    Return the iteration after which that frame ends, as far as is known.
+    """
+    if holds and report.held_at[number] < 0:
+        report.held_at[number] = iteration
+    if report.held_at[number] < 0:
+        return stopping.max_iter
+    return min(report.held_at[number] + stopping.delay, stopping.max_iter)
 
 
 class KernelOutput(NamedTuple):
@@ -38,6 +54,8 @@ class KernelOutput(NamedTuple):
     groups: Indices
     #: The syndrome's weight at the end.
     unsatisfied: Indices
+    #: The iteration for which the stop test first held, or −1.
+    held_at: Indices
     #: Edge updates, and those of them whose v2c is at either end of its range.
     messages: Indices
     saturated: Indices
@@ -77,9 +95,17 @@ def new_output(frames: int, counted_iterations: int) -> KernelOutput:
     """Allocate for one batch of frames."""
     iterations, groups, unsatisfied, messages, saturated = np.zeros((5, frames), np.int64)
     additions, comparisons = np.zeros((2, counted_iterations), np.int64)
-    counts = counted_iterations > 0
+    held_at, counts = np.full(frames, -1, np.int64), counted_iterations > 0
     return KernelOutput(
-        iterations, groups, unsatisfied, messages, saturated, additions, comparisons, counts
+        iterations,
+        groups,
+        unsatisfied,
+        held_at,
+        messages,
+        saturated,
+        additions,
+        comparisons,
+        counts,
     )
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...codes.code import Code
 from ...config.config import Arithmetic, Config, smallest
+from ...config.tables import RuleTables
 from ...simd.compiler import inline, kernel
 from ...simd.loops import pointers, span
 from ...simd.operations import (
@@ -26,10 +27,12 @@ from ...simd.operations import (
 from ...simd.vector import LANES, padded_width
 from ..arithmetic import FLOAT_LIMIT
 from ..result import Results
+from ..tabulation import NotTabulable, rule_tables
 from .arithmetic import lane_arithmetic
-from .batch import DecodedBatch, new_output, new_schedules
+from .batch import DecodedBatch, KernelOutput, new_output, new_schedules
 from .layered_plan import LayeredPlan
 from .shuffled_plan import ShuffledPlan
+from .tabulated import tabulated_arithmetic
 
 
 def quantize_into(values: NDArray[Any], llr: NDArray[np.floating], config: Config) -> int:
@@ -71,20 +74,31 @@ def _quantize_rows(llr: Any, gain: float, exact: bool, low: int, high: int, rows
 
 @functools.lru_cache(maxsize=4)
 def _plan(
-    code: Code, config: Config, arithmetic: Arithmetic
+    code: Code, config: Config, arithmetic: Arithmetic, tables: RuleTables | None
 ) -> tuple[LayeredPlan | ShuffledPlan, type]:
     """A plan, and the type of its channel values. It is cached, because it is slow to make."""
-    lanes = lane_arithmetic(arithmetic, config, code)
+    if tables:
+        lanes = tabulated_arithmetic(tables, config, code)
+    else:
+        lanes = lane_arithmetic(arithmetic, config, code)
     plan = LayeredPlan if config.schedule.layered else ShuffledPlan
     return plan(code, config, lanes), lanes.total
 
 
 class FastDecoder:
-    """One code and configuration, ready to run. Threads may share it."""
+    """One code and configuration, ready to run. Threads may share it.
+
+    It raises `NotTabulable` for a user's rule that only the reference back end can run.
+    """
 
     def __init__(self, code: Code, config: Config, arithmetic: Arithmetic) -> None:
         self.code, self.config, self.arithmetic = code, config, arithmetic
-        self._plan, self._total = _plan(code, config, arithmetic)
+        self._tables = None
+        if arithmetic == "fixed" and (config.rule or config.msg_table):
+            self._tables = rule_tables(code, config)
+        elif config.rule:
+            raise NotTabulable(f"the rule {config.rule.name} has no tables in floating point.")
+        self._plan, self._total = _plan(code, config, arithmetic, self._tables)
         #: The number of frames that is best decoded in one call.
         self.batch_size = 1 << max(self._plan.batch_llrs // code.n, 1).bit_length() - 1
         self._record_capacity = 2**18
@@ -99,6 +113,22 @@ class FastDecoder:
         np.clip(llr, -FLOAT_LIMIT, FLOAT_LIMIT, out=channel[:, : llr.shape[1]])
         channel += 0.0  # The kernel reads sign bits, so −0 must become 0.
         return channel, 0
+
+    def _load_quantized(self, values: NDArray[Any]) -> NDArray[Any]:
+        """As `load`, for values in LSBs."""
+        if self.arithmetic != "fixed":
+            return self.load(values / self.config.lsbs_per_llr)[0]
+        channel: NDArray[Any] = np.zeros((len(values), padded_width(self.code.n)), self._total)
+        # The tables say what becomes of the most negative code.
+        saturation = "twos-complement" if self._tables else self.config.saturation
+        low = smallest(self.config.llr_bits, saturation)
+        np.maximum(values, low, out=channel[:, : self.code.n])
+        return channel
+
+    def converged(self, report: KernelOutput) -> NDArray[np.bool_]:
+        """`Result.converged` of each frame of a batch."""
+        by_test = self.config.converged_flag == "stop-test"
+        return report.held_at >= 0 if by_test else report.unsatisfied == 0
 
     def run(
         self, channel: NDArray[Any], *, complexity: bool = False, record: bool = False
@@ -119,8 +149,8 @@ class FastDecoder:
             return self.run(channel, complexity=complexity, record=record)
         return batch._replace(posterior=batch.posterior[:, : self.code.n])
 
-    def decode(self, llr: NDArray[np.floating], jobs: int) -> Results:
-        """Decode real LLRs, one frame per row, on `jobs` threads."""
+    def decode(self, llr: NDArray[Any], jobs: int, *, quantized: bool = False) -> Results:
+        """Decode real or `quantized` LLRs, one frame per row, on `jobs` threads."""
         count = len(llr)
         results = Results(
             bits=np.empty(llr.shape, np.uint8),
@@ -131,10 +161,11 @@ class FastDecoder:
         )
 
         def fill(rows: slice) -> None:
-            posterior, report, _ = self.run(self.load(llr[rows])[0])
+            channel = self._load_quantized(llr[rows]) if quantized else self.load(llr[rows])[0]
+            posterior, report, _ = self.run(channel)
             results.bits[rows], results.posterior[rows] = posterior < 0, posterior
             results.iterations[rows], results.groups[rows] = report.iterations, report.groups
-            results.converged[rows] = report.unsatisfied == 0
+            results.converged[rows] = self.converged(report)
 
         size = max(1, min(self.batch_size, -(-count // jobs)))
         batches = [slice(start, start + size) for start in range(0, count, size)]

@@ -4,6 +4,7 @@ Every frame follows the same schedule, so a lane whose frame is finished takes t
 soon as an iteration starts.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,9 @@ from ...simd.compiler import inline, kernel
 from ...simd.loops import pointers, span
 from ...simd.operations import cast, load, lowest_lane, signs, spread, store, store_where, where
 from ...simd.vector import LANES
-from .arithmetic import saturate_posterior
-from .arrays import IndexTable, table
-from .layered_update import read_posterior, update_checks
+from .arrays import IndexTable, ranks, starts, table
+from .batch import last_iteration
+from .layered_update import read_posterior, start_posterior, update_checks
 
 
 class InterleavedLayers(NamedTuple):
@@ -55,16 +56,19 @@ class LaneFrames(NamedTuple):
     decisions: Indices
 
 
-def interleaved_layers(code: Code) -> InterleavedLayers:
-    """Lay out any code."""
+def interleaved_layers(code: Code, order: Sequence[int]) -> InterleavedLayers:
+    """Lay out any code. The checks are numbered anew, so that the layers come in `order`."""
+    checks = np.arange(code.m).reshape(-1, code.block_size)[np.asarray(order)].ravel()
+    degree = code.row_degree[checks]
+    edges = np.repeat(code.row_start[checks], degree) + ranks(degree)
     return InterleavedLayers(
         nodes=code.n,
         checks=code.m,
         block_size=code.block_size,
-        row_start=table(code.row_start),
-        edge_node=table(code.edge_node),
+        row_start=table(starts(degree)),
+        edge_node=table(code.edge_node[edges]),
         column_start=table(code.column_start),
-        column_check=table(code.edge_check[code.column_edges]),
+        column_check=table(np.argsort(checks)[code.edge_check[code.column_edges]]),
     )
 
 
@@ -154,7 +158,7 @@ def _run_iteration(job: Any, frames: Any, lanes: int) -> int:
 def _load_frame(job: Any, channel: Any, start: int, lane: int) -> None:
     layers, rule, _, memory, _ = job
     for first in span(0, layers.nodes, LANES):
-        store(memory.extrinsic, 0, saturate_posterior(rule, load(channel, start + first)))
+        store(memory.extrinsic, 0, start_posterior(rule, channel, start + first))
         for node in span(first, min(first + LANES, layers.nodes)):
             memory.posterior[node * memory.stride + lane] = memory.extrinsic[node - first]
 
@@ -176,12 +180,14 @@ def decode_interleaved(arrays: Any, lane_frames: Any, channel: Any, posterior: A
             even = _run_iteration(job, frames, busy)
             memory.started[0] = busy
         solved = _take_syndrome(layers, memory, frames)
-        finished = solved if stopping.at_start or stopping.after_iteration else 0
-        finished |= even if stopping.on_the_fly else 0
+        holds = solved if stopping.at_start or stopping.after_iteration else 0
+        holds |= even if stopping.on_the_fly else 0
         for lane in span(0, memory.stride):
+            if not busy >> lane & 1:
+                continue
             number = frames.number[lane]
-            done = finished >> lane & 1 or report.iterations[number] == stopping.max_iter
-            if busy >> lane & 1 and done:
+            done = report.iterations[number]
+            if done == last_iteration(stopping, report, number, done, holds >> lane & 1 != 0):
                 report.unsatisfied[number] = frames.unsatisfied[lane]
                 for node in span(0, layers.nodes):
                     results[number * width + node] = memory.posterior[node * memory.stride + lane]

@@ -4,6 +4,7 @@ In `layered_rings`, the lanes of a vector are neighbouring checks of one layer. 
 small for that, `layered_interleaved` gives each lane a frame of its own.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,9 +44,13 @@ class LayeredJob(NamedTuple):
     report: KernelOutput
 
 
+def _layers(code: Code, order: Sequence[int]) -> RingLayers | InterleavedLayers:
+    return (ring_layers if code.block_size >= _SMALLEST_LAYER else interleaved_layers)(code, order)
+
+
 @per_code
-def _layers(code: Code) -> RingLayers | InterleavedLayers:
-    return ring_layers(code) if code.block_size >= _SMALLEST_LAYER else interleaved_layers(code)
+def _ascending_layers(code: Code) -> RingLayers | InterleavedLayers:
+    return _layers(code, range(code.m // code.block_size))
 
 
 class LayeredPlan:
@@ -53,7 +58,9 @@ class LayeredPlan:
 
     def __init__(self, code: Code, config: Config, lanes: LaneArithmetic) -> None:
         self._code, self._lanes, self._stopping = code, lanes, Stopping.of(config)
-        self._layers = layers = _layers(code)
+        order = config.layers(code)
+        layers = _layers(code, order) if config.layer_order else _ascending_layers(code)
+        self._layers = layers
         if isinstance(layers, RingLayers):
             self.batch_llrs, self._decode = BATCH_LLRS, SameTypes(decode_in_rings)
             edges = int(layers.row_start[-1])

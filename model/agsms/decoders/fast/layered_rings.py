@@ -5,6 +5,7 @@ rotation is one unaligned load. A layer writes them in the order of its own chec
 ring than it reads, so that every store is a whole vector.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,9 @@ from ...simd.compiler import inline, kernel, rarely
 from ...simd.loops import pointers, prefetch, span
 from ...simd.operations import cast, count_lanes, load, signs, spread, store, total, where
 from ...simd.vector import LANES
-from .arithmetic import saturate_posterior
 from .arrays import IndexTable, ranks, starts, table
-from .layered_update import update_checks
+from .batch import last_iteration
+from .layered_update import start_posterior, update_checks
 
 #: The circulants of a block column write to two rings in turn. If their number is odd, the last
 #: one needs a third ring.
@@ -59,9 +60,12 @@ class RingLayers(NamedTuple):
             store(memory.posterior, copy, posterior)
 
 
-def ring_layers(code: Code) -> RingLayers:
-    """Lay out a code of weight-1 circulants."""
+def ring_layers(code: Code, order: Sequence[int]) -> RingLayers:
+    """Lay out a code of weight-1 circulants, with its layers in `order`."""
     z, block_row, column, shift = code.circulants
+    block_row = np.argsort(order)[block_row]
+    in_order = np.argsort(block_row, kind="stable")
+    block_row, column, shift = block_row[in_order], column[in_order], shift[in_order]
     columns, firsts = code.n // z, np.arange(0, z, LANES)[::-1]
     size = (firsts.size + 1) * LANES
     ring, previous, last = _rings(column, columns)
@@ -143,9 +147,9 @@ def _load_frame(layers: Any, rule: Any, memory: Any, channel: Any, start: int) -
         ring, shift, node = layers.home[2 * column], layers.home[2 * column + 1], start + column * z
         memory.latest[2 * column], memory.latest[2 * column + 1] = ring, shift
         for lane in span(shift, z, LANES):
-            store(rings, ring + lane - shift, saturate_posterior(rule, load(channel, node + lane)))
+            store(rings, ring + lane - shift, start_posterior(rule, channel, node + lane))
         for lane in span(0, shift, LANES):
-            values = saturate_posterior(rule, load(channel, node + lane))
+            values = start_posterior(rule, channel, node + lane)
             store(rings, ring + z - shift + lane, values)
     for column in span(0, layers.block_columns):
         ring = layers.home[2 * column]
@@ -203,9 +207,10 @@ def decode_in_rings(job: Any, channel: Any, posterior: Any) -> None:
         start = number * channel.shape[1]
         _load_frame(layers, rule, memory, pointers(channel), start)
         solved = stopping.at_start and not _unsatisfied(layers, memory, False)
-        while not solved and report.iterations[number] < stopping.max_iter:
+        last = last_iteration(stopping, report, number, 0, solved)
+        while report.iterations[number] < last:
             solved, odd = _run_iteration(layers, rule, stopping, memory, report, number, ahead)
-            if stopping.on_the_fly and not odd:
-                break
+            holds = solved or (stopping.on_the_fly and not odd)
+            last = last_iteration(stopping, report, number, report.iterations[number], holds)
         report.unsatisfied[number] = 0 if solved else _unsatisfied(layers, memory, True)
         _unload_frame(layers, memory, pointers(posterior), start)

@@ -5,15 +5,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...simd.compiler import inline, inline_method, rarely
+from ...simd.compiler import inline, inline_method
 from ...simd.loops import backwards, span
-from ...simd.operations import absolute, cast, load, narrow, signs, spread, store, where
+from ...simd.operations import absolute, cast, load, signs, spread, store, where
 from ...simd.vector import LANES
 from .arithmetic import (
+    channel_value,
     check_to_variable,
     combine,
+    first_posterior,
     has_options,
-    saturate_message,
+    layer_extrinsic,
+    layer_message,
+    parity_sign,
     saturate_posterior,
     saturated_lanes,
     weigh,
@@ -54,6 +58,12 @@ def write_edge(layers: Any, memory: Any, edge: int, lanes: int, c2v: Any, poster
 
 
 @inline
+def start_posterior(rule: Any, channel: Any, at: int) -> Any:
+    """The first posteriors for the vector of quantized LLRs at ``channel[at]``."""
+    return first_posterior(rule, channel_value(rule, load(channel, at)))
+
+
+@inline
 def update_checks(layers: Any, rule: Any, memory: Any, row: int, lanes: int) -> Any:
     """Update `lanes` of a row.
 
@@ -68,20 +78,19 @@ def update_checks(layers: Any, rule: Any, memory: Any, row: int, lanes: int) -> 
 def _update(layers: Any, rule: Any, memory: Any, row: int, lanes: int) -> Any:
     first, end = layers.row_start[row], layers.row_start[row + 1]
     before, at = spread(rule.absent, memory.c2v), 0
-    sign = saturated = spread(0, memory.c2v)
+    sign = parity = saturated = spread(0, memory.c2v)
     for edge in span(first, end):
         old = read_c2v(layers, memory, edge)
-        extrinsic = read_posterior(layers, memory, edge) - cast(old, memory.posterior)
-        v2c = narrow(extrinsic, memory.c2v)
-        # In a symmetric range, combining with `absent` saturates every magnitude.
-        if rarely(rule.low != -rule.high):
-            v2c = saturate_message(rule, v2c)
+        difference = read_posterior(layers, memory, edge) - cast(old, memory.posterior)
+        extrinsic = layer_extrinsic(rule, difference)
+        v2c = layer_message(rule, extrinsic, memory.c2v)
         saturated = where(saturated_lanes(rule, v2c), saturated + 1, saturated)
         weight = weigh(rule, v2c)
         store(memory.extrinsic, at, extrinsic)
         store(memory.weights, 2 * at, weight)
         store(memory.weights, 2 * at + LANES, before)
         before, sign = combine(rule, before, absolute(weight)), sign ^ weight
+        parity = parity ^ parity_sign(rule, extrinsic, weight)
         at += LANES
     after = spread(rule.lone if end - first == 1 else rule.absent, memory.c2v)
     for edge in backwards(first, end):
@@ -92,4 +101,4 @@ def _update(layers: Any, rule: Any, memory: Any, row: int, lanes: int) -> Any:
         c2v = check_to_variable(rule, others, signs(sign ^ weight))
         total = saturate_posterior(rule, load(memory.extrinsic, at) + cast(c2v, memory.posterior))
         write_edge(layers, memory, edge, lanes, c2v, total)
-    return signs(sign) & lanes, saturated
+    return signs(parity) & lanes, saturated

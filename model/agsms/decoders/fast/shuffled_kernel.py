@@ -15,16 +15,20 @@ from ...simd.operations import (
     signs,
     store,
     store_where,
-    subtract,
 )
 from ...simd.vector import LANES
 from .arithmetic import (
+    channel_value,
     check_to_variable,
-    saturate_message,
+    first_message,
+    first_posterior,
+    keeps_first_signs,
+    node_message,
     saturate_posterior,
     saturated_lanes,
     weigh,
 )
+from .batch import last_iteration
 from .shuffled_graph import (
     COLUMN_STEP,
     adjust_counters,
@@ -97,17 +101,36 @@ def load_frame(job: Any, channel: Any, start: int) -> None:
     """Begin the frame whose channel values start at ``channel[start]``."""
     graph, layout, rule, messages = job.graph, job.layout, job.rule, job.messages
     forget_frame(layout, rule, messages)
+    differing = 0
     for lane_group in span(0, graph.lane_groups):
-        values = load(channel, start + graph.first_node[lane_group])
+        values = channel_value(rule, load(channel, start + graph.first_node[lane_group]))
+        posterior = first_posterior(rule, values)
         store(messages.channel, lane_group * LANES, values)
-        store(messages.posterior, lane_group * LANES, saturate_posterior(rule, values))
-        job.nodes.decisions[lane_group] = signs(values)
-        v2c = weigh(rule, saturate_message(rule, narrow(values, messages.v2c)))
+        store(messages.posterior, lane_group * LANES, posterior)
+        job.nodes.decisions[lane_group] = signs(posterior)
+        v2c = weigh(rule, first_message(rule, values, messages.v2c))
+        if not keeps_first_signs(rule):
+            other_sign = (signs(v2c) ^ signs(posterior)) & graph.occupied[lane_group]
+            differing = append(job.nodes, differing, lane_group, other_sign)
         for bundle in span(graph.bundle_start[lane_group], graph.bundle_start[lane_group + 1]):
             lanes = having(layout, bundle, graph.occupied[lane_group])
             scatter(layout, rule, messages, bundle, lanes, v2c)
-    # Each message still has its node's sign, so the parities are the syndrome.
+    # The parities of the messages are the syndrome, apart from nodes whose messages have another
+    # sign than their posterior.
     check_parities(layout, messages, job.nodes.syndrome)
+    if differing:
+        flip(graph, job.nodes, differing, -1)
+
+
+@inline
+def _parities_even(job: Any) -> bool:
+    """Whether the signs of the stored messages have even parity at every check."""
+    parities, checks = job.nodes.claimed, job.graph.checks  # `claimed` is free between groups
+    check_parities(job.layout, job.messages, parities)
+    for first in span(0, checks, LANES):
+        if (load(parities, first) > 0) & ((1 << min(checks - first, LANES)) - 1):
+            return False
+    return True
 
 
 @inline
@@ -155,11 +178,7 @@ def write_nodes(
         flipping = append(nodes, flipping, lane_group, flips)
         short = narrow(total, messages.v2c)
         for bundle in span(graph.bundle_start[lane_group], graph.bundle_start[lane_group + 1]):
-            c2v = load(messages.c2v, at)
-            if rarely(rule.fills_lanes):
-                v2c = saturate_message(rule, narrow(total - cast(c2v, total), c2v))
-            else:  # If L had to be narrowed, it is so large that the v2c saturates either way.
-                v2c = saturate_message(rule, subtract(short, c2v))
+            v2c = node_message(rule, total, short, load(messages.c2v, at))
             wanted = having(layout, bundle, lanes)
             scatter(layout, rule, messages, bundle, wanted, weigh(rule, v2c))
             saturated += count_lanes(wanted & saturated_lanes(rule, v2c))
@@ -238,7 +257,7 @@ def _next_in_turn(job: Any, iteration: int, turn: int, blocks: int) -> tuple[int
 
 @inline
 def _run_iteration(job: Any, number: int, iteration: int) -> bool:
-    """Return whether frame `number` is finished."""
+    """Return whether a test of the syndrome of frame `number` held."""
     graph, layout, rule, settings, stopping, _, _, messages, nodes, report, schedules = job
     adaptive = iteration > settings.static_iterations
     blocks = job.blocks.sets if adaptive else 0
@@ -277,10 +296,11 @@ def decode_rows(arrays: Any, channel: Any, posterior: Any) -> None:
     job = pointers(arrays)
     for number in range(channel.shape[0]):
         load_frame(job, pointers(channel), number * channel.shape[1])
-        iteration, done = 0, job.stopping.at_start and syndrome_weight(job.graph, job.nodes) == 0
-        while not done and iteration < job.stopping.max_iter:
+        iteration, holds = 0, job.stopping.at_start and syndrome_weight(job.graph, job.nodes) == 0
+        while iteration < last_iteration(job.stopping, job.report, number, iteration, holds):
             iteration += 1
-            done = _run_iteration(job, number, iteration)
+            even = job.stopping.on_the_fly and _parities_even(job)
+            holds = _run_iteration(job, number, iteration) or even
         job.report.iterations[number] = iteration
         job.report.unsatisfied[number] = syndrome_weight(job.graph, job.nodes)
         unload_frame(job.graph, job.messages, pointers(posterior), number * channel.shape[1])

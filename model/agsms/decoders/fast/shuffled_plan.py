@@ -19,7 +19,7 @@ from ...config.config import Config
 from ...simd.compiler import SameTypes
 from ...simd.vector import LANES, padded_width
 from ..orders import node_order
-from .arithmetic import IntegerLanes, LaneArithmetic
+from .arithmetic import LaneArithmetic
 from .arrays import BATCH_LLRS, IndexTable, aligned, per_code, per_thread
 from .batch import DecodedBatch, KernelOutput, Schedules, Stopping
 from .layout_circulant import circulant_tables, staircase_tables, suits, transposed
@@ -173,7 +173,7 @@ class ShuffledPlan:
         self, code: Code, config: Config, lanes: LaneArithmetic, *, reorder: bool = True
     ) -> None:
         # In another order of the checks, a floating-point sum would round differently.
-        reorder &= not (config.minima or suits(code)) and isinstance(lanes.rule, IntegerLanes)
+        reorder &= not (config.minima or suits(code)) and lanes.total is not np.float32
         reordered: Any = _staircase_tables(code) if reorder else None
         tables = _list_tables if config.minima else _exact_tables
         position, graph, layout = reordered or tables(code)

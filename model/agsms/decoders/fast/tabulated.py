@@ -1,0 +1,190 @@
+"""The message arithmetic of `RuleTables`, on vectors.
+
+Most tables only saturate, and cost a minimum and a maximum. Most others are short, and cost a few
+byte shuffles. Any other is read one lane at a time.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...codes.code import Code
+from ...config.config import Config, largest, smallest
+from ...config.tables import LookupTable, RuleTables
+from ...simd.compiler import inline, rarely
+from ...simd.operations import cast, lesser, look_up, maximum, minimum, where
+from .arithmetic import LaneArithmetic
+
+_CLAMP_ONLY, _IN_BYTES, _IN_WORDS = range(3)
+#: The weight that gives a c2v of 0. Magnitude 0 cannot serve, because a table may raise it.
+_SILENT = -1
+
+
+class _Step(NamedTuple):
+    """One table. Its input is clamped to `low` and `high`, and its entries begin at `start`."""
+
+    low: int
+    high: int
+    form: int
+    start: int
+
+
+@inline
+def _apply(rule: Any, step: Any, values: Any) -> Any:
+    values = maximum(minimum(values, step.high), step.low)
+    if step.form == _CLAMP_ONLY:
+        return values
+    length = step.high - step.low + 1
+    if rarely(step.form == _IN_WORDS):
+        return look_up(rule.word_entries, step.start, length, values - step.low)
+    return look_up(rule.byte_entries, step.start, length, values - step.low)
+
+
+class TabulatedLanes(NamedTuple):
+    """Min-sum through tables.
+
+    A weight has the sign that a check takes from its message, and the message's magnitude. If a
+    check takes 0 as negative, every magnitude is raised by 1, because there is no integer −0.
+    """
+
+    low: int
+    high: int
+    absent: int
+    lone: int
+    silent: int
+    byte_entries: NDArray[np.int8]
+    word_entries: NDArray[np.int32]
+    to_channel: _Step
+    to_first_posterior: _Step
+    to_first_message: _Step
+    #: A shuffled decoder has no use for t, so its `to_message` takes L − c2v.
+    to_extrinsic: _Step
+    to_message: _Step
+    to_weight: _Step
+    to_posterior: _Step
+    #: The positive and the negative c2v for a weight.
+    to_positive: _Step
+    to_negative: _Step
+    #: Whether each negative c2v is minus the positive one, so that `to_negative` is not needed.
+    symmetric: bool
+    #: −1 for each t that counts as negative, and else 0.
+    to_parity: _Step
+    #: Whether the stop rule reads the signs of t, and they can differ from those of the weights.
+    own_parity: bool
+
+    def channel_value(self, values: Any) -> Any:
+        return _apply(self, self.to_channel, values)
+
+    def first_posterior(self, channel: Any) -> Any:
+        return _apply(self, self.to_first_posterior, channel)
+
+    def first_message(self, channel: Any, like: Any) -> Any:
+        return cast(_apply(self, self.to_first_message, channel), like)
+
+    def keeps_first_signs(self) -> bool:
+        return False
+
+    def node_message(self, total: Any, short: Any, c2v: Any) -> Any:
+        return cast(_apply(self, self.to_message, total - cast(c2v, total)), c2v)
+
+    def layer_extrinsic(self, difference: Any) -> Any:
+        return _apply(self, self.to_extrinsic, difference)
+
+    def layer_message(self, extrinsic: Any, like: Any) -> Any:
+        return cast(_apply(self, self.to_message, extrinsic), like)
+
+    def parity_sign(self, extrinsic: Any, weight: Any) -> Any:
+        if rarely(self.own_parity):
+            return cast(_apply(self, self.to_parity, extrinsic), weight)
+        return weight
+
+    def weigh(self, v2c: Any) -> Any:
+        return _apply(self, self.to_weight, v2c)
+
+    def combine(self, a: Any, b: Any) -> Any:
+        return lesser(a, b)
+
+    def check_to_variable(self, weight: Any, negative: int) -> Any:
+        positive = _apply(self, self.to_positive, weight)
+        if self.symmetric:
+            return where(negative, 0 - positive, positive)
+        return where(negative, _apply(self, self.to_negative, weight), positive)
+
+    def saturate_posterior(self, values: Any) -> Any:
+        return _apply(self, self.to_posterior, values)
+
+
+def tabulated_arithmetic(tables: RuleTables, config: Config, code: Code) -> LaneArithmetic:
+    """`tables`, on the narrowest lanes that hold all their values."""
+    bias = int(tables.negative(0))
+    top, lone = tables.correct.last + bias, tables.largest + bias
+    # `absent` must not lower any minimum. A list of minima reads it as `lone`.
+    absent = top + (lone != top)
+
+    def weight_of(v2c: NDArray[Any]) -> NDArray[Any]:
+        return (np.abs(v2c) + bias) * (1 - 2 * tables.negative(v2c))
+
+    def c2v_table(sign: int) -> LookupTable:
+        least = np.clip(np.arange(absent + 1) - bias, 0, tables.correct.last)
+        c2v = tables.check_to_variable(sign * tables.correct(least))
+        return LookupTable(_SILENT, np.append(0, c2v))
+
+    sent = np.concatenate([tables.first_message.values, tables.message.values])
+    v2c = np.arange(sent.min(), sent.max() + 1)
+    extrinsic, message = tables.extrinsic, tables.message
+    parity = LookupTable(tables.negative.first, -tables.negative.values)
+    own_parity = False
+    if not config.schedule.layered:
+        message = LookupTable(extrinsic.first, message(extrinsic.values))
+    elif config.stop_rule.on_the_fly:
+        own_parity = not np.array_equal(parity(message.inputs), parity(message.values))
+    positive, negative = c2v_table(1), c2v_table(-1)
+    steps = {
+        "to_channel": tables.channel,
+        "to_first_posterior": tables.first_posterior,
+        "to_first_message": tables.first_message,
+        "to_extrinsic": extrinsic,
+        "to_message": message,
+        "to_weight": LookupTable(int(v2c[0]), weight_of(v2c)),
+        "to_posterior": tables.posterior,
+        "to_positive": positive,
+        "to_negative": negative,
+        "to_parity": parity,
+    }
+    entries: dict[int, list[NDArray[Any]]] = {_IN_BYTES: [], _IN_WORDS: []}
+    placed = {name: _place(table.trimmed(), entries) for name, table in steps.items()}
+    rule = TabulatedLanes(
+        low=smallest(config.msg_bits, config.saturation),
+        high=config.msg_max,
+        absent=absent,
+        lone=lone,
+        silent=_SILENT,
+        byte_entries=np.concatenate([*entries[_IN_BYTES], []]).astype(np.int8),
+        word_entries=np.concatenate([*entries[_IN_WORDS], []]).astype(np.int32),
+        symmetric=np.array_equal(positive.values, -negative.values),
+        own_parity=own_parity,
+        **placed,
+    )
+    narrow = (
+        max(absent, config.msg_max) <= largest(8)
+        and all(_fits(table.values, 8) for table in (positive, negative))
+        and all(_fits([t.first, t.last], 16) and _fits(t.values, 16) for t in steps.values())
+        # A layered kernel counts a check's saturated messages in an 8-bit lane.
+        and (int(code.row_degree.max()) <= largest(8) or not config.schedule.layered)
+    )
+    return LaneArithmetic(rule, *((np.int8, np.int16) if narrow else (np.int32, np.int32)))
+
+
+def _fits(values: Any, bits: int) -> bool:
+    return smallest(bits, "twos-complement") <= np.min(values) and np.max(values) <= largest(bits)
+
+
+def _place(table: LookupTable, entries: dict[int, list[NDArray[Any]]]) -> _Step:
+    """Choose the cheapest form for `table`, and append its values to the `entries` of that form."""
+    if np.array_equal(table.values, table.inputs):
+        return _Step(table.first, table.last, _CLAMP_ONLY, 0)
+    form = _IN_BYTES if table.values.size <= 256 and _fits(table.values, 8) else _IN_WORDS
+    start = sum(map(len, entries[form]))
+    entries[form].append(np.pad(table.values, (0, -table.values.size % 16)))
+    return _Step(table.first, table.last, form, start)
