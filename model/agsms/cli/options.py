@@ -29,7 +29,7 @@ _HEADINGS = {
     "--sum-product-fer --max-frames --complexity --latency --jobs --scheduler",
     "Design": "--search --lanes --per-beat --frames-in-flight --name --soft --trace --clock-mhz",
     "Your design": "--dut --top --map --draft-map --include --define --parameter --trace-log",
-    "Simulation": "--sim --hang-cycles",
+    "Simulation": "--sim --hang-cycles --diagnosis-time --no-diagnosis --search-time",
     "Capture": "--stream --first-frame --partial --ignore-padding",
     "Logic analyser": "--column --when --status-column --status-when",
     "Synthesis": "--route --blocks --xilinx --native",

@@ -20,7 +20,7 @@ from .arithmetic import Rule
 from .rule_state import state_digest
 from .user_rule import rule_for
 
-Integers = NDArray[np.int64]
+_Values = NDArray[np.int64]
 Range = tuple[int, int]
 
 #: The parameters that are built into the tables.
@@ -139,7 +139,7 @@ def _overrides(rule: Rule, step: str) -> bool:
     return step in vars(rule) or getattr(type(rule), step) is not getattr(Rule, step)
 
 
-def _table(step: Callable[[Integers], NDArray[Any]], inputs: Range) -> LookupTable:
+def _table(step: Callable[[_Values], NDArray[Any]], inputs: Range) -> LookupTable:
     if inputs[1] - inputs[0] >= MAX_ENTRIES:
         raise NotTabulable(f"a table would have more than {MAX_ENTRIES} entries")
     return LookupTable(inputs[0], step(np.arange(inputs[0], inputs[1] + 1)).astype(np.int64))
@@ -170,21 +170,21 @@ def _tabulate(rule: Rule, degrees: _Degrees, config: Config) -> RuleTables:
     if rule.largest != int(rule.largest) or rule.largest < 0:
         raise NotTabulable(f"its largest message is {rule.largest}")
 
-    def correct(least: Integers) -> NDArray[Any]:
+    def correct(least: _Values) -> NDArray[Any]:
         if not _overrides(rule, "magnitude"):
             return rule.correct(least)
         return rule.magnitude(np.repeat(least[:, None], degrees.row_widths[0], axis=1))
 
-    def posterior(sums: Integers) -> NDArray[Any]:
+    def posterior(sums: _Values) -> NDArray[Any]:
         if _overrides(rule, "total"):
             sums = rule.total(sums, np.zeros((sums.size, 1 if layered else dv), np.int64))
         return rule.posterior(sums)
 
-    def extrinsic(held: Range, differences: Integers) -> NDArray[Any]:
+    def extrinsic(held: Range, differences: _Values) -> NDArray[Any]:
         c2v = np.clip(0, held[0] - differences, held[1] - differences)
         return rule.extrinsic(differences + c2v, c2v)
 
-    def message(values: Integers) -> NDArray[Any]:
+    def message(values: _Values) -> NDArray[Any]:
         return rule.variable_to_check(values, np.zeros_like(values))
 
     def layer_steps(held: Range, c2v: Range) -> tuple[LookupTable, LookupTable]:
@@ -251,7 +251,7 @@ def _selections(count: int, lengths: Sequence[int], random: Any) -> Iterator[Any
 
 def _trials(
     rule: Rule, tables: RuleTables, degrees: _Degrees, random: Any
-) -> Iterator[tuple[str, Callable[..., Any], Integers, Sequence[Integers]]]:
+) -> Iterator[tuple[str, Callable[..., Any], _Values, Sequence[_Values]]]:
     """Each step's name and function, the results that the tables give, and the arguments."""
     for name, table in (
         ("channel", tables.channel),
@@ -293,7 +293,7 @@ def _trials(
         yield "posterior", rule.posterior, tables.posterior.values, [tables.posterior.inputs]
 
 
-def _pairs(a: Range, b: Range, random: Any) -> tuple[Integers, Integers]:
+def _pairs(a: Range, b: Range, random: Any) -> tuple[_Values, _Values]:
     """Every pair of a value in `a` and one in `b`; or a sample, if there are too many."""
     first, second = np.arange(a[0], a[1] + 1), np.arange(b[0], b[1] + 1)
     if first.size * second.size <= _MOST_PAIRS:
@@ -304,14 +304,14 @@ def _pairs(a: Range, b: Range, random: Any) -> tuple[Integers, Integers]:
     return left, np.where(random.randint(4, size=left.size), right, related)
 
 
-def _mixed(within: Range, shape: tuple[int, ...], random: Any) -> Integers:
+def _mixed(within: Range, shape: tuple[int, ...], random: Any) -> _Values:
     """Random values of a range, among which its ends and small magnitudes are common."""
     uniform = random.randint(within[0], within[1] + 1, shape).astype(np.int64)
     small = np.clip(random.randint(-3, 4, shape), *within)
     return np.choose(random.randint(6, size=shape), [*[uniform] * 3, small, *within])
 
 
-def _magnitude_rows(top: int, width: int, random: Any) -> Iterator[Integers]:
+def _magnitude_rows(top: int, width: int, random: Any) -> Iterator[_Values]:
     """Rows of magnitudes: every smallest one with every second smallest, and random rows."""
     least, second = _pairs((0, top), (0, top), random)
     count = max(_SAMPLE_VALUES // width, 256)
@@ -326,7 +326,7 @@ def _magnitude_rows(top: int, width: int, random: Any) -> Iterator[Integers]:
 
 def _sum_rows(
     start: Range, c2v: Range, width: int, random: Any
-) -> Iterator[tuple[Integers, Integers]]:
+) -> Iterator[tuple[_Values, _Values]]:
     """Start values and rows of messages, among them those with the largest partial sums."""
     starts, messages = _pairs(start, c2v, random)
     kept = random.permutation(starts.size)[: _MOST_PAIRS // width]
