@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import agsms_cosim
-from agsms import Config, InputError
+from agsms import Build, Config, InputError
 from agsms.config.schedules import SCHEDULES
 from agsms.config.views import require_built
 from cores import groupings_of
@@ -31,7 +31,9 @@ def quickest(cases):
     )
 
 
-CASES = [*known_answers(), *filter(is_built, known_answers("option"))]
+CASES = known_answers()
+#: Of the cases for the model's other options, those that our RTL builds.
+OPTION_CASES = list(filter(is_built, known_answers("option")))
 #: The cases that bring their own matrix, which is small. The others name a full-size code.
 SMALL = [case for case in CASES if "rows" in case]
 QUICK = [
@@ -59,6 +61,19 @@ def test_the_quick_cases_show_each_grouping_of_the_flat_core_at_work():
 
 @pytest.mark.parametrize(("case", "simulator"), list(cases()))
 def test_known_answer_in_hardware(case, simulator):
+    assert_known_answer(case, simulator)
+
+
+@long
+@pytest.mark.parametrize("case", OPTION_CASES, ids=lambda case: case.get("code"))
+def test_known_answer_of_an_option_in_the_folded_core(case):
+    """The core takes the codes of all these cases, so that they share their builds."""
+    codes = {code.fingerprint: code for code, _ in map(case_decoder, OPTION_CASES)}
+    core = Build(*case_decoder(case), codes=tuple(codes.values()), soft=True, trace=True)
+    assert_known_answer(case, "verilator", core)
+
+
+def assert_known_answer(case, simulator, design=None):
     code, config = case_decoder(case)
     verdicts = []
     agsms_cosim.check(
@@ -66,6 +81,7 @@ def test_known_answer_in_hardware(case, simulator):
         case["llr"],
         config,
         quantized=True,
+        design=design,
         simulator=require(simulator),
         on_frame=verdicts.append,
     )

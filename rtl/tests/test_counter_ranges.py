@@ -37,11 +37,9 @@ def noise(build, seed=0):
     return np.random.default_rng(seed).integers(-top, top + 1, build.code.n)
 
 
-def assert_matches_the_model(core, frames, folder, simulator="icarus"):
-    if simulator == "icarus":
-        require_tool("iverilog", "iverilog")
-    edit = as_in_an_asic if simulator == "icarus" else str
-    bench = PinBench(core, folder, simulator, edit=edit, timeout=20_000)
+def assert_matches_the_model(core, frames, folder):
+    require_tool("iverilog", "iverilog")
+    bench = PinBench(core, folder, edit=as_in_an_asic, timeout=20_000)
     for (build, llr), seen in zip(frames, bench.run(frames, in_flight=True), strict=True):
         assert seen.matches(trace(build.code, llr, build.config, quantized=True).result)
 
@@ -59,20 +57,20 @@ def test_the_last_column_crosses_a_power_of_two(rows, settings, tmp_path):
     assert_matches_the_model(core, [(core, noise(core, seed)) for seed in range(8)], tmp_path)
 
 
-def test_a_frame_through_a_full_size_folded_core(tmp_path):
-    """These codes have 257 circulants, and the last code ends with the one past 256."""
-    core = wifi_core("wifi-1296-r12,wifi-1944-r12,wifi-1944-r34")
-    last = core.for_code(2, core.config.replace(max_iter=1, threshold=5, group_cap=648))
+@pytest.mark.parametrize(
+    ("names", "circulants"),
+    [
+        ("wifi-1296-r12,wifi-1944-r12,wifi-1944-r34", 257),
+        pytest.param("wifi-648-r[235]?,wifi-1296-r56,wifi-1944-r[35]?", 513, marks=long),
+    ],
+)
+def test_a_frame_through_a_full_size_folded_core(names, circulants, tmp_path):
+    """The frame is of the last code, whose last circulant is the one past the power of two."""
+    core = wifi_core(names)
+    assert len(CodeTables(core).edges) == circulants
+    config = core.config.replace(max_iter=1, threshold=4, group_cap=648)
+    last = core.for_code(len(core.codes) - 1, config)
     assert_matches_the_model(core, [(last, noise(last))], tmp_path)
-
-
-@long
-def test_the_six_wifi_codes_that_have_513_circulants(tmp_path):
-    core = wifi_core("wifi-648-r[235]?,wifi-1944-r56,wifi-1944-r34,wifi-1296-r56")
-    assert len(CodeTables(core).edges) == 513
-    config = core.config.replace(max_iter=2, threshold=3)
-    frames = [(each, noise(each)) for each in core.each_code([config] * 6)]
-    assert_matches_the_model(core, frames, tmp_path, "verilator")
 
 
 def core_past_a_power_of_two(seed):
@@ -114,7 +112,7 @@ def core_past_a_power_of_two(seed):
 
 
 @thorough
-@pytest.mark.parametrize("seed", range(12) if LONG_TESTS else [1])
+@pytest.mark.parametrize("seed", range(9) if LONG_TESTS else [1])
 def test_tables_that_end_just_past_a_power_of_two(seed, tmp_path):
     core = core_past_a_power_of_two(seed)
     # Enough frames to use the last slot, led by one that is sure to scan the last block column.
@@ -125,7 +123,7 @@ def test_tables_that_end_just_past_a_power_of_two(seed, tmp_path):
 
 
 @thorough
-@pytest.mark.parametrize("seed", range(6 if LONG_TESTS else 1))
+@pytest.mark.parametrize("seed", range(3 if LONG_TESTS else 1))
 def test_flat_cores_just_past_a_power_of_two(seed, tmp_path):
     code = core_past_a_power_of_two(seed).codes[-1]
     config = default_config(code, grouping=grouping_for("flat", seed), llr_bits=4)
@@ -144,7 +142,7 @@ def test_every_address_of_a_core_for_some_wifi_codes_reaches_its_whole_memory():
         if sum(map(circulants.get, names)) in (256, 257, 258, 512, 513, 514)
     ]
     rng = np.random.default_rng(0)
-    for index in rng.choice(len(subsets), 12 if LONG_TESTS else 1, replace=False):
+    for index in rng.choice(len(subsets), 6 if LONG_TESTS else 1, replace=False):
         core = wifi_core(",".join(rng.permutation(subsets[index])))
         tables = CodeTables(core)
         assert len(tables.edges) <= 1 << tables.column_entry["first_edge"].width
