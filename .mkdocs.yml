@@ -39,6 +39,7 @@ nav:
       - cosim.md
       - simulators.md
       - port-map.md
+      - driver.md
       - diagnosis.md
       - coverage.md
   - Study quantization:

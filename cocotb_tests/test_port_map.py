@@ -35,7 +35,7 @@ def changed_map(table, **keys):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("version = 3", "version 3 is not one"),
+        ("version = 4", "version 4 is not one"),
         ('reset_activ = "low"', "Did you mean 'reset_active'"),
         ('reset_active = "lo"', "one of high, low"),
         ('clk = "clock"', r"belongs under \[ports\]"),
@@ -66,8 +66,8 @@ def test_bad_map_file(text, message, tmp_path):
 
 
 def test_there_is_a_sample_of_each_version():
-    samples = [EXAMPLES / "tiny_ports.toml", EXAMPLES / "layered_ports.toml"]
-    assert [tomllib.loads(path.read_text())["version"] for path in samples] == [1, VERSION]
+    samples = [EXAMPLES / f"{name}_ports.toml" for name in ("tiny", "layered", "ram")]
+    assert [tomllib.loads(path.read_text())["version"] for path in samples] == [1, 2, VERSION]
 
 
 def test_names_of_version_2_are_not_matched_by_themselves(core, tmp_path):

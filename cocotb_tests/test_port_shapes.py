@@ -1,7 +1,6 @@
 """Designs with the ports that real cores have, and the maps that are drafted for them."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +8,7 @@ import pytest
 import agsms
 import agsms_cosim
 from agsms import InputError
-from agsms_cosim import Design, Frame, Mismatch, Traffic, read_port_map
+from agsms_cosim import Design, Frame, Mismatch, PortMap, Traffic, read_port_map
 from agsms_cosim.checking.scoring import ScoringRun
 from agsms_cosim.dut.draft import draft_port_map
 from agsms_cosim.frames import model_trace
@@ -18,7 +17,10 @@ from agsms_cosim.simulators.launch import elaborate
 from agsms_cosim.stimulus.default_run import directed_frames
 from agsms_cosim.time_limit import TimeLimit
 from cosim_support import (
+    DESIGNS,
+    EVERY_PASS,
     EXAMPLES,
+    check_layered_example,
     cosim,
     edited,
     layered_decoder,
@@ -30,7 +32,6 @@ from cosim_support import (
 )
 from support import long
 
-DESIGNS = Path(__file__).parent / "designs"
 #: Each module of shapes.v, and what its ports show beside the bits.
 SHAPES = {
     "memory": set(),
@@ -292,3 +293,36 @@ def test_ready_may_depend_on_the_first_beat_flag_and_the_settings(simulator, tmp
         traffic=Traffic(stall=0.3),
     )
     assert report.frames == 2
+
+
+def starting(top, ports, parameters=None, **tables):
+    port_map = PortMap(
+        ports=ports, llr={"word_bits": 5}, bits={"columns": "information", "per_beat": 20}, **tables
+    )
+    sources = [DESIGNS / "starts.v", EXAMPLES / "ram_decoder.v"]
+    return Design(sources, top, port_map=port_map, parameters=parameters or {})
+
+
+@pytest.mark.parametrize("top", ["bus_from_reset", "beats_from_reset"])
+def test_the_end_of_a_reset_starts_the_frame(top):
+    ports = {"write_data": "llr", "done": "done", "read_bits": "bits"}
+    design = starting(top, ports, control={"start": "reset"})
+    assert check_layered_example(design, traffic=EVERY_PASS).frames == 3
+
+
+FRAME_READY = {
+    "frame_ready": "ready",
+    "s_axis_llr_tdata": "llr",
+    "s_axis_llr_tvalid": "valid",
+    "m_axis_bits_tdata": "bits",
+    "m_axis_bits_tvalid": "bits_valid",
+    **dict.fromkeys(["s_axis_llr_tlast", "m_axis_bits_tready", "m_axis_bits_tlast"], False),
+}
+
+
+def test_a_ready_that_means_that_a_frame_may_start():
+    report = check_layered_example(starting("frame_by_frame", FRAME_READY), traffic=EVERY_PASS)
+    assert report.back_to_back_cycles
+    stuck = starting("frame_by_frame", FRAME_READY, {"STUCK": 1})
+    with pytest.raises(Mismatch, match="ready is low after 0 of 8 beats"):
+        check_layered_example(stuck, hang_cycles=400, diagnosis_time=0)

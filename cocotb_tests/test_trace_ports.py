@@ -20,6 +20,7 @@ def updates(events, widths, **tables):
     tables["trace"] = {"per_beat": 5, **tables.get("trace", {})}
     elaborated = SimpleNamespace(
         design=layered_design(port_map=PortMap(ports={name: name for name in widths}, **tables)),
+        inner={},
         ports={name: Port(is_input(name), (Net(name, width),)) for name, width in widths.items()},
         four_state=True,
     )

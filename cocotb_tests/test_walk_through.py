@@ -32,6 +32,6 @@ def test_commands_print_what_the_page_shows(tmp_path):
     for shown in samples:
         assert shown.removesuffix("...\n") in output
     assert [s for s in re.findall(r"^status (\d+)", output, re.MULTILINE) if s != "0"] == list(
-        "211"
+        "2111"
     )
     assert "Coverage: 26 of 42 bins" in output

@@ -6,6 +6,7 @@ from .checking.report import Report as Report
 from .checking.report import Verdict as Verdict
 from .coverage.directed import directed_suite as directed_suite
 from .coverage.hits import Coverage as Coverage
+from .driver import Driver as Driver
 from .dut.design import Design as Design
 from .dut.port_map import PortMap as PortMap
 from .dut.port_map import read_port_map as read_port_map

@@ -36,6 +36,18 @@ class Updates(NamedTuple):
         return cls(*columns)
 
 
+class MemoryWrites(NamedTuple):
+    """Every value that was written to a design's posterior memory, in the order of time."""
+
+    node: Integers
+    posterior: Integers
+    time_ns: Integers
+    #: The nodes that the memory holds.
+    watched: Integers
+    #: Whether each write is a whole block column, whose lanes are rotated by an unknown amount.
+    rotated: bool = False
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Observation:
     """One frame as a design gave it. A field is None where the design has no port for it."""
@@ -55,8 +67,21 @@ class Observation:
     #: Clock edges from the first LLR beat to the last beat of bits, both counted.
     cycles: int | None = None
     updates: Updates | None = None
+    #: With these, `updates` is worked out from them, and ends with the first wrong group.
+    writes: MemoryWrites | None = None
+    #: False if the design has a driver that gave the bench no place for idle cycles.
+    can_stall: bool = True
     #: When each value of a field above left the design: one time, or one for each element.
     times_ns: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def update_count(self) -> int | None:
+        """The number of updates that the design has shown."""
+        if self.updates is None:
+            return None
+        if self.writes is None:
+            return self.updates.node.size
+        return int(np.isin(self.updates.node, self.writes.watched).sum())
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as ``--json`` prints them."""

@@ -9,6 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 import agsms
+import agsms_cosim
 from agsms.cli.main import main
 from agsms_cosim import Design, Frame, Traffic, read_port_map
 from agsms_cosim.simulators.verilator import find_verilator
@@ -106,3 +107,27 @@ def layered_design(folder=None, *edits, **options):
         source = folder / source.name
     options.setdefault("port_map", read_port_map(EXAMPLES / "layered_ports.toml"))
     return Design([source, EXAMPLES / "layered_code.vhd"], "layered_decoder", **options)
+
+
+def ram_design(folder=None, *edits, around=None, **options):
+    """The example with a posterior RAM, with each (old, new) of `edits` applied in `folder`.
+
+    `around` is a file whose module, named like it, instantiates that example.
+    """
+    source = EXAMPLES / "ram_decoder.v"
+    if folder:
+        (folder / source.name).write_text(edited(source.read_text(), *edits))
+        source = folder / source.name
+    if around:
+        return Design([around, source], around.stem, **options)
+    options.setdefault("port_map", read_port_map(EXAMPLES / "ram_ports.toml"))
+    return Design([source], "ram_decoder", **options)
+
+
+def check_layered_example(design, simulator="icarus", count=3, **options):
+    """Check a design of the layered examples' code; with no `count`, on the default frames."""
+    code, config = layered_decoder()
+    frames = count and noisy_frames(code, config, count, sigma=0.9)
+    return agsms_cosim.check(
+        code, frames, config, design=design, simulator=require(simulator), **options
+    )

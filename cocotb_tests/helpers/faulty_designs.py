@@ -77,7 +77,7 @@ class FakeSimulation:
         self.llr = self.bits = BeatLayout(per_beat=5, word_bits=8)
         self.soft = self.llr if "soft" in self.ports else None
         self.widths, self.wiring = {}, SimpleNamespace(samples_settings=False)
-        self.each_code = [self]
+        self.each_code, self.shows_updates = [self], self.has("trace_valid")
 
     def for_frame(self, frame):
         return self

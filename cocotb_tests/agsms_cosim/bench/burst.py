@@ -8,9 +8,11 @@ from cocotb.triggers import Event, Timer
 from cocotbext.axi import AxiStreamFrame
 
 from .control import Sequencer
+from .driver_run import DriverRun, LoadedDriver
 from .messages import CLOCK_PERIOD_NS, INPUT, SOFT, STATUS_PINS, Burst, Capture, Fault, Reply
 from .monitors import (
     InputMonitor,
+    MemoryMonitor,
     Monitor,
     OutputMonitor,
     TraceMonitor,
@@ -26,42 +28,70 @@ _TICK_CYCLES = 16
 class BurstRun:
     """One burst, from a clock edge at which the design is idle to the next."""
 
-    def __init__(self, pins: Pins, burst: Burst, heartbeat: Callable[[], None]) -> None:
-        self.pins, self.burst, self.heartbeat = pins, burst, heartbeat
+    def __init__(
+        self, pins: Pins, burst: Burst, heartbeat: Callable[[], None], driver: LoadedDriver | None
+    ) -> None:
+        self.pins, self.burst, self.heartbeat, self.driver = pins, burst, heartbeat, driver
         self.captures = [Capture() for _ in burst.packets]
         self.fault: Fault | None = None
         self.ended = Event()
         self.input = InputMonitor(pins, burst, self.captures, INPUT)
         self.outputs = [OutputMonitor(pins, burst, self.captures, port) for port in pins.sinks]
-        control = pins.wiring.control
-        self.sequencer = control and Sequencer(pins, burst, self.captures, control, self.input)
+        self.sequencer: Sequencer | None = None
         #: The monitors that every frame must get through.
         self.stages: list[Monitor] = [self.input, *self.outputs]
-        self.stages += [self.sequencer] if self.sequencer else []
+        if driver and driver.setup.sends_frames:
+            self.stages = [DriverRun(pins, burst, self.captures, driver)]
+        elif control := pins.wiring.control:
+            self.sequencer = Sequencer(pins, burst, self.captures, control, self.input)
+            self.stages.append(self.sequencer)
         self.monitors = list(self.stages)
         # Without a frame number, the events of frames that overlap cannot be told apart.
-        if pins.has("trace_frame") or (pins.has("trace_valid") and len(burst.packets) == 1):
+        alone = len(burst.packets) == 1
+        if pins.has("trace_frame") or (pins.has("trace_valid") and alone):
             self.monitors.append(TraceMonitor(pins, burst, self.captures, "trace"))
+        if pins.has("memory_data") and alone:
+            self.monitors.append(MemoryMonitor(pins, burst, self.captures, "memory"))
 
     async def run(self) -> Reply:
         """Send the packets and wait for all of their frames, or for a fault."""
         pins = self.pins
-        pins.drive(self.burst.packets[0].settings)
-        if self.sequencer and self.sequencer.control.reset_each_frame and pins.frames_since_reset:
+        pins.drive_if_present(self.burst.packets[0].settings)
+        if pins.wiring.control and pins.wiring.control.reset_each_frame and pins.frames_since_reset:
             await pins.reset()
-        watchers = [watch_for_unknown(pins, port) for port in self._ports_that_must_be_known()]
-        watchers += [watch_reset(pins), *(monitor.watch() for monitor in self.monitors)]
-        tasks = [
-            cocotb.start_soon(self._record_fault_of(w)) for w in (*watchers, self._send_and_wait())
-        ]
-        await self.ended.wait()
-        for task in tasks:
-            task.cancel()
+        if self.driver and pins.needs_setup:
+            pins.needs_setup = False
+            await self._until_ended(self._set_up(self.driver), self._setup_watchdog())
+        if not self.fault:
+            watchers = [watch_for_unknown(pins, port) for port in self._ports_that_must_be_known()]
+            watchers += [watch_reset(pins), *(monitor.watch() for monitor in self.monitors)]
+            await self._until_ended(*watchers, self._send_and_wait())
         self._collect()
         pins.frames_since_reset += len(self.captures)
         if self.burst.reset_after is not None and not self.fault:
             await pins.reset()
         return Reply(self.captures, self.fault)
+
+    async def _until_ended(self, *coroutines: Coroutine[Any, Any, None]) -> None:
+        """Run coroutines side by side, until one sets `ended` or sees a fault."""
+        self.ended.clear()
+        tasks = [cocotb.start_soon(self._record_fault_of(each)) for each in coroutines]
+        await self.ended.wait()
+        for task in tasks:
+            task.cancel()
+        # A task that waits on several signals takes some steps to end, but no simulation time.
+        for task in tasks:
+            await task.complete
+
+    async def _set_up(self, driver: LoadedDriver) -> None:
+        await driver.set_up()
+        await self.pins.edge
+        self.ended.set()
+
+    async def _setup_watchdog(self) -> None:
+        for _ in range(0, self.burst.hang_cycles, _TICK_CYCLES):
+            await self._wait(_TICK_CYCLES)
+        raise DesignFault("hang", "the driver's setup has not returned")
 
     def _ports_that_must_be_known(self) -> list[str]:
         wiring = self.pins.wiring
@@ -78,7 +108,7 @@ class BurstRun:
             await watcher
         except DesignFault as seen:
             # An error in the simulator's log, such as a missing file, explains more than an X.
-            self.pins.log.read()
+            self.pins.log.read(in_reset=self.pins.in_reset)
             said = self.pins.log.fault
             fault = DesignFault(said.kind, said.message) if said else seen
             oldest = min(monitor.packet for monitor in self.stages)
@@ -87,7 +117,7 @@ class BurstRun:
             self.ended.set()
 
     async def _send_and_wait(self) -> None:
-        for packet in () if self.sequencer else self.burst.packets:
+        for packet in () if self.pins.wiring.control else self.burst.packets:
             self.pins.source.send_nowait(AxiStreamFrame(packet.beats))
         if self.burst.reset_after is None:
             await self._watchdog()
@@ -107,7 +137,7 @@ class BurstRun:
         self._read_log()
 
     def _read_log(self) -> None:
-        self.pins.log.read()
+        self.pins.log.read(in_reset=self.pins.in_reset)
         if fault := self.pins.log.fault:
             raise DesignFault(fault.kind, fault.message)
 
@@ -138,12 +168,15 @@ class BurstRun:
 
     def _where_stuck(self) -> str:
         """Where the oldest unfinished frame is stuck."""
-        if self.sequencer and (awaited := self.sequencer.waiting_for()):
-            return awaited
+        for stage in self.stages:
+            if awaited := stage.waiting_for():
+                return awaited
         late = min(self.outputs, key=lambda monitor: monitor.packet, default=None)
         if late is None or (self.input.packet <= late.packet and not self.input.done):
             beats = len(self.burst.packets[self.input.packet].beats)
-            return f"{self.pins.state(f'{INPUT}_tready')} after {self.input.beat} of {beats} beats"
+            gated = self.pins.has("frame_ready") and not self.input.beat
+            ready = self.pins.state("frame_ready" if gated else f"{INPUT}_tready")
+            return f"{ready} after {self.input.beat} of {beats} beats"
         valid = self.pins.state(f"{late.port}_tvalid")
         return f"all LLRs were accepted, and {valid} after {late.beat} of {late.beats} beats"
 

@@ -30,10 +30,32 @@ class Sequencer(Monitor):
         self._streams = control.read_streams
 
     def waiting_for(self) -> str | None:
-        """A description of what the sequencer is waiting for, if it is waiting."""
         return self._awaited and self._awaited[1].format(self.pins.state(self._awaited[0]))
 
     async def watch(self) -> None:
+        control = self.control
+        if control.start == "reset":
+            await self._start_by_reset()
+            was_done = False
+        else:
+            was_done = await self._load_and_start()
+        if control.finish:
+            await self._take_result(control.finish, was_done)
+        self.packet = 1
+
+    async def _start_by_reset(self) -> None:
+        """Load the frame during reset, or from the end of the reset if nothing paces its beats."""
+        pins = self.pins
+        pins.source.send_nowait(AxiStreamFrame(self.burst.packets[0].beats))
+        await self.load.finished.wait()
+        if not self.load.is_unpaced:
+            for _ in range(1 + self.control.start_delay):
+                await pins.edge
+            pins.set_reset(False)
+            await pins.mid_cycle
+
+    async def _load_and_start(self) -> bool:
+        """Return whether the design still signalled an earlier result when it was started."""
         pins, control = self.pins, self.control
         await self._wait_until_idle()
         if pins.has("clear"):
@@ -53,11 +75,8 @@ class Sequencer(Monitor):
             was_done = self._is_done()
             await self._lower_start()
             await pins.mid_cycle
-        else:
-            was_done = self._is_done()
-        if control.finish:
-            await self._take_result(control.finish, was_done)
-        self.packet = 1
+            return was_done
+        return self._is_done()
 
     def _is_done(self) -> bool:
         """Whether the design signals a result. An X counts too, since it may last until a start."""
@@ -87,6 +106,8 @@ class Sequencer(Monitor):
         self.pins.drive_if_present({"start": 0})
         if self.pins.has("acknowledge"):
             await self._pulse("acknowledge")
+        if self.control.start == "reset":
+            await self.pins.reset()
 
     async def _wait_until_idle(self) -> None:
         await self.pins.mid_cycle

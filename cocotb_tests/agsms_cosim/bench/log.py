@@ -108,4 +108,4 @@ class LogWatcher:
         """Show a warning to the user, unless there have been many."""
         if self._warnings < _MOST_WARNINGS:
             self._warnings += 1
-            self._show(text)
+            self._show(f"Warning: {text}")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 #: The variable that tells the bench which file descriptor leads to the host.
@@ -17,17 +18,25 @@ STREAM_SIGNALS = ("tdata", "tvalid", "tready", "tlast")
 STATUS_PINS = ("status_iterations", "status_converged", "status_groups")
 
 FaultKind = Literal[
-    "hang", "unknown value", "handshake", "assertion", "missing file", "simulator stopped"
+    "hang",
+    "unknown value",
+    "handshake",
+    "assertion",
+    "simulator stopped",
+    # The host turns these two into errors of the user's input.
+    "missing file",
+    "driver error",
 ]
 
 
 class Net(NamedTuple):
     """A signal that the simulator gives a handle to: a vector, or one element of an array."""
 
+    #: A port's name, or the path of a signal below the top.
     name: str
     width: int
-    #: The element's position, counted from the array's lowest index.
-    element: int | None = None
+    #: The element's position in each dimension of the array, counted from the lowest index.
+    element: tuple[int, ...] = ()
 
 
 class Part(NamedTuple):
@@ -51,10 +60,14 @@ class Connection:
     fans_out: bool = False
     #: Whether it is made of VHDL integers, which may not take every value of their 32 bits.
     is_integer: bool = False
+    #: For a value that a driver carries, there are no `parts`, and this is its largest code.
+    largest: int | None = None
 
     @cached_property
     def width(self) -> int:
         """The bits of our port."""
+        if self.largest is not None:
+            return self.largest.bit_length()
         return 1 if self.fans_out else sum(part.width for part in self.parts)
 
 
@@ -63,6 +76,7 @@ class Control:
     """How a design that works on one frame at a time is started, and its result fetched."""
 
     #: When ``start`` is raised: before the LLRs, with their first or last beat, or after them.
+    #: With ``"reset"``, the end of a reset starts the frame.
     start: str = "after"
     start_delay: int = 2
     #: Whether ``start`` stays high until the result is read. ``"until-done"`` holds it until done.
@@ -74,6 +88,15 @@ class Control:
     latency: int | None = None
     #: The outputs that come from a read port.
     read_streams: tuple[str, ...] = ()
+
+
+class DriverSetup(NamedTuple):
+    """The user's driver, for the bench to load."""
+
+    path: Path
+    #: Whether frames go through it. Otherwise it only sets the design up after a reset.
+    sends_frames: bool
+    llr_bits: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +119,7 @@ class Wiring:
     #: The stream and beat with which the status pins are read. None reads them with ``done``.
     status_beat: tuple[str, int] | None
     control: Control | None = None
+    driver: DriverSetup | None = None
     #: Whether the settings are sampled with a frame's first beat, and may be random at other times.
     samples_settings: bool
     four_state: bool
@@ -158,6 +182,16 @@ class Event(NamedTuple):
     shift: int | None = None
 
 
+class Write(NamedTuple):
+    """The write port of the posterior memory in one cycle. An absent port reads as None."""
+
+    time_ns: int
+    enable: int | None
+    address: int | None
+    data: int | None
+    shift: int | None
+
+
 @dataclass
 class Capture:
     """What the pins showed for one packet. Times are those of the clock edges that transfer."""
@@ -167,6 +201,10 @@ class Capture:
     beat_times_ns: dict[str, list[int]] = field(default_factory=dict)
     status_pins: dict[str, int] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
+    #: None if the memory was not watched.
+    writes: list[Write] | None = None
+    #: False if a driver gave the bench no place for idle cycles.
+    can_stall: bool = True
 
 
 class Fault(NamedTuple):

@@ -11,8 +11,9 @@ The rules of an output stream:
 import random
 
 import cocotb.triggers
+from cocotb.triggers import FallingEdge
 
-from .messages import BITS, INPUT, SOFT, Burst, Capture, Event, Wiring
+from .messages import BITS, INPUT, SOFT, Burst, Capture, Event, Wiring, Write
 from .pins import DesignFault, Pins, next_edge_ns
 
 #: The share of frames whose output is held back for long enough to fill the design.
@@ -44,6 +45,10 @@ class Monitor:
         """Run until the burst ends, or raise `DesignFault`."""
         raise NotImplementedError
 
+    def waiting_for(self) -> str | None:
+        """For the message of a hang: what this monitor is waiting for, if it can tell."""
+        return None
+
     def name(self, signal: str) -> str:
         """The design's name for one of this port's signals."""
         return self.pins.name(f"{self.port}_{signal}")
@@ -63,12 +68,17 @@ class InputMonitor(Monitor):
     def _addresses(self) -> list[int] | None:
         return self.wiring.addresses.get(f"{INPUT}_address")
 
+    @property
+    def is_unpaced(self) -> bool:
+        """Whether the design takes a frame in consecutive cycles, with no valid or enable."""
+        return not self.pins.has(f"{INPUT}_tvalid") and len(self.burst.packets[0].beats) > 1
+
     async def watch(self) -> None:
         pins, burst = self.pins, self.burst
         settled = burst.packets[0].settings
         # Without a tvalid, a design takes a beat in every cycle.
         stall = burst.stall if pins.has(f"{INPUT}_tvalid") else 0.0
-        pins.source.pause = False
+        gated = pins.source.pause = pins.has("frame_ready")
         while not self.done:
             await pins.mid_cycle
             packet = burst.packets[self.packet]
@@ -76,10 +86,13 @@ class InputMonitor(Monitor):
             if stall:
                 pins.source.pause = self.random.random() < burst.stall_of("gaps")
                 settled = self._drive_junk(offered) or settled
+            held_back = gated and self._waits_for_frame_ready(offered)
+            if gated:
+                pins.source.pause = held_back or (bool(stall) and pins.source.pause)
             if self._has_sidebands:
                 self._drive_sidebands(offered, len(packet.beats))
             if not offered:
-                self.activity += not pins.source.idle()
+                self.activity += not (held_back or pins.source.idle())
                 continue
             if self.beat == 0 and packet.settings != settled:
                 pins.drive(settled := packet.settings)
@@ -93,12 +106,21 @@ class InputMonitor(Monitor):
         if stall:
             self._drive_junk(offered=False)
 
+    def _waits_for_frame_ready(self, offered: int) -> bool:
+        """Whether the next cycle's beat would start a frame that the design has not allowed."""
+        if offered:
+            # During a last beat, the port does not yet know that the frame is complete.
+            return self.beat == len(self.burst.packets[self.packet].beats) - 1
+        return self.beat == 0 and not self.pins.read("frame_ready")
+
     def _drive_sidebands(self, offered: int, beats: int) -> None:
         marks = {"first": offered and self.beat == 0, "last": offered and self.beat == beats - 1}
         values = {f"{INPUT}_first": int(marks["first"])}
         control = self._control
         if control and control.start in marks and (marks[control.start] or not control.hold_start):
             values["start"] = int(marks[control.start])
+        if control and control.start == "reset" and marks["first"] and self.is_unpaced:
+            self.pins.set_reset(False)
         if self._addresses and offered:
             values[f"{INPUT}_address"] = self._addresses[self.beat % len(self._addresses)]
         self.pins.drive_if_present(values)
@@ -293,6 +315,25 @@ class TraceMonitor(Monitor):
         width = len(self.pins.signals["trace_posterior"]) // lanes
         used = sum((1 << width) - 1 << lane * width for lane in range(lanes) if mask >> lane & 1)
         return self.pins.read("trace_posterior", used)
+
+
+class MemoryMonitor(Monitor):
+    """Records the writes to the posterior memory. X reads as 0, since any write may be spurious."""
+
+    async def watch(self) -> None:
+        signals = self.pins.signals
+        writes: list[Write] = []
+        self.captures[0].writes = writes
+        ports = [signals.get(f"memory_{name}") for name in Write._fields[1:]]
+        enable, clock = ports[0], signals.get("memory_clock", signals["clk"]).handles[0]
+        while True:
+            await FallingEdge(clock)
+            if enable and not enable.value:
+                await enable.rise()
+                continue
+            values = [None if port is None else port.value for port in ports]
+            if enable or not writes or values != list(writes[-1][1:]):
+                writes.append(Write(next_edge_ns(), *values))
 
 
 async def watch_reset(pins: Pins) -> None:

@@ -29,13 +29,23 @@ _INVERSE = str.maketrans("01", "10")
 _UNKNOWN_AS_ZERO = str.maketrans("UXZW-", "00000")
 
 
+def _handle(scope: Any, path: str) -> Any:
+    """The signal at a path below `scope`."""
+    if "(" not in path:
+        return scope[path]
+    # In and below a generate statement, GHDL finds a name only by listing the scope that has it.
+    for name in path.split("."):
+        scope = dict(scope._items())[name]
+    return scope
+
+
 class Wire:
     """A simulator's handle. It remembers the driven value, so that some bits can be set alone."""
 
     def __init__(self, dut: Any, net: Net) -> None:
-        self.handle = dut[net.name]
-        if net.element is not None:
-            self.handle = self.handle[min(self.handle.range) + net.element]
+        self.handle = _handle(dut, net.name)
+        for position in net.element:
+            self.handle = self.handle[min(self.handle.range) + position]
         self.width, self.driven = net.width, 0
         self._is_integer = isinstance(self.handle, IntegerObject)
 
@@ -99,9 +109,9 @@ class Signal:
         return changes[0] if len(changes) == 1 else First(*changes)
 
     def rise(self) -> Any:
-        """A trigger that fires whenever a single bit rises, and perhaps more often."""
-        (wire, part), *_ = self._parts
-        plain = isinstance(wire.handle, LogicObject) and not part.inverted
+        """A trigger that fires whenever any bit rises, and perhaps more often."""
+        (wire, part), *others = self._parts
+        plain = isinstance(wire.handle, LogicObject) and not (part.inverted or others)
         return RisingEdge(wire.handle) if plain else self.change()
 
 
@@ -170,13 +180,16 @@ class Pins:
         self.clock = clocks[0]
         self.edge, self.mid_cycle = RisingEdge(self.clock), FallingEdge(self.clock)
         self.frames_since_reset = 0
+        self.in_reset = False
+        #: Whether a reset has come since a driver last set the design up.
+        self.needs_setup = True
         #: For our own core: whether it was ready for a beat during the latest reset.
         self.ready_in_reset: Task[bool] | None = None
         # In a design without a reset, handshake outputs may be X until it first sets them.
         self._unset = set() if self.has("rst") else set(wiring.handshake_outputs)
-        for net, value in wiring.ties.items():
-            wires[net].drive(value)
-        self.source = self._driver(_Source, dut, INPUT)
+        self._ties = {wires[net]: value for net, value in wiring.ties.items()}
+        self._tie()
+        self.source: Any = self._driver(_Source, dut, INPUT) if self.has(f"{INPUT}_tdata") else None
         self.sinks = {
             stream: self._driver(_Sink, dut, stream)
             for stream in wiring.outputs
@@ -195,20 +208,28 @@ class Pins:
         # With one lane the driver moves whole beats, however their values are laid out.
         return kind(bus, self.clock, byte_lanes=1)
 
+    def _tie(self) -> None:
+        for wire, value in self._ties.items():
+            wire.drive(value)
+
     def _drive_idle_inputs(self) -> None:
         self.drive_if_present({port: values[0] for port, values in self.wiring.addresses.items()})
-        data = self.signals[f"{INPUT}_tdata"]
         self.drive_if_present({f"{INPUT}_tdata": 0, f"{INPUT}_tlast": 0})
         if self.wiring.strict and self.wiring.four_state:
+            data = self.signals[f"{INPUT}_tdata"]
             data.handles[0].value = "X" * len(data)
 
     async def reset(self) -> None:
         """Reset the design and the drivers, dropping whatever was under way."""
-        drivers = [self.source, *self.sinks.values()]
+        drivers = [driver for driver in (self.source, *self.sinks.values()) if driver]
+        if self.source is None:
+            # A user's driver may have been stopped in the middle of a transfer.
+            self._tie()
         for driver in drivers:
             driver.assert_reset(True)
             driver.clear()
-        self.drive_if_present({"rst": self.wiring.reset_level, **dict.fromkeys(_STROBES, 0)})
+        self.drive_if_present(dict.fromkeys(_STROBES, 0))
+        self.set_reset(True)
         if self.wiring.strict:
             self.ready_in_reset = cocotb.start_soon(self._is_ready_in_reset())
         if not now_ns():
@@ -219,17 +240,26 @@ class Pins:
             await self.mid_cycle
             self._warn_of_valid_in_reset()
         await self.edge
-        cocotb.start_soon(self._read_log_of_reset())
-        self.drive_if_present({"rst": 1 - self.wiring.reset_level})
+        # Where the end of a reset starts a frame, the reset stays on until there is one.
+        if not (self.wiring.control and self.wiring.control.start == "reset"):
+            self.set_reset(False)
         if self.wiring.reset_wait:
             await ClockCycles(self.clock, self.wiring.reset_wait)
         for driver in drivers:
             driver.assert_reset(False)
-        self.frames_since_reset = 0
+        self.frames_since_reset, self.needs_setup = 0, True
+
+    def set_reset(self, active: bool) -> None:
+        """Drive the design's reset, if it has one."""
+        if self.in_reset and not active:
+            cocotb.start_soon(self._read_log_of_reset())
+        self.in_reset |= active
+        self.drive_if_present({"rst": self.wiring.reset_level ^ (not active)})
 
     async def _read_log_of_reset(self) -> None:
         await self.settled()
         self.log.read(in_reset=True)
+        self.in_reset = False
 
     def _warn_of_valid_in_reset(self) -> None:
         for stream in self.sinks if self.has("rst") else ():

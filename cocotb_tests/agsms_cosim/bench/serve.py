@@ -9,6 +9,7 @@ from typing import Any
 import cocotb
 
 from .burst import BurstRun
+from .driver_run import LoadedDriver
 from .log import LogWatcher
 from .messages import CLOCK_PERIOD_NS, CONNECTION_VARIABLE, LOG_VARIABLE
 from .pins import Pins, now_ns
@@ -32,12 +33,13 @@ async def serve(dut: Any) -> None:
             host.send(now_ns() // CLOCK_PERIOD_NS)
 
     pins = Pins(dut, host.recv(), LogWatcher(Path(os.environ[LOG_VARIABLE]), host.send))
+    driver = pins.wiring.driver and LoadedDriver(dut, pins.wiring.driver, host.send)
     heartbeat()
     burst = host.recv()
-    pins.drive(burst.packets[0].settings)
+    pins.drive_if_present(burst.packets[0].settings)
     await pins.reset()
     while burst:
-        reply = await BurstRun(pins, burst, heartbeat).run()
+        reply = await BurstRun(pins, burst, heartbeat, driver).run()
         host.send(reply)
         # The simulation ends at a fault, because the stream drivers would crash on an X.
         burst = None if reply.fault else host.recv()

@@ -30,11 +30,23 @@ def first_difference(
     found = None
     if observation.updates is not None:
         found = compare_updates(trace.steps, observation.updates, unfinished=unfinished)
+        if found and found.kind == "schedule" and observation.writes is not None:
+            found = _never_written(found, trace)
     if found is None:
         found = compare_outputs(trace.result, observation, framing_error, trace.steps)
     if found and found.group is not None and found.node is not None:
         return replace(found, inputs=node_inputs(code, config, trace, found.group, found.node))
     return found
+
+
+def _never_written(found: Difference, trace: Trace) -> Difference:
+    """A memory does not show groups, so all that is known is that a value is missing from it."""
+    step = trace.steps[found.group or 0]
+    expected = int(step.posterior[step.members == found.node][0])
+    message = "the new posterior is not written to the memory"
+    return replace(
+        found, kind="update", message=message, expected=expected, time_ns=found.time_ns or None
+    )
 
 
 def compare_updates(

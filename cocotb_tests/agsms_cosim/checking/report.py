@@ -55,7 +55,7 @@ class Report:
         observation = verdict.observation
         self.frames += 1
         self.mismatches += not verdict.match
-        self.updates += observation.updates.node.size if observation.updates else 0
+        self.updates += observation.update_count or 0
         self.cycles += observation.cycles or 0
         self.difference = self.difference or verdict.difference
 

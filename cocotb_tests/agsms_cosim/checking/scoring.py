@@ -9,7 +9,7 @@ from typing import NamedTuple
 from agsms import Trace
 from agsms.hardware.cycles import predict_cycles
 
-from ..bench.messages import CLOCK_PERIOD_NS, Reply
+from ..bench.messages import CLOCK_PERIOD_NS, Capture, Reply
 from ..coverage.bins import LAST_CHECK
 from ..coverage.hits import Coverage
 from ..frames import Frame, Numbered, model_trace
@@ -20,6 +20,7 @@ from .comparison import compare_outputs, first_difference
 from .difference import Difference
 from .pace import HangLimit, RunCost
 from .report import Report, Verdict
+from .writes import with_updates
 
 #: The number of frames that go through all passes together. No burst is longer.
 BATCH = 8
@@ -163,7 +164,9 @@ class ScoringRun:
         number, frame = item
         sending = Sending(number, frame, self.simulation.packet(frame), "")
         reply, view = self._send(Trial([sending])), self.simulation.for_frame(frame)
-        observation = view.codec.observe(reply.captures[0])
+        observation = self._observe(frame, reply.captures[0])
+        if not (reply.fault or observation.can_stall):
+            self.traffic = replace(self.traffic, stall=0.0)
         found = (
             self._difference(sending, observation, reply, 0)
             or self._against_stored(frame, observation)
@@ -184,7 +187,7 @@ class ScoringRun:
         for index, (sending, capture) in enumerate(
             zip(trial.sendings, reply.captures, strict=True)
         ):
-            observation = self.simulation.for_frame(sending.frame).codec.observe(capture)
+            observation = self._observe(sending.frame, capture)
             if not traced:
                 observation = replace(observation, updates=None)
             cut_short = "reset_after" in trial.pacing
@@ -197,6 +200,10 @@ class ScoringRun:
             bits = [self.simulation.for_frame(s.frame).code.k for s in trial.sendings[1:]]
             self.report.add_back_to_back((last - first) // CLOCK_PERIOD_NS, len(bits), sum(bits))
         return sorted(wrong, key=lambda pair: pair[1].time_ns or math.inf)
+
+    def _observe(self, frame: Frame, capture: Capture) -> Observation:
+        view = self.simulation.for_frame(frame)
+        return with_updates(view.code, self._trace(frame), view.codec.observe(capture))
 
     def _send(self, trial: Trial) -> Reply:
         sendings = trial.sendings

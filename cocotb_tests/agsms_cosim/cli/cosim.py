@@ -53,6 +53,16 @@ _DESIGN_OPTIONS = (
     ),
     click.argument("more_sources", type=_FILE, nargs=-1, metavar=""),
     click.option(
+        "-f",
+        "--file-list",
+        "file_lists",
+        type=_FILE,
+        multiple=True,
+        metavar="FILE.f",
+        help="A list of your design's files, with +incdir+ and +define+ as simulators take them. "
+        "It can replace --dut.",
+    ),
+    click.option(
         "--top",
         metavar="NAME",
         help="The top module or entity of your design.  [default: the first file's name, or else "
@@ -65,6 +75,13 @@ _DESIGN_OPTIONS = (
         metavar="FILE.toml",
         help="A port map, which describes the ports and handshakes of your design where they "
         "differ from those of the generated core.",
+    ),
+    click.option(
+        "--driver",
+        type=_FILE,
+        metavar="FILE.py",
+        help="A cocotb class that sends one frame to your design and fetches its result, for a "
+        "bus such as AXI4-Lite or any other interface that a port map cannot describe.",
     ),
     click.option(
         "--draft-map",

@@ -158,7 +158,9 @@ def _untold(causes: list[str], *, traced: bool) -> str:
     if rest := list(kinds)[_UNTOLD_SHOWN:]:
         lines.append(textwrap.fill(f"also: {'; '.join(rest)}", _WIDTH, **_INDENTED))
     if not traced:
-        lines.append("A trace port, a soft output or a status output would expose more mistakes.")
+        lines.append(
+            "Watching the posterior memory, or a soft or status output, would expose more mistakes."
+        )
     return "\n".join(lines)
 
 
@@ -180,7 +182,7 @@ def _flags(config: Config) -> list[str]:
     """Every setting that affects the result. A NUL keeps a flag and its value on one line."""
     words = []
     for name, value in effective(config).items():
-        if value is not None:
+        if value not in (None, ""):
             text = f"{value:g}" if isinstance(value, float) else getattr(value, "file", value)
             words.append(f"{flag(name)}\0{text}")
     return words
@@ -200,7 +202,7 @@ def _row(verdict: Verdict) -> list[object]:
         seen.iterations,
         seen.groups,
         converged,
-        seen.updates and seen.updates.node.size,
+        seen.update_count,
         seen.cycles,
     )
     match = "yes" if verdict.match else "NO"

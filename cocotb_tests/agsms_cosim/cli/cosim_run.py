@@ -29,7 +29,8 @@ from ..checking.scoring import ScoringRun
 from ..diagnosis.explain import Investigation, announce
 from ..diagnosis.waves import WaveFile
 from ..dut.design import Design
-from ..dut.draft import draft_port_map
+from ..dut.draft import bus_advice, draft_port_map
+from ..dut.file_list import FileList
 from ..dut.port_map import PortMap, read_port_map
 from ..dut.sources import find_top
 from ..host.simulation import Simulation
@@ -44,10 +45,11 @@ from .cosim_frames import FrameSource, frame_source, names_frames, some_of
 from .cosim_output import Output
 
 #: The options that describe a user's design, and so need ``--dut``.
-_NEED_DUT = ("top", "port_map", "includes", "defines", "parameters")
+_NEED_DUT = ("top", "port_map", "driver", "includes", "defines", "parameters")
 #: The options that have no use unless something is simulated.
 _SIMULATION_OPTIONS = (
     "dut",
+    "file_lists",
     "simulator",
     "hang_cycles",
     "back_to_back",
@@ -63,6 +65,7 @@ _EXCLUDES = {
     "llr": ("suite", "ebn0", "count"),
     "suite": ("ebn0", "count"),
     "dut": BUILD_FLAGS,
+    "file_lists": BUILD_FLAGS,
     "trace_log": (*_SIMULATION_OPTIONS, *BUILD_FLAGS),
     "waves": ("no_waves",),
     "diagnosis_time": ("no_diagnosis",),
@@ -71,6 +74,8 @@ _EXCLUDES = {
 
 def run_command(ctx: click.Context, **options: Any) -> bool:
     """Return whether every frame matched."""
+    if options["file_lists"]:
+        _add_file_lists(options)
     if options["draft_map"]:
         _draft(options["draft_map"], options)
         return True
@@ -108,8 +113,19 @@ def _check_combination(ctx: click.Context, options: dict[str, Any]) -> None:
             if {name, other} <= given:
                 ctx.fail(f"{flags[other]} cannot be used with {flags[name]}.")
     for name in _NEED_DUT:
-        if name in given and "dut" not in given:
+        if name in given and not options["dut"]:
             ctx.fail(f"{flags[name]} needs --dut.")
+
+
+def _add_file_lists(options: dict[str, Any]) -> None:
+    """Add what the lists name to the options. The flags' folders and macros take precedence."""
+    listed = FileList(options["file_lists"], warn)
+    options["dut"] = (*listed.sources, *options["dut"], *options["more_sources"])
+    if not options["dut"]:
+        raise InputError(f"{options['file_lists'][0]}: names no source file.")
+    options["more_sources"] = ()
+    options["includes"] = (*options["includes"], *listed.includes)
+    options["defines"] = listed.defines | options["defines"]
 
 
 def _compare_log(
@@ -169,8 +185,10 @@ def _simulate(
         # Ending the simulator here shows a failure of the bench before any verdict.
         simulation.finish()
         codec = simulation.codec
-        traced, title = codec.has("trace_valid"), simulation.design.top
-        traffic = replace(traffic, resets=(traffic.resets or traffic.misuse) and codec.has("rst"))
+        traced, title = codec.shows_updates, simulation.design.top
+        traffic = replace(
+            run.traffic, resets=(traffic.resets or traffic.misuse) and codec.has("rst")
+        )
         title += f" on {simulation.simulator_name}"
         output.summary(run.report, title, traced=traced, traffic=traffic)
         if found := run.report.difference:
@@ -216,9 +234,10 @@ def _design(options: dict[str, Any]) -> Design:
         defines=options["defines"],
         parameters=options["parameters"],
         port_map=read_port_map(options["port_map"]) if options["port_map"] else PortMap(),
+        driver=options["driver"],
     )
     if not options["top"]:
-        design = replace(design, top=find_top(design))
+        design = replace(design, top=find_top(design, by_first_file=not options["file_lists"]))
     if design.is_vhdl and options["simulator"] == "verilator":
         raise InputError("Verilator does not read VHDL. Use --sim ghdl, or leave --sim out.")
     return design
@@ -228,13 +247,15 @@ def _draft(path: Path, options: dict[str, Any]) -> None:
 
     if not options["dut"]:
         raise click.UsageError("--draft-map needs --dut.")
-    for name, flag in (("port_map", "--map"), ("as_json", "--json")):
+    for name, flag in (("port_map", "--map"), ("driver", "--driver"), ("as_json", "--json")):
         if options[name]:
             raise click.UsageError(f"{flag} cannot be used with --draft-map.")
     design = _design(options)
     with scratch_folder() as scratch:
         ports = elaborate(design, options["simulator"], scratch).ports
     text = draft_port_map(design.top, ports, options["code"], options["config"])
+    if advice := bus_advice(design.top, ports):
+        note(advice)
     if str(path) == "-":
         click.echo(text, nl=False)
     else:

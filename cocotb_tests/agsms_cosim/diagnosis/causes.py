@@ -57,6 +57,8 @@ def as_evidence(frame: Frame, verdict: Verdict) -> Evidence | None:
         return Evidence(frame, observation, True)
     if is_wrong_value(found):
         cut_short = observation.bits is None and observation.updates is not None
+        # The updates that are read from a memory end with the first wrong group.
+        cut_short |= observation.writes is not None and found.kind == "update"
         return Evidence(frame, observation, False, "cut short" if cut_short else "finished")
     if found.kind == "hang" and observation.updates is None and found.time_ns is not None:
         return Evidence(frame, observation, False, "silent")

@@ -151,21 +151,31 @@ class Investigation:
         findings = self._findings[self.simulation.for_frame(item.frame)]
         experiments = Experiments(self.run, findings, item.frame)
         if found.kind == "unknown value":
-            return item, self._explain_unknown_value(found, limit)
+            # An X on the trace port ends a frame early, and so hides what else is wrong.
+            other = (
+                self._explain_by_outputs(found, limit)
+                if self.simulation.codec.has("trace_valid")
+                else None
+            )
+            return item, other or _noting(found, _UNKNOWN_VALUE)
         if not found.traffic and (is_wrong_value(found) or found.kind in ("hang", "handshake")):
-            return self._explain_unstalled(experiments, failure, found, limit)
+            item, found = self._explain_unstalled(experiments, failure, found, limit)
+            if not found.causes and self.simulation.codec.has("memory_data"):
+                # A memory's writes are put into the model's order, which hides another schedule.
+                found = self._explain_by_outputs(found, limit) or found
+            return item, found
         if found.traffic and found.kind != "handshake":
             with self._simulating(limit, "sending the frame with other traffic", _SEARCH_SHARE):
                 if result := experiments.traffic_cause(failure, found):
                     found = replace(found, causes=[result[0]], traffic=result[1])
         return item, found
 
-    def _explain_unknown_value(self, found: Difference, limit: TimeLimit) -> Difference:
-        """An X on the trace port ends a frame early, so run the frames again without that port."""
+    def _explain_by_outputs(self, found: Difference, limit: TimeLimit) -> Difference | None:
+        """Run the frames again without looking at updates, and add any cause that this finds."""
         other = None
-        if self.simulation.codec.has("trace_valid") and not self.simulation.build:
+        if self.simulation.codec.shows_updates and not self.simulation.build:
             with (
-                limit.step("simulating without the trace port", _SEARCH_SHARE),
+                limit.step("simulating with the updates ignored", _SEARCH_SHARE),
                 self.simulation.without_trace() as simulation,
             ):
                 run = ScoringRun(simulation, Traffic(), brief=True)
@@ -173,10 +183,10 @@ class Investigation:
                 list(inner.verdicts(self._batch))
                 if run.first_failure and run.report.difference:
                     _, other = inner._search(run.first_failure, run.report.difference, limit)
-        if other and other.causes:
-            note = f"the cause was found with the trace port ignored, from {other.headline}"
-            return _noting(replace(found, causes=other.causes, flags=other.flags), note)
-        return _noting(found, _UNKNOWN_VALUE)
+        if not (other and other.causes):
+            return None
+        note = f"the cause was found from the outputs alone: {other.headline}"
+        return _noting(replace(found, causes=other.causes, flags=other.flags), note)
 
     def _explain_unstalled(
         self, experiments: Experiments, failure: Failure, found: Difference, limit: TimeLimit
@@ -188,11 +198,11 @@ class Investigation:
             found = verdict.difference or found
             if found.causes or not as_evidence(item.frame, verdict):
                 return item, found
-            if is_wrong_value(found) and not codec.has("trace_valid"):
+            if is_wrong_value(found) and not codec.shows_updates:
                 if codec.has("cfg_max_iter"):
                     item, found = experiments.narrow(item, found)
                 else:
-                    advice = "a trace port or cfg_max_iter would show it"
+                    advice = "watching the posterior memory would show it"
                     found = _noting(found, f"an earlier update may be wrong too; {advice}")
             for frame in experiments.frames.probes():
                 experiments.findings.add(experiments.ask(frame))

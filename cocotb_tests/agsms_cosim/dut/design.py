@@ -4,15 +4,18 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from agsms.errors import InputError, argument
 
 from ..bench.messages import Net
-from .port_map import PortMap
+from ..driver import Driver, load_driver
+from .port_map import PortMap, is_input, names_in, with_driver
 
 _IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_$]*")
+_BITS = re.compile(r"(.+?)\s*\[\s*(\d{1,9})\s*(?::\s*(\d{1,9})\s*)?\]")
 
 
 class Port(NamedTuple):
@@ -33,6 +36,29 @@ class Port(NamedTuple):
         return sum(net.width for net in self.nets)
 
 
+class Slice(NamedTuple):
+    """Adjacent bits of a port, or of a signal inside the design."""
+
+    port: Port
+    low: int
+    width: int
+
+    def bits(self, text: str, chosen: range | None) -> "Slice":
+        """The `chosen` bits of this, counted from 0 at the right. `text` is its name in the map."""
+        if chosen is None:
+            return self
+        if not (chosen and chosen.stop <= self.width):
+            raise InputError(f"{text}: {split_bits(text)[0]} has bits [{self.width - 1}:0].")
+        return Slice(self.port, self.low + chosen.start, len(chosen))
+
+
+def split_bits(text: str) -> tuple[str, range | None]:
+    """``name[3]`` or ``name[7:0]`` as the name and the bits; a plain name with None."""
+    if not (found := _BITS.fullmatch(text)):
+        return text, None
+    return found[1], range(int(found[3] or found[2]), int(found[2]) + 1)
+
+
 def is_vhdl(source: Path | str) -> bool:
     """Whether a file's name says that it is VHDL."""
     return Path(source).suffix.lower() in (".vhd", ".vhdl", ".vho")
@@ -49,6 +75,8 @@ class Design:
     defines: Mapping[str, int | str] = field(default_factory=dict, kw_only=True)
     parameters: Mapping[str, int | str] = field(default_factory=dict, kw_only=True)
     port_map: PortMap = field(default_factory=PortMap, kw_only=True)
+    #: A Python file that defines a `Driver`, for an interface that a port map cannot describe.
+    driver: Path | str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("sources", "includes"):
@@ -78,6 +106,23 @@ class Design:
         for name, value in (*self.defines.items(), *self.parameters.items()):
             if not str(value).isprintable():
                 raise InputError(f"the value of {name} must be one line of text.")
+        if driver := self.driver_class:
+            try:
+                object.__setattr__(self, "port_map", with_driver(self.port_map, driver))
+            except InputError as error:
+                raise InputError(f"{self.driver}: {driver.__name__}: {error}") from error
+
+    @cached_property
+    def driver_class(self) -> type[Driver] | None:
+        """The class that `driver` defines."""
+        return load_driver(Path(self.driver)) if self.driver else None
+
+    def inner_names(self, ports: Mapping[str, Port]) -> list[str]:
+        """The outputs in the port map that are not among `ports`, and may be inside the design."""
+        entries = (theirs for ours, theirs in self.port_map.ports.items() if not is_input(ours))
+        names = (name.removeprefix("!").strip() for entry in entries for name in names_in(entry))
+        spelled = dict.fromkeys(name.lower() if self.is_vhdl else name for name in names)
+        return [name for name in spelled if not {name, split_bits(name)[0]} & ports.keys()]
 
     @property
     def is_vhdl(self) -> bool:

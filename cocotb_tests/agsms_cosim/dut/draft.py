@@ -2,14 +2,15 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
 
 from agsms import Code, Config
 from agsms.hardware.build import whole_bytes
 
 from ..bench.messages import BITS, INPUT, SOFT, STATUS
 from .design import Port
-from .port_map import AS_STREAM, CORE_PORTS, PORTS, VERSION, is_input, is_single_bit
+from .port_map import AS_STREAM, CORE_PORTS, PORTS, is_input, is_single_bit
 
 _VALID = r"valid|vld|val\b|\bdv\b|strobe|\bstb\b"
 _READY = r"ready|rdy"
@@ -70,6 +71,50 @@ _RULES: tuple[tuple[str, ...], ...] = (
     (f"{BITS}_tdata", r"dat|dout|decoded|result|\bout|\bq\b"),
 )
 _WIDE = ("_address", f"{INPUT}_tdata", f"{SOFT}_tdata", "_node", "_posterior", "iter", "iterations")
+
+
+#: The version of the port map that has every key of a draft.
+_VERSION = 2
+#: For each bus, patterns for the signals that it always has, and for those that it may have.
+#: They are searched in a name without its underscores, and without any mark of its direction.
+_BUSES = {
+    "AXI4-Lite": (
+        ("awaddr", "awvalid", "araddr", "rdata"),
+        r"a[wr](valid|ready|prot|id|len|size|burst|lock|cache|qos)|[wrb](valid|ready|resp)|w(data|strb)",
+    ),
+    "APB": (("paddr", "psel", "penable", "pwrite"), r"p([wr]data|ready|slverr|strb|prot)"),
+    "Wishbone": (
+        ("cyc", "stb", "add?r", "ack"),
+        r"dat[aio]?([wr]|in|out|mosi|miso)?|we|sel|err|rty|stall|cti|bte|lock",
+    ),
+}
+
+
+def _bus_of(ports: Mapping[str, Port]) -> tuple[str, list[str]]:
+    """The name of the design's register bus and the ports of that; "" if it has none."""
+
+    def matching(pattern: str, names: Iterable[str]) -> dict[str, str]:
+        """The names that end in `pattern`, each with what comes before that."""
+        ending = re.compile(rf"(.*?)(?:{pattern})(?:i|o|in|out)?")
+        words = ((name, re.sub(r"^[io] ", "", spaced(name)).replace(" ", "")) for name in names)
+        return {name: found[1] for name, word in words if (found := ending.fullmatch(word))}
+
+    for bus, (always, others) in _BUSES.items():
+        for prefix in matching(always[0], ports).values():
+            if all(prefix in matching(pattern, ports).values() for pattern in always):
+                members = matching("|".join([*always, others]), ports)
+                return bus, [name for name, before in members.items() if before == prefix]
+    return "", []
+
+
+def bus_advice(top: str, ports: Mapping[str, Port]) -> str:
+    """What to tell the user if the design has a register bus; otherwise ""."""
+    if not (bus := _bus_of(ports)[0]):
+        return ""
+    return (
+        f"{top} has {bus} ports. A port map cannot describe registers, so write a driver for them "
+        "(--driver FILE.py). docs/driver.md has an example."
+    )
 
 
 def spaced(name: str) -> str:
@@ -203,13 +248,21 @@ def _line(entry: str, remark: str) -> str:
 class _Draft:
     def __init__(self, ports: Mapping[str, Port], code: Code, config: Config) -> None:
         self.ports, self.code, self.config = ports, code, config
-        guess = PortGuess(ports)
+        on_bus = _bus_of(ports)[1]
+        guess = PortGuess({name: port for name, port in ports.items() if name not in on_bus})
         self.found, self.free = guess.found, guess.free
+        #: Whether frames go over a register bus. The map then has only the clock and the reset.
+        self.by_driver = bool(on_bus) and not self._first(f"{INPUT}_tvalid", "write_enable")
 
     def lines(self, top: str) -> Iterator[str]:
         yield f"# A first port map for {top}, guessed from its ports. Check every line."
         yield "# Our names are on the left. A '!' marks a port that is inverted, or active low."
-        yield f"version = {VERSION}"
+        yield from (f"# {line}" for line in textwrap.wrap(bus_advice(top, self.ports), 98))
+        yield f"version = {_VERSION}"
+        if self.by_driver:
+            yield from ("", "[ports]")
+            yield from (line for line in self._ports() if line.startswith(("clk", "# clk", "rst")))
+            return
         if self._first(*(port for port in PORTS if port.startswith("cfg_"))):
             yield _line("hold_settings = true", "false if a frame's first beat samples them")
         tables = {

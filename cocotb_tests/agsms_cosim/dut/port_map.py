@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from agsms.files.versions import require_version
 from agsms.hardware.beats import LANE_ORDERS, NUMBER_FORMATS
 
 from ..bench.messages import BITS, INPUT, SOFT, STATUS, STATUS_PINS, STREAM_SIGNALS
+from ..driver import Driver, sends_frames
 
 
 def stream_ports(stream: str) -> tuple[str, ...]:
@@ -43,9 +44,11 @@ AS_STREAM = {
 }
 CONTROL_PORTS = ("start", "clear", "acknowledge", "done", "busy")
 READ_PORTS = ("read_address", "read_enable", "read_valid")
+#: The write port of the posterior memory.
+MEMORY_PORTS = ("memory_data", "memory_enable", "memory_address", "memory_shift", "memory_clock")
 PORTS = (
     *(*CORE_PORTS, f"{INPUT}_first", f"{BITS}_address", f"{SOFT}_address", "trace_shift"),
-    *(*AS_STREAM, *CONTROL_PORTS, *READ_PORTS),
+    *(*AS_STREAM, *CONTROL_PORTS, *READ_PORTS, "frame_ready", *MEMORY_PORTS),
 )
 #: The sets of ports that a map can tell the bench to ignore.
 OPTIONAL_PORTS = {
@@ -53,6 +56,7 @@ OPTIONAL_PORTS = {
     "status": (*stream_ports(STATUS), *STATUS_PINS),
     "settings": SETTING_PORTS,
     "trace": (*TRACE_PORTS, "trace_shift"),
+    "memory": MEMORY_PORTS,
 }
 #: The ports that carry a count or an address, which a design may count from another start.
 NUMBER_PORTS = (
@@ -75,17 +79,21 @@ def is_input(port: str) -> bool:
 
 def is_single_bit(port: str) -> bool:
     """Whether one of our ports must be one bit wide."""
+    if port in MEMORY_PORTS:
+        return port == "memory_clock"
     return port in ("clk", "rst", *CONTROL_PORTS) or port.endswith(_SINGLE_BITS)
 
 
-#: Version 2 only adds ports, keys and tables, so one reader serves both.
-VERSION = 2
+#: Each version only adds ports, keys and tables, so one reader serves all.
+VERSION = 3
 
 STATUS_FIELDS = ("iterations", "converged", "groups", "framing_error")
 
 _FIELD = re.compile(
     r"(!?)(?:(header|trailer)\[(\d{1,6})\]|status)(?:\[(\d{1,6})(?::(\d{1,6}))?\])?"
 )
+
+_RANGE = re.compile(r"\{(\d{1,4})\.\.(\d{1,4})\}")
 
 _Check = Callable[[str, Any], object]
 
@@ -184,8 +192,16 @@ _TABLES: dict[str, dict[str, _Check]] = {
         "node_per_lane": _flag,
         "group_restarts": _flag,
     },
+    "memory": {
+        **_LANES,
+        **_NUMBERS,
+        "columns": _text,
+        "lane_stride": _whole(1, 2**20),
+        "address_per_lane": _flag,
+        "rotated": _flag,
+    },
     "control": {
-        "start": _one_of("after", "before", "first", "last"),
+        "start": _one_of("after", "before", "first", "last", "reset"),
         "start_delay": _whole(0, 10_000),
         "hold_start": _hold,
         "reset_each_frame": _flag,
@@ -219,6 +235,7 @@ class PortMap:
     offset: Mapping[str, int] = field(default_factory=dict)
     #: The design's code on ``cfg_stop`` for each stop rule that it has.
     stop: Mapping[str, int] = field(default_factory=dict)
+    memory: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require_choice("reset_active", self.reset_active, ("high", "low"))
@@ -242,6 +259,46 @@ class PortMap:
                 kind = "port" if table == "ports" else "key"
                 _require_known(key, tuple(checks), f"{kind} {key!r} in [{table}]")
                 checks[key](f"{table}.{key}", value)
+
+
+def names_in(entry: str | bool | Sequence[str]) -> list[str]:
+    """The design's names in an entry of ``[ports]``. ``we_{0..2}`` stands for three names."""
+    if isinstance(entry, bool):
+        return []
+    names = []
+    for name in [entry] if isinstance(entry, str) else entry:
+        if not (found := _RANGE.search(name)):
+            names.append(name)
+            continue
+        first, last = int(found[1]), int(found[2])
+        step = 1 if last >= first else -1
+        for number in range(first, last + step, step):
+            names += names_in(f"{name[: found.start()]}{number}{name[found.end() :]}")
+    return names
+
+
+def with_driver(port_map: PortMap, driver: type[Driver]) -> PortMap:
+    """A port map, completed by what a driver's class attributes say."""
+    if not (isinstance(driver.ports, Mapping) and isinstance(driver.settings, Mapping)):
+        raise InputError("ports and settings must be dictionaries.")
+    changes: dict[str, Any] = {"ports": {**driver.ports, **port_map.ports}}
+    if not sends_frames(driver):
+        return replace(port_map, **changes)
+    columns = (driver.llr_columns, driver.bit_columns, driver.posterior_columns or "all")
+    for table, named in zip(("llr", "bits", "soft"), columns, strict=True):
+        changes[table] = {
+            **({} if named == "all" else {"columns": named}),
+            **getattr(port_map, table),
+        }
+    for name, values in driver.settings.items():
+        _require_known(name, (*RUN_TIME_SETTINGS, "code"), f"setting {name!r}")
+        if name != "stop":
+            require_integer(f"settings[{name!r}]", values, 1, 2**31)
+        elif isinstance(values, list | tuple) and values:
+            changes["stop"] = {rule: number for number, rule in enumerate(values)}
+        else:
+            raise InputError(f"settings['stop'] must be a list of stop rules, not {values!r}.")
+    return replace(port_map, **changes)
 
 
 def port_map_words() -> str:

@@ -1,37 +1,55 @@
 """Matching a design's ports to ours, with a clear error for each that is missing or unsuitable."""
 
 import logging
-import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
-from agsms.errors import InputError, suggestion
+from agsms.errors import InputError, argument, suggestion
 
 from ..bench.messages import BITS, INPUT, SOFT, STATUS, Connection, Net, Part
-from .design import Design, Port
+from ..driver import Driver, sends_frames
+from .design import Design, Port, Slice, split_bits
 from .port_map import (
     AS_STREAM,
     CORE_PORTS,
+    MEMORY_PORTS,
     OPTIONAL_PORTS,
     PORTS,
     READ_PORTS,
     is_input,
     is_single_bit,
+    names_in,
     port_map_words,
     stream_ports,
 )
 
-_BITS_OF_PORT = re.compile(r"(.+?)\s*\[\s*(\d{1,9})\s*(?::\s*(\d{1,9})\s*)?\]")
 _PORTS_LISTED = 60
+_NAMES_SHOWN = 8
+_DRIVER_POSTERIOR_BITS = 32
+#: The ports that the bench still handles when a driver sends the frames.
+_BESIDE_A_DRIVER = ("clk", "rst", *OPTIONAL_PORTS["trace"], *OPTIONAL_PORTS["memory"])
 
 _log = logging.getLogger(__name__)
 
 
 class MatchedPorts:
-    """A design's ports under our names, and a value for each input that is none of ours."""
+    """A design's ports under our names, and a value for each input that is none of ours.
 
-    def __init__(self, design: Design, ports: Mapping[str, Port]) -> None:
+    `inner` has the signals inside the design that its port map names. With a driver, which takes
+    LLRs of `llr_bits`, `connections` also has the values that the driver carries.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        ports: Mapping[str, Port],
+        inner: Mapping[str, Slice] | None = None,
+        llr_bits: int = 0,
+    ) -> None:
         self.design, self.ports, self.port_map = design, ports, design.port_map
+        self._inner = inner or {}
+        #: Whether frames go through the design's driver, and not through ports of the map.
+        self.by_driver = sends_frames(design.driver_class)
         self._tied = {self._spelled(name): value for name, value in self.port_map.tie.items()}
         #: For each input net, the masks of the bits that are taken, and our port that drives each.
         self._drivers: dict[Net, list[tuple[int, str]]] = {}
@@ -39,6 +57,8 @@ class MatchedPorts:
         found = {ours: self._connect(ours, theirs) for ours, theirs in named.items()}
         self._require_whole_sets(found)
         self.connections = {AS_STREAM.get(ours, ours): c for ours, c in found.items()}
+        if self.by_driver and design.driver_class:
+            self.connections |= _carried_by(design.driver_class, llr_bits)
         self.ties = self._tie_spare_inputs()
 
     def _spelled(self, name: str) -> str:
@@ -48,54 +68,61 @@ class MatchedPorts:
         """The map's entries, and our core's ports that the design has under the same name."""
         ignored = {port for name in self.port_map.absent for port in OPTIONAL_PORTS[name]}
         named: dict[str, Sequence[str]] = {
-            ours: [theirs] if isinstance(theirs, str) else theirs
-            for ours, theirs in self.port_map.ports.items()
-            if not isinstance(theirs, bool)
+            ours: names_in(theirs) for ours, theirs in self.port_map.ports.items() if theirs
         }
         taken = {self._spelled(name).lstrip("!") for names in named.values() for name in names}
         for alias, stream_port in AS_STREAM.items():
             if alias in named and stream_port in named:
                 raise InputError(f"the port map has both {alias} and {stream_port}: give one.")
         settled = {*taken, *self._tied, *(AS_STREAM.get(p, p) for p in self.port_map.ports)}
-        named |= {p: [p] for p in CORE_PORTS if p in self.ports and p not in settled}
+        usable = _BESIDE_A_DRIVER if self.by_driver else PORTS
+        if spare := [ours for ours in named if ours not in usable]:
+            raise InputError(f"the port map has {spare[0]}, but the driver sends the frames.")
+        named |= {
+            p: [p] for p in CORE_PORTS if p in self.ports and p in usable and p not in settled
+        }
         return {ours: named[ours] for ours in PORTS if ours in named and ours not in ignored}
 
     def _connect(self, ours: str, items: Sequence[str]) -> Connection:
-        name = items[0] if len(items) == 1 else f"{{{', '.join(items)}}}"
+        shown = items if len(items) <= _NAMES_SHOWN else [items[0], "...", items[-1]]
+        name = items[0] if len(items) == 1 else f"{{{', '.join(shown)}}}"
         label = name if name == ours else f"{name} ({ours})"
         parts: list[Part] = []
         is_integer = False
         for item in items:
             port, low, width = self._bits(ours, item.removeprefix("!").strip())
-            if port.is_input != is_input(ours):
+            # A memory may be watched at any port, such as the input of a second clock.
+            if port.is_input != is_input(ours) and ours not in MEMORY_PORTS:
                 raise InputError(f"port {label} must be an {'in' if is_input(ours) else 'out'}put.")
             if is_single_bit(ours) and width != 1:
                 raise InputError(f"port {label} must be 1 bit wide, not {width}.")
-            if ours == "clk" and (item[0] == "!" or port.width > 1):
+            if ours in ("clk", "memory_clock") and (item[0] == "!" or port.width > 1):
                 raise InputError(f"port {label} must be a whole port, and not inverted.")
             parts += _parts(port, low, width, inverted=item[0] == "!")
             is_integer |= port.is_integer
-            if port.is_input:
+            if is_input(ours):
                 self._claim(ours, item, _parts(port, low, width, inverted=False))
         if is_single_bit(ours) and len(items) > 1 and not is_input(ours):
             raise InputError(f"port {label} must be 1 bit wide, not {len(items)}.")
         return Connection(name, tuple(parts), is_input(ours), is_single_bit(ours), is_integer)
 
-    def _bits(self, ours: str, text: str) -> tuple[Port, int, int]:
-        """The port that ``name``, ``name[3]`` or ``name[7:0]`` means, its lowest bit and width."""
-        name = self._spelled(text)
-        if port := self.ports.get(name):
-            return port, 0, port.width
-        sliced = _BITS_OF_PORT.fullmatch(name)
-        name = sliced[1] if sliced else name
-        if not sliced or name not in self.ports:
-            raise self._missing(
-                f"{name}, which the port map gives for {ours}.{suggestion(name, self.ports)}"
+    def _bits(self, ours: str, text: str) -> Slice:
+        """What ``name``, ``name[3]``, ``name[7:0]`` or the path of an inner signal means."""
+        spelled = self._spelled(text)
+        if spelled in self._inner:
+            return self._inner[spelled]
+        name, bits = (spelled, None) if spelled in self.ports else split_bits(spelled)
+        if not (port := self.ports.get(name)):
+            advice = "\nOnly outputs can be signals inside the design." * (
+                "." in name and is_input(ours)
             )
-        port, high, low = self.ports[name], int(sliced[2]), int(sliced[3] or sliced[2])
-        if not low <= high < port.width:
+            raise self._missing(
+                f"{name}, which the port map gives for {ours}.{suggestion(name, self.ports)}",
+                advice,
+            )
+        if bits is not None and not (bits and bits.stop <= port.width):
             raise InputError(f"ports.{ours} is {text}, but {name} has bits [{port.width - 1}:0].")
-        return port, low, high - low + 1
+        return Slice(port, 0, port.width).bits(text, bits)
 
     def _claim(self, ours: str, item: str, parts: Iterator[Part]) -> None:
         for part in parts:
@@ -107,16 +134,36 @@ class MatchedPorts:
             self._drivers[part.net].append((bits, ours))
 
     def _require_whole_sets(self, found: Mapping[str, Connection]) -> None:
+        needed = ["clk", "rst", *([] if self.by_driver else self._needed_for_frames(found))]
+        traced, watched = (any(p.startswith(kind) for p in found) for kind in ("trace_", "memory_"))
+        if traced and watched:
+            raise InputError("the port map has both a trace port and a memory: give one.")
+        needed += ["trace_valid", "trace_node", "trace_posterior"] * traced + [
+            "memory_data"
+        ] * watched
+        if missing := [p for p in needed if p not in found and not self._may_lack(p, found)]:
+            spare = [n for n, port in self.ports.items() if port.nets[0] not in self._drivers]
+            hint = suggestion(missing[0], spare) if len(missing) == 1 else ""
+            raise self._missing(
+                f"{', '.join(missing)}.{hint}",
+                f"\nGive other names in {port_map_words()}, or mark a rst, tready or tlast "
+                "as false.\nagsms cosim --draft-map writes a first map. A bus such as AXI4-Lite, "
+                f"APB or Wishbone needs a driver ({argument('driver')}).",
+            )
+
+    def _needed_for_frames(self, found: Mapping[str, Connection]) -> list[str]:
+        """The ports that complete the input and output interfaces that `found` has parts of."""
+
         def any_of(*prefixes: str) -> bool:
             return any(port.startswith(prefixes) for port in found)
 
         for port in READ_PORTS:
             if port in found and not any_of("read_bits", "read_soft"):
                 raise InputError(f"the port map has {port}, but neither read_bits nor read_soft.")
-        needed = ["clk", "rst"]
+        needed: list[str] = []
         if not any_of("write_"):
             needed += stream_ports(INPUT)
-        elif any_of("write_address", "write_ready") or "start" not in found:
+        elif any_of("write_address", "write_ready") or not self._has_start(found):
             needed += ["write_data", "write_enable"]
         else:
             needed += ["write_data"]
@@ -129,21 +176,16 @@ class MatchedPorts:
             needed += ["read_enable"] if "read_valid" in found else []
         elif BITS not in streams and SOFT not in streams:
             streams.insert(0, BITS)
-        needed += [port for stream in streams for port in stream_ports(stream)]
-        if any_of("trace_"):
-            needed += ["trace_valid", "trace_node", "trace_posterior"]
-        if missing := [p for p in needed if p not in found and not self._may_lack(p, found)]:
-            spare = [n for n, port in self.ports.items() if port.nets[0] not in self._drivers]
-            hint = suggestion(missing[0], spare) if len(missing) == 1 else ""
-            raise self._missing(
-                f"{', '.join(missing)}.{hint}",
-                f"\nGive other names in {port_map_words()}, or mark a rst, tready or tlast "
-                "as false.\nagsms cosim --draft-map writes a first map.",
-            )
+        return needed + [port for stream in streams for port in stream_ports(stream)]
+
+    def _has_start(self, found: Mapping[str, Connection]) -> bool:
+        return "start" in found or self.port_map.control.get("start") == "reset"
 
     def _may_lack(self, port: str, found: Mapping[str, Connection]) -> bool:
+        if port == f"{INPUT}_tready" and "frame_ready" in found:
+            return True
         optional = port == "rst" or port.endswith(("_tready", "_tlast"))
-        optional |= port == f"{INPUT}_tvalid" and "start" in found
+        optional |= port == f"{INPUT}_tvalid" and self._has_start(found)
         # A status is one beat, so its tlast says nothing.
         return (optional and self.port_map.ports.get(port) is False) or port == f"{STATUS}_tlast"
 
@@ -168,9 +210,12 @@ class MatchedPorts:
         ties = {}
         for name in spare:
             port = inputs[name]
-            value = self._tied.get(name, 1 if name in drains else port.default)
+            value = self._tied.get(
+                name, 1 if name in drains and not self.by_driver else port.default
+            )
             unused = not any(net in self._drivers for net in port.nets)
-            if unused and name not in self._tied and not {name, f"!{name}"} & drains:
+            is_explained = name in self._tied or {name, f"!{name}"} & drains or self.design.driver
+            if unused and not is_explained:
                 free = [p for p in CORE_PORTS if is_input(p) and p not in self.connections]
                 message = "Input %s is held at %d; a port map can name or tie it.%s"
                 _log.warning(message, name, value, suggestion(name, free))
@@ -181,6 +226,19 @@ class MatchedPorts:
     def _has_free_bits(self, port: Port) -> bool:
         driven = ({bits for bits, _ in self._drivers.get(net, ())} for net in port.nets)
         return sum(bits.bit_count() for masks in driven for bits in masks) < port.width
+
+
+def _carried_by(driver: type[Driver], llr_bits: int) -> dict[str, Connection]:
+    """What a driver takes and gives, as if each were a port with one value per beat."""
+    largest = {f"{INPUT}_tdata": 2**llr_bits - 1, f"{BITS}_tdata": 1}
+    if driver.posterior_columns:
+        largest[f"{SOFT}_tdata"] = 2**_DRIVER_POSTERIOR_BITS - 1
+    for name, values in driver.settings.items():
+        largest[f"cfg_{name}"] = values if isinstance(values, int) else len(values) - 1
+    return {
+        port: Connection(f"{port} of the driver", (), is_input(port), largest=top)
+        for port, top in largest.items()
+    }
 
 
 def _parts(port: Port, low: int, width: int, *, inverted: bool) -> Iterator[Part]:

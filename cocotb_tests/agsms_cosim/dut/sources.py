@@ -1,4 +1,4 @@
-"""What a design's sources declare: its top unit and, for Verilog, the ports of that.
+"""What a design's sources declare: its top unit and, for Verilog, its ports and inner signals.
 
 Verilog is read by the slang parser. Errors in it are left for the simulator to report, since the
 simulator may accept what slang does not.
@@ -8,15 +8,15 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyslang
 from pyslang import ast, parsing, syntax
 
-from agsms.errors import InputError
+from agsms.errors import InputError, suggestion
 
 from ..bench.messages import Net
-from .design import Design, Port
+from .design import Design, Port, Slice, split_bits
 
 #: What simulators allow, although the standard does not.
 _LENIENT = (
@@ -28,6 +28,18 @@ _LENIENT = (
     | ast.CompilationFlags.AllowTopLevelIfacePorts
     | ast.CompilationFlags.IgnoreUnknownModules
 )
+
+
+_INDEX = re.compile(r"\[(-?\d{1,9})\]")
+_MEMBER = re.compile(r"\.(\w+)")
+
+
+class InnerSignal(NamedTuple):
+    """Bits of a signal below the top, and the module and name under which it is declared."""
+
+    bits: Slice
+    module: str
+    name: str
 
 
 class ParsedVerilog:
@@ -77,7 +89,7 @@ class ParsedVerilog:
         return self._compile(self.design.top)
 
     def ports(self) -> dict[str, Port]:
-        """The top module's ports that are vectors, or arrays of vectors with one dimension."""
+        """The top module's ports that are vectors, or arrays of vectors."""
         ports = {}
         for top in self._compilation.getRoot().topInstances:
             for port in top.body.portList:
@@ -85,6 +97,22 @@ class ParsedVerilog:
                     is_input = port.direction == ast.ArgumentDirection.In
                     ports[port.name] = Port(is_input, nets, len(nets))
         return ports
+
+    @cached_property
+    def inner(self) -> dict[str, InnerSignal]:
+        """The signals below the top that the port map names."""
+        found = {}
+        for top in self._compilation.getRoot().topInstances:
+            for text in self.design.inner_names(self.ports()):
+                path = text.replace(" ", "")
+                symbol = top.body.lookupName(path)
+                name = symbol.hierarchicalPath.partition(".")[2] if symbol else ""
+                if isinstance(symbol, ast.VariableSymbol | ast.NetSymbol) and path.startswith(name):
+                    module = symbol.declaringDefinition.name
+                    found[text] = InnerSignal(_selected(path, symbol, name), module, symbol.name)
+                elif "." in path:
+                    raise _no_such_signal(top.body, path)
+        return found
 
 
 def with_old_keywords(files: Sequence[Path]) -> Iterator[Path | str]:
@@ -96,8 +124,11 @@ def with_old_keywords(files: Sequence[Path]) -> Iterator[Path | str]:
             yield file
 
 
-def find_top(design: Design) -> str:
-    """The unit named after the first file, or else the only one that no other instantiates."""
+def find_top(design: Design, *, by_first_file: bool = True) -> str:
+    """The unit named after the first file, or else the only one that no other instantiates.
+
+    A file list starts with its lowest units, so for one, `by_first_file` is False.
+    """
     first = design.files[0].stem
     if design.is_vhdl:
         text, first = vhdl_text(design.files), first.lower()
@@ -106,7 +137,7 @@ def find_top(design: Design) -> str:
         roots = [unit for unit in units if not re.search(instance.format(unit), text)]
     else:
         units, roots = ParsedVerilog(design).modules()
-    if first in units or not roots:
+    if (by_first_file and first in units) or not roots:
         return first
     if len(roots) > 1:
         raise InputError(f"name the top with --top: it could be {' or '.join(roots[:8])}.")
@@ -119,14 +150,65 @@ def vhdl_text(files: Sequence[Path]) -> str:
     return re.sub(r"/\*.*?\*/|--[^\n]*", " ", text, flags=re.DOTALL).lower()
 
 
+def _no_such_signal(top: Any, path: str) -> InputError:
+    """Name the part of a path that is wrong, and suggest a name of the last scope that exists."""
+    parts, scope, depth = path.split("."), top, 0
+    while depth < len(parts) - 1 and (symbol := top.lookupName(".".join(parts[: depth + 1]))):
+        if not (symbol := getattr(symbol, "body", symbol)).isScope:
+            break
+        scope, depth = symbol, depth + 1
+    return no_such_signal(top.name, parts, depth, [member.name for member in scope])
+
+
+def no_such_signal(top: str, parts: Sequence[str], depth: int, names: Sequence[str]) -> InputError:
+    """The error for a path whose first `depth` parts lead to a scope that has only `names`."""
+    scope, missing = ".".join([top, *parts[:depth]]), parts[depth]
+    advice = suggestion(missing.partition("[")[0], filter(None, names))
+    if missing == top:
+        advice = " A path starts below the top, so leave its name out."
+    kind = "signal" if depth == len(parts) - 1 else "instance or block"
+    return InputError(
+        f"the port map names {'.'.join(parts)}, but {scope} has no {kind} {missing}.{advice}"
+    )
+
+
 def _errors(tree: Any) -> int:
     return sum(diagnostic.isError() for diagnostic in tree.diagnostics)
 
 
-def _nets(name: str, declared: Any) -> tuple[Net, ...]:
+def _nets(name: str, declared: Any, element: tuple[int, ...] = ()) -> tuple[Net, ...]:
+    """A net for a vector, or for each element of an unpacked array; none for any other type."""
     kind = declared.canonicalType
     if kind.isIntegral:
-        return (Net(name, kind.bitWidth),)
-    if isinstance(kind, ast.FixedSizeUnpackedArrayType) and kind.elementType.isIntegral:
-        return tuple(Net(name, kind.elementType.bitWidth, i) for i in range(kind.range.width))
-    return ()
+        return (Net(name, kind.bitWidth, element),)
+    if not isinstance(kind, ast.FixedSizeUnpackedArrayType):
+        return ()
+    places = range(kind.range.width)
+    return tuple(net for i in places for net in _nets(name, kind.elementType, (*element, i)))
+
+
+def _selected(text: str, symbol: Any, name: str) -> Slice:
+    """The bits that `text` selects of a signal, whose path is `name`.
+
+    Indices of arrays are as declared. The bits of a vector count from 0 at the right.
+    """
+    kind, rest = symbol.type.canonicalType, text.removeprefix(name)
+    element: tuple[int, ...] = ()
+    while isinstance(kind, ast.FixedSizeUnpackedArrayType) and (index := _INDEX.match(rest)):
+        if not kind.range.containsPoint(int(index[1])):
+            raise InputError(f"{text}: the array has the indices {kind.range}.")
+        element, rest = (*element, int(index[1]) - kind.range.lower), rest[index.end() :]
+        kind = kind.elementType.canonicalType
+    if not (nets := _nets(name, kind, element)):
+        raise InputError(f"{text}: its type is neither a vector nor an array of vectors.")
+    port = Port(False, nets, len(nets))
+    found = Slice(port, 0, port.width)
+    while isinstance(kind, ast.PackedStructType) and (member := _MEMBER.match(rest)):
+        if not isinstance(field := kind.find(member[1]), ast.FieldSymbol):
+            raise InputError(f"{text}: the struct has no member {member[1]}.")
+        found = Slice(port, found.low + field.bitOffset, field.type.bitWidth)
+        kind, rest = field.type.canonicalType, rest[member.end() :]
+    whole, bits = split_bits(f"{name}{rest}")
+    if whole != name:
+        raise InputError(f"{text}: {rest} does not select bits, as [7:0] would.")
+    return found.bits(text, bits)

@@ -71,7 +71,7 @@ class BenchProcess(CocotbProcess):
                         self.process.wait()
                     return reply
                 if isinstance(reply, str):
-                    _log.warning("Warning: %s", reply)
+                    _log.warning("%s", reply)
                 elif on_progress:
                     on_progress(reply)
         except (EOFError, ConnectionError):

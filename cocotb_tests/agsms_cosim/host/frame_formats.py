@@ -109,7 +109,7 @@ class FrameFormats:
         return self._fitted(port, {"word_bits": word_bits, **keys}, table)
 
     def _llr(self) -> FrameFormat:
-        port, keys, nodes = f"{INPUT}_tdata", self._keys("llr"), self._nodes("llr")
+        port, keys, nodes = f"{INPUT}_tdata", self._keys("llr"), self.nodes("llr")
         width, llr_bits = self._connections[port].width, self.config.llr_bits
         if not keys.keys() & {"per_beat", "word_bits"}:
             keys["word_bits"] = self._llr_field_width(width, nodes.size)
@@ -148,12 +148,13 @@ class FrameFormats:
     def _output(self, table: str, layout: BeatLayout) -> FrameFormat:
         keys = getattr(self.port_map, table)
         framing = {key: keys[key] for key in ("header", "trailer", "interleaved") if key in keys}
-        return FrameFormat(layout=layout, nodes=self._nodes(table), **framing)
+        return FrameFormat(layout=layout, nodes=self.nodes(table), **framing)
 
     def _keys(self, table: str) -> dict[str, Any]:
         return {k: v for k, v in getattr(self.port_map, table).items() if k in _LAYOUT_KEYS}
 
-    def _nodes(self, table: str) -> Integers:
+    def nodes(self, table: str) -> Integers:
+        """The columns that a table of the port map names."""
         keys = getattr(self.port_map, table)
         if keys.get("information_only") and "columns" in keys:
             raise InputError(f"[{table}] has both information_only and columns: give one.")

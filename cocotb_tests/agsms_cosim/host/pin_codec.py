@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,16 +19,17 @@ from ..bench.messages import (
     STATUS,
     Capture,
     Control,
+    DriverSetup,
     Packet,
     Wiring,
 )
 from ..dut.port_map import AS_STREAM, CONTROL_PORTS
 from ..dut.port_matching import MatchedPorts
 from ..frames import Frame
-from ..observation import Integers, Observation
+from ..observation import Integers, MemoryWrites, Observation
 from ..simulators.common import Elaborated
 from .frame_formats import FrameFormat, FrameFormats
-from .side_ports import SettingPorts, StatusPorts, TracePorts
+from .side_ports import MemoryPorts, SettingPorts, StatusPorts, TracePorts
 
 
 class PinCodec:
@@ -47,7 +49,10 @@ class PinCodec:
         code_index: int = 0,
     ) -> None:
         self.code, self.config = code, config
-        matched = MatchedPorts(elaborated.design, elaborated.ports)
+        matched = MatchedPorts(
+            elaborated.design, elaborated.ports, elaborated.inner, config.llr_bits
+        )
+        self._by_driver, driver = matched.by_driver, elaborated.design.driver
         self.port_map = port_map = matched.port_map
         self._connections = matched.connections
         self.widths = {port: connection.width for port, connection in self._connections.items()}
@@ -55,6 +60,9 @@ class PinCodec:
         self._settings = SettingPorts(config, code_index, matched, formats)
         self._status = StatusPorts(matched, formats)
         self._trace = TracePorts(code, matched, formats) if self.has("trace_valid") else None
+        self._memory = MemoryPorts(code, matched, formats) if self.has("memory_data") else None
+        #: Whether the design shows its updates, on a trace port or through its memory.
+        self.shows_updates = bool(self._trace or self._memory)
 
         #: The stream that gives the decisions: the bits, or else the posteriors.
         self.result_stream, result = next(iter(formats.outputs.items()))
@@ -78,7 +86,7 @@ class PinCodec:
             beats = f"{len(outputs[SOFT])} beats, and the bits beside it in {len(outputs[BITS])}"
             raise formats.width_error(f"{SOFT}_tdata", f"would give a frame in {beats}", "soft")
         self.wiring = Wiring(
-            connections=self._connections,
+            connections={port: c for port, c in self._connections.items() if c.parts},
             ties=matched.ties,
             reset_level=int(port_map.reset_active == "high"),
             reset_cycles=port_map.reset_cycles,
@@ -87,12 +95,13 @@ class PinCodec:
             addresses=self._addresses(),
             status_beat=self._status_beat(result),
             control=control,
+            driver=DriverSetup(Path(driver), self._by_driver, config.llr_bits) if driver else None,
             samples_settings=not (port_map.hold_settings or control),
             four_state=elaborated.four_state,
             strict=strict,
         )
         #: Whether a frame may be offered before the one ahead of it has come out.
-        self.queues_frames = self.has(f"{INPUT}_tready") and not control
+        self.queues_frames = not control and any(map(self.has, (f"{INPUT}_tready", "frame_ready")))
         #: Whether it makes sense to send packets of the wrong length.
         self.checks_framing = (
             self.has(f"{INPUT}_tlast")
@@ -169,8 +178,15 @@ class PinCodec:
             posterior_nodes=self.posterior_nodes,
             posterior_limits=self.posterior_limits,
             updates=self._trace.updates(capture.events) if self._trace else None,
+            writes=self._writes(capture),
+            can_stall=capture.can_stall,
             times_ns=times,
         )
+
+    def _writes(self, capture: Capture) -> MemoryWrites | None:
+        if self._memory is None or capture.writes is None:
+            return None
+        return self._memory.writes(capture.writes)
 
     def has_stray_bits(self, capture: Capture) -> bool:
         """Whether a beat of bits has a 1 outside its decisions, where our core promises zeros."""
@@ -187,21 +203,35 @@ class PinCodec:
 
     def _read_streams(self) -> tuple[str, ...]:
         streams, ports = self._formats.outputs, self.port_map.ports
-        return tuple(s for s in streams if ports.get(s.replace("m_axis_", "read_")))
+        return tuple(
+            s for s in streams if self._by_driver or ports.get(s.replace("m_axis_", "read_"))
+        )
 
     def _control(self) -> Control | None:
         keys = dict(self.port_map.control)
+        if self._by_driver:
+            if spare := sorted(keys.keys() - {"reset_each_frame"}):
+                raise InputError(
+                    f"the port map has control.{spare[0]}, but the driver sends the frames."
+                )
+            return Control(**keys)
         if not keys and not any(map(self.has, CONTROL_PORTS)):
             return None
-        for key, port in (("start", "start"), ("hold_start", "start"), ("reset_each_frame", "rst")):
+        if (by_reset := keys.get("start") == "reset") and self.has("start"):
+            raise InputError('the port map has both start and control.start = "reset": give one.')
+        for key, port in (
+            ("start", "rst" if by_reset else "start"),
+            ("hold_start", "start"),
+            ("reset_each_frame", "rst"),
+        ):
             if keys.get(key) and not self.has(port):
                 raise InputError(f"control.{key} needs {port} under [ports].")
         unpaced = not self.has(f"{INPUT}_tvalid") and self._formats.llr.beats > 1
-        if unpaced and keys.get("start") not in ("before", "first"):
+        if unpaced and keys.get("start") not in ("before", "first", "reset"):
             raise self._formats.width_error(
                 f"{INPUT}_tdata",
                 f"takes {self._formats.llr.beats} beats for a frame, with no enable. Give the "
-                'enable, or [llr] per_beat, or [control] start = "before" or "first"',
+                'enable, or [llr] per_beat, or [control] start = "before", "first" or "reset"',
             )
         finish = ("done", 1) if self.has("done") else ("busy", 0) if self._read_streams() else None
         return Control(

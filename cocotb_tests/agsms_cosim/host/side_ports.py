@@ -1,4 +1,4 @@
-"""The ports beside a frame's values: settings, status fields and the trace."""
+"""The ports beside a frame's values: settings, status fields, the trace and the memory."""
 
 from typing import Any
 
@@ -11,15 +11,17 @@ from agsms.config.views import effective
 from agsms.hardware.beats import BeatLayout
 from agsms.hardware.build import STATUS_BITS, setting_ports, status_fields
 
-from ..bench.messages import STATUS, Capture, Event
+from ..bench.messages import STATUS, Capture, Connection, Event, Write
 from ..dut.port_map import STATUS_FIELDS, status_field
 from ..dut.port_matching import MatchedPorts
-from ..observation import Integers, Updates
+from ..observation import Integers, MemoryWrites, Updates
 from .frame_formats import FrameFormats
 
 #: The stop rules that have a code on our own ``cfg_stop``.
 _OUR_STOP_CODES = {name: rule.number for name, rule in STOP_RULES.items() if rule.built}
 _STOP_NUMBERS = {name: rule.number for name, rule in STOP_RULES.items()}
+#: A memory that is wider than this is taken to have several lanes.
+_WIDEST_LONE_VALUE = 16
 
 
 class SettingPorts:
@@ -60,6 +62,8 @@ class SettingPorts:
             # The range of a VHDL integer is not known, so never exceed the configured value.
             own = setting_ports(self.config)[port]
             return range(min(own, 1), own + 1)
+        if connection.largest is not None:
+            return range(connection.largest + 1)
         return range(-offset, (1 << min(connection.width, 62)) - offset)
 
     def _wanted(self, config: Config) -> dict[str, int]:
@@ -224,8 +228,96 @@ class TracePorts:
     def _own_nodes(self, events: list[Event]) -> Integers:
         lanes = self._layout.per_beat
         bits = self._connections["trace_node"].width // lanes
-        layout = BeatLayout(per_beat=lanes, word_bits=bits, first=self._layout.first)
-        return layout.unpack([event.node for event in events]) % (1 << bits)
+        return _unsigned([event.node for event in events], lanes, bits, self._layout.first)
+
+
+class MemoryPorts:
+    """The write port of the posterior memory: which node each lane of a write belongs to."""
+
+    def __init__(self, code: Code, matched: MatchedPorts, formats: FrameFormats) -> None:
+        self._code, self._keys = code, matched.port_map.memory
+        self._offset = matched.port_map.offset.get("memory_address", 0)
+        self._watched = formats.nodes("memory")
+        ports = matched.connections
+        data, enable, address = (ports.get(f"memory_{n}") for n in ("data", "enable", "address"))
+        assert data
+        self._layout = formats.posterior_layout(
+            "memory_data", "memory", self._lanes(formats, data, enable)
+        )
+        lanes = self._layout.per_beat
+        self._enable_bits = enable.width if enable else 1
+        if lanes % self._enable_bits:
+            raise formats.width_error("memory_enable", f"does not divide {lanes} lanes", "memory")
+        is_list = address is not None and len(address.parts) == lanes
+        #: The width of each lane's own address; 0 if all lanes share one.
+        self._lane_address_bits = 0
+        if address and self._keys.get("address_per_lane", is_list):
+            self._lane_address_bits, spare = divmod(address.width, lanes)
+            if spare:
+                raise formats.width_error(
+                    "memory_address", f"does not divide into {lanes} addresses"
+                )
+        if not address and lanes <= self._watched.max():
+            raise formats.width_error(
+                "memory_data", f"has {lanes} lanes, so memory_address is needed"
+            )
+        if self._keys.get("rotated") and (
+            lanes != code.block_size
+            or self._enable_bits > 1
+            or self._lane_address_bits
+            or "memory_shift" in ports
+        ):
+            raise InputError(
+                f"memory.rotated is for writes of one whole block column ({code.block_size} lanes) "
+                "with one enable and one address. Otherwise give memory_shift in its place."
+            )
+
+    def _lanes(self, formats: FrameFormats, data: Connection, enable: Connection | None) -> int:
+        """The number of lanes, unless the map gives it."""
+        if "word_bits" in self._keys:
+            return max(data.width // self._keys["word_bits"], 1)
+        if (lanes := max(len(data.parts), enable.width if enable else 1)) > 1:
+            return lanes
+        lanes, spare = divmod(data.width, formats.config.posterior_bits(self._code))
+        if (
+            (spare or not lanes)
+            and data.width > _WIDEST_LONE_VALUE
+            and "per_beat" not in self._keys
+        ):
+            raise formats.width_error(
+                "memory_data", "needs per_beat, its number of lanes", "memory"
+            )
+        return lanes if lanes and not spare else 1
+
+    def writes(self, cycles: list[Write]) -> MemoryWrites:
+        """One write for each enabled lane. Those outside the code are left out."""
+        layout, size = self._layout, self._code.block_size
+        lanes, stride = layout.per_beat, self._keys.get("lane_stride", 1)
+        enables = BeatLayout(per_beat=self._enable_bits, first=layout.first)
+        enabled = enables.unpack([1 if c.enable is None else c.enable for c in cycles])
+        cycle, lane = np.nonzero(np.repeat(enabled, lanes // self._enable_bits, axis=1))
+        addresses = [c.address or 0 for c in cycles]
+        if bits := self._lane_address_bits:
+            address = _unsigned(addresses, lanes, bits, layout.first)[cycle, lane]
+        else:
+            address = np.array(addresses, np.int64)[cycle]
+        run, place = np.divmod(address - self._offset, stride)
+        column, place = np.divmod((run * lanes + lane) * stride + place, size)
+        shift = np.array([c.shift or 0 for c in cycles], np.int64)[cycle]
+        node = column * size + (place + shift) % size
+        inside = (node >= 0) & (node < self._code.n)
+        return MemoryWrites(
+            node=node[inside],
+            posterior=layout.unpack([c.data or 0 for c in cycles])[cycle, lane][inside],
+            time_ns=np.array([c.time_ns for c in cycles], np.int64)[cycle][inside],
+            watched=self._watched,
+            rotated=self._keys.get("rotated", False),
+        )
+
+
+def _unsigned(beats: list[int], lanes: int, bits: int, first: str) -> Integers:
+    """The unsigned field of each lane, one beat per row."""
+    return BeatLayout(per_beat=lanes, word_bits=bits, first=first).unpack(beats) % (1 << bits)
 
 
 def _counted_through(group: Integers, iteration: Integers | None) -> Integers:

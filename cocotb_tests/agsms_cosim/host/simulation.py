@@ -123,9 +123,9 @@ class Simulation:
         return self._again(self.design, waves)
 
     def without_trace(self) -> "Simulation":
-        """The same design, with its trace port ignored."""
+        """The same design, with its trace port and its memory ignored."""
         port_map = self.design.port_map
-        port_map = replace(port_map, absent=(*port_map.absent, "trace"))
+        port_map = replace(port_map, absent=(*port_map.absent, "trace", "memory"))
         return self._again(replace(self.design, port_map=port_map), None)
 
     def _again(self, design: Design, waves: Path | None) -> "Simulation":
@@ -175,6 +175,8 @@ class Simulation:
         reply = self._owner._bench.reply(on_progress)
         if reply.fault:
             self.restart()
+            if reply.fault.kind == "driver error":
+                raise InputError(reply.fault.message)
             if reply.fault.kind == "missing file":
                 raise InputError(
                     f"{reply.fault.message}\n"

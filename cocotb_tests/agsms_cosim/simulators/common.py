@@ -13,7 +13,7 @@ from typing import Protocol
 
 from agsms.errors import AgsmsError, InputError, ToolError, argument
 
-from ..dut.design import Design, Port
+from ..dut.design import Design, Port, Slice
 from ..time_limit import OutOfTime, check_time, seconds_left
 
 _ERRORS_SHOWN = 3
@@ -28,6 +28,8 @@ class Elaborated(Protocol):
     #: The unit that is simulated: the design's top, or a wrapper round it.
     top: str
     ports: dict[str, Port]
+    #: The signals below the top that the port map names, under those names.
+    inner: dict[str, Slice]
     #: Whether the simulator models X and Z.
     four_state: bool
     #: Variables that cocotb needs with this simulator.

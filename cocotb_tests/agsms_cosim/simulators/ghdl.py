@@ -9,7 +9,8 @@ import itertools
 import logging
 import re
 import subprocess
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,13 +19,16 @@ from cocotb_tools.config import lib_entry
 from agsms.errors import InputError
 
 from ..bench.messages import Net
-from ..dut.design import Design, Port
-from ..dut.sources import vhdl_text
+from ..dut.design import Design, Port, Slice, split_bits
+from ..dut.sources import no_such_signal, vhdl_text
 from .common import compile_error, require_program, run_program
 
 WRAPPER = "agsms_wrapper"
+_INSTANCE = "agsms_dut"
 
 _LISTED = re.compile(r"\.(\w+)\(\w+\)\.(\w+)(\S*) \w+ +(\w+) .* val=(\S+?);")
+#: In GHDL's paths, the entity and architecture that follow the label of an instance.
+_UNIT = re.compile(r"@\w+\(\w+\)")
 _INDICES = re.compile(r"(?:\([^()]*\))*$")
 _REAL = re.compile(r"-?\d+\.\d+(?:e[-+]?\d+)?", re.IGNORECASE)
 _LITERAL = re.compile(r"-?\d+|true|false|'[01]'", re.IGNORECASE)
@@ -52,10 +56,11 @@ class Scalar(NamedTuple):
 
 
 def read_scalar(line: str, top: str) -> Scalar | None:
-    """The scalar on a line of GHDL's ``--trace-signals``, if it is a signal of `top`."""
+    """The scalar on a line of GHDL's ``--trace-signals``, if it is in or below `top`."""
     if not (found := _LISTED.match(line)) or found[1] != top:
         return None
     _, port, rest, storage, value = found.groups()
+    rest = _UNIT.sub("", rest)
     if storage == "i32":
         # An integer with no default starts at its most negative value. Drive 0 in its place.
         return Scalar(port, port + rest, "integer", 0 if int(value) == -(2**31) else int(value))
@@ -135,7 +140,7 @@ class VhdlPorts:
                 "port (",
                 ";\n".join(self._declarations),
                 f"); end; architecture wiring of {WRAPPER} is begin",
-                f"agsms_dut : entity work.{top} {f'generic map ({values})' if values else ''}",
+                f"{_INSTANCE} : entity work.{top} {f'generic map ({values})' if values else ''}",
                 "port map (",
                 ",\n".join(self._associations),
                 "); end;\n",
@@ -182,6 +187,7 @@ class Ghdl:
         self._analyse()
         found = VhdlPorts(self._scalars(), wrap=self._generics != design.parameters)
         self.ports = found.ports
+        self.inner = self._inner_signals(f"{_INSTANCE}." if found.wrapped else "")
         if found.wrapped:
             self._wrap(found)
 
@@ -264,22 +270,71 @@ class Ghdl:
 
     def _listed(self, modes: Mapping[str, str]) -> Iterator[Scalar]:
         """The ports' scalars. GHDL goes on to list every bit of every memory, so it is stopped."""
-        command = self._run_command("--trace-signals", *_START_ONLY)
+        with closing(self._every_scalar()) as scalars:
+            from_first = itertools.dropwhile(lambda scalar: scalar.port not in modes, scalars)
+            yield from itertools.takewhile(lambda scalar: scalar.port in modes, from_first)
+
+    def _every_scalar(self) -> Generator[Scalar, None, None]:
         with subprocess.Popen(
-            command,
+            self._run_command("--trace-signals", *_START_ONLY),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             errors="replace",
         ) as process:
-            begun = False
-            for line in process.stdout or ():
-                if (scalar := read_scalar(line, self.top)) and scalar.port in modes:
-                    begun = True
-                    yield scalar
-                elif begun:
-                    break
-            process.kill()
+            try:
+                # GHDL lists them all again in each simulation cycle.
+                lines = itertools.takewhile(lambda s: s[:6] != "Now is", process.stdout or ())
+                yield from filter(None, (read_scalar(line, self.top) for line in lines))
+            finally:
+                process.kill()
+
+    def _inner_signals(self, prefix: str) -> dict[str, Slice]:
+        """The signals that the port map names. `prefix` leads from the simulated top to theirs."""
+        if not (texts := self.design.inner_names(self.ports)):
+            return {}
+        wanted = {text: _INDICES.sub("", split_bits(text)[0]) for text in texts}
+        listed: dict[str, list[Scalar]] = {}
+        for scalar in self._every_scalar():
+            scalars = listed.setdefault(scalar.field, [])
+            if scalar.field in wanted.values():
+                scalars.append(scalar)
+        found = {}
+        for text, name in wanted.items():
+            if name in listed:
+                found[text] = _inner_signal(text, prefix + name, listed[name])
+            elif "." in name and name.partition(".")[0] not in {
+                p.partition(".")[0] for p in self.ports
+            }:
+                parts, known = name.split("."), [path.split(".") for path in listed]
+                depth = max(d for d in range(len(parts)) if any(k[:d] == parts[:d] for k in known))
+                names = [k[depth] for k in known if k[:depth] == parts[:depth] and k[depth:]]
+                raise no_such_signal(self.top, parts, depth, names)
+        return found
+
+
+def _inner_signal(text: str, name: str, scalars: list[Scalar]) -> Slice:
+    """The bits that `text` means of the signal `name`: all, ``(element)``, or ``[high:low]``."""
+    elements = [list(members) for _, members in itertools.groupby(scalars, _element)]
+    indices = [_element(members[0]) for members in elements]
+    kind, is_array = scalars[0].kind, bool(indices[0])
+    is_plain_array = (
+        len(indices[0]) == 1 and kind == "std_logic" and indices[0][0].lstrip("-").isdigit()
+    )
+    if not kind or (is_array and not is_plain_array):
+        raise InputError(
+            f"{text}: GHDL cannot show this type. It shows scalars, vectors and arrays of vectors."
+        )
+    width = _WIDTHS[kind] * len(elements[0])
+    numbers = sorted(int(index[0]) for index in indices) if is_array else []
+    nets = [Net(name, width, (place,)) for place in range(len(numbers))] or [Net(name, width)]
+    whole, bits = split_bits(text)
+    if chosen := whole[len(_INDICES.sub("", whole)) :]:
+        if chosen not in (spelled := [f"({number})" for number in numbers]):
+            raise InputError(f"{text}: there is no such element. Bits are written as [7:0].")
+        nets = [nets[spelled.index(chosen)]]
+    port = Port(False, tuple(nets), len(nets), kind == "integer")
+    return Slice(port, 0, port.width).bits(text, bits)
 
 
 def _libraries(sources: list[Path]) -> list[str]:

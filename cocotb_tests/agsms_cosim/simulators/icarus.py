@@ -5,6 +5,8 @@ from pathlib import Path
 
 from cocotb_tools.config import lib_entry
 
+from agsms.errors import InputError
+
 from ..dut.design import Design
 from ..dut.sources import ParsedVerilog, with_old_keywords
 from .common import compile_error, require_program, run_program, simulator_argument
@@ -42,6 +44,13 @@ class Icarus:
         parsed = ParsedVerilog(design, ["__ICARUS__"])
         self._compile(scratch, parsed.old_keywords)
         self.ports = parsed.ports()
+        self.inner = {name: signal.bits for name, signal in parsed.inner.items()}
+        for name, bits in self.inner.items():
+            if len(bits.port.nets[0].element) > 1:
+                raise InputError(
+                    f"{name}: Icarus cannot show an array of several dimensions. "
+                    f"Use {simulator_argument('verilator')}."
+                )
 
     def command(self, waves: str | None = None) -> list[str]:
         """The command that simulates the design with cocotb loaded."""

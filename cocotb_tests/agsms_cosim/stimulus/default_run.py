@@ -150,7 +150,7 @@ class AuditedFrames:
     def conclude(self, limit: TimeLimit) -> None:
         """Put the mistakes that the frames would miss in the report, unless the limit is 0."""
         codec = self.run.simulation.codec
-        if self.run.report.difference or codec.has("trace_valid") or codec.soft or not self._kept:
+        if self.run.report.difference or codec.shows_updates or codec.soft or not self._kept:
             return
         if not limit.seconds:
             return

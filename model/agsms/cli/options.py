@@ -28,7 +28,8 @@ _HEADINGS = {
     "Measuring": "--target-fer --loss --loss-budget --baseline --errors-in --min-errors "
     "--sum-product-fer --max-frames --complexity --latency --jobs --scheduler",
     "Design": "--search --lanes --per-beat --frames-in-flight --name --soft --trace --clock-mhz",
-    "Your design": "--dut --top --map --draft-map --include --define --parameter --trace-log",
+    "Your design": "--dut --file-list --top --map --driver --draft-map --include --define "
+    "--parameter --trace-log",
     "Simulation": "--sim --hang-cycles --diagnosis-time --no-diagnosis --search-time",
     "Capture": "--stream --first-frame --partial --ignore-padding",
     "Logic analyser": "--column --when --status-column --status-when",
