@@ -42,6 +42,7 @@ nav:
       - driver.md
       - diagnosis.md
       - coverage.md
+      - c-model.md
   - Study quantization:
       - studies.md
   - Bring up an FPGA:

@@ -16,6 +16,7 @@ from tables import api, codes, cores, planted, rtl, schedules, software, studies
 
 TABLES: dict[str, dict[str, Callable[[], str]]] = {
     "api.md": {"reference": api.reference},
+    "c-model.md": {"speed": software.c_model_table},
     "codes.md": {"defaults": codes.defaults_table},
     "speed.md": {
         "decode": software.decode_table,

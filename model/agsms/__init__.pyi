@@ -1,3 +1,4 @@
+from .c_model.folder import write_c_model as write_c_model
 from .channel.frames import Frames as Frames
 from .channel.frames import make_frames as make_frames
 from .codes.code import Code as Code

@@ -1,4 +1,4 @@
-"""Tables of the time and memory that ``speed.py``, ``rules.py`` and ``scaling.py`` measure."""
+"""Tables of the time and memory that the scripts in ``model/benchmarks`` measure."""
 
 from typing import Any
 
@@ -38,6 +38,17 @@ def rule_table() -> str:
         for run in result["runs"]
     ]
     table = markdown(["schedule", "bits", "built in", "offset as a rule", "both scaled"], rows)
+    return f"{table}\nProcessor: {_PROCESSORS.get(result['processor'], result['processor'])}.\n"
+
+
+def c_model_table() -> str:
+    result = read_result("c_model")
+    cells: dict[str, dict[str, str]] = {}
+    for run in result["runs"]:
+        cell = "{milliseconds:.3g} ms ({times_fast:.3g}×)".format(**run)
+        cells.setdefault(run["schedule"], {})[run["code"]] = cell
+    rows = [[schedule, *by_code.values()] for schedule, by_code in cells.items()]
+    table = markdown(["schedule", *next(iter(cells.values()))], rows)
     return f"{table}\nProcessor: {_PROCESSORS.get(result['processor'], result['processor'])}.\n"
 
 

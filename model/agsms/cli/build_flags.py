@@ -2,6 +2,7 @@
 
 import fnmatch
 import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -57,8 +58,8 @@ def core_shape(options: dict[str, Any]) -> dict[str, Any]:
     return {name: options[name] for name in BUILD_FLAGS if options[name] is not None}
 
 
-def core_flags(command: Command) -> Command:
-    """Add the CODE and DECODER flags, ``--codes``, and `BUILD_FLAGS`.
+def codes_options(purpose: str) -> Callable[[Command], Command]:
+    """Add the CODE and DECODER flags, and ``--codes``, whose help starts with `purpose`.
 
     The command receives ``codes``: each listed code and its configuration, with that code's
     defaults for the settings that were not given. ``code`` and ``config`` are the first of them,
@@ -67,25 +68,34 @@ def core_flags(command: Command) -> Command:
     resolve = decoder_options(lambda *, code, config, **_: (code, config))
     flags = resolve.__click_params__  # type: ignore[attr-defined]
 
-    @functools.wraps(command)
-    def with_core(*, codes: str | None, **options: Any) -> Any:
-        given = {flag.name: options.pop(flag.name) for flag in flags if flag.expose_value}
-        named = click.get_current_context().get_parameter_source("code") != ParameterSource.DEFAULT
-        if named and codes is not None:
-            raise InputError("give --code or --codes, not both.")
-        listed = [] if codes is None else _each_decoder(resolve, given, code_names(codes))
-        code, config = listed[0] if listed else resolve(**given)
-        return command(code=code, config=config, codes=listed, **options)
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_codes(*, codes: str | None, **options: Any) -> Any:
+            given = {flag.name: options.pop(flag.name) for flag in flags if flag.expose_value}
+            source = click.get_current_context().get_parameter_source("code")
+            if source != ParameterSource.DEFAULT and codes is not None:
+                raise InputError("give --code or --codes, not both.")
+            listed = [] if codes is None else _each_decoder(resolve, given, code_names(codes))
+            code, config = listed[0] if listed else resolve(**given)
+            return command(code=code, config=config, codes=listed, **options)
 
-    with_flags = with_options(
-        with_core,
-        click.option(
-            "--codes",
-            metavar="A,B,...",
-            help="Build one core for several codes, in place of --code. The cfg_code port "
-            "chooses the code of each frame. Each is a CODE, or a pattern of built-in names "
-            "such as 'wifi-*'.",
+        text = f"{purpose} Each is a CODE, or a pattern of built-in names such as 'wifi-*'."
+        with_flags = click.option("--codes", metavar="A,B,...", help=text)(with_codes)
+        with_flags.__click_params__ += flags  # type: ignore[attr-defined]
+        return with_flags
+
+    return decorate
+
+
+def core_flags(command: Command) -> Command:
+    """Add `codes_options` and `BUILD_FLAGS`."""
+    return with_options(
+        command,
+        codes_options(
+            "Build one core for several codes, in place of --code. The cfg_code port chooses the "
+            "code of each frame."
         ),
+        build_options,
         click.option(
             "--search",
             type=AnyCase(("flat", "folded")),
@@ -105,9 +115,6 @@ def core_flags(command: Command) -> Command:
             "[default: agsms_decoder]",
         ),
     )
-    with_flags = build_options(with_flags)
-    with_flags.__click_params__ += flags  # type: ignore[attr-defined]
-    return with_flags
 
 
 def code_names(codes: str) -> list[str]:
