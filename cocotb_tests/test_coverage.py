@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from agsms import Code, default_config, load_code
+from agsms import Code, Rule, default_config, load_code
 from agsms.config.config import RUN_TIME_SETTINGS
 from agsms_cosim import Coverage, Frame, directed_suite
 from agsms_cosim.coverage import bins
@@ -71,6 +71,21 @@ def test_clean_frame_hits_little():
             lambda: hits({6: -9}, stop="group", max_iter=1),
         ),
         (bins.LIMIT_FAILED, lambda: hits({6: -9}, max_iter=1), lambda: hits({6: -1}, max_iter=1)),
+        (
+            bins.DELAY_CUT,
+            lambda: hits({}, stop_delay=2),
+            lambda: hits({}, stop_delay=1),
+        ),
+        (
+            bins.FLAG_DIFFERS,
+            lambda: hits({6: -1}, stop="on-the-fly", converged_flag="stop-test", max_iter=1),
+            lambda: hits({}, stop="on-the-fly", converged_flag="stop-test", max_iter=1),
+        ),
+        (
+            "c2v magnitude 4",
+            lambda: hits({}, msg_table="0=1/4=4/20=9"),
+            lambda: hits({}, 1, msg_table="0=1/4=4/20=9", max_iter=1),
+        ),
         ("posterior zero", lambda: hits({6: -5}), lambda: hits({6: -4})),
         ("posterior largest, positive", lambda: hits({}, 31), lambda: hits({}, 30)),
         ("v2c saturated, negative", lambda: hits({6: -32}), lambda: hits({6: -30})),
@@ -124,6 +139,13 @@ def test_directed_suite_is_small_and_beats_noise(code, settings):
         ({"grouping": "layered", "stop": "group", "c2v_bits": 3}, "c2v saturated, negative"),
         ({"grouping": "layered", "app_bits": 6, "saturation": "twos-complement"}, bins.LAST_LAYER),
         ({"grouping": "sweep", "group_cap": 2, "stop": "group"}, bins.LAST_COLUMN),
+        ({"grouping": "layered", "layer_order": "2/0/3/1", "stop_delay": 2}, bins.DELAY_CUT),
+        ({"grouping": "layered", "stop": "before-iteration", "stop_delay": 1}, bins.STOP_AFTER),
+        (
+            {"grouping": "static", "stop": "on-the-fly", "converged_flag": "stop-test"},
+            bins.FLAG_DIFFERS,
+        ),
+        ({"grouping": "layered", "msg_table": "0=1/3=4/7=9"}, "c2v magnitude 4"),
         ({"minima": 2, "stop": "before-iteration"}, bins.MINIMUM_LOST),
         (
             {"grouping": "static", "order": "informed", "app_bits": 6},
@@ -138,6 +160,26 @@ def test_every_bin_of_an_option_is_reached(settings, special):
     coverage = covered(code, directed_suite(code, config))
     assert special in coverage.bins
     assert coverage.missed == []
+
+
+def test_the_first_layer_is_the_one_that_runs_first():
+    """Only the check of layer 0 corrects node 6, and only that of layer 5 corrects node 11."""
+    order = {"grouping": "layered", "layer_order": "5/1/2/3/4/0"}
+    outer = {bins.FIRST_LAYER, bins.LAST_LAYER}
+    assert hits({11: -1}, **order) & outer == {bins.FIRST_LAYER}
+    assert hits({6: -1}, **order) & outer == {bins.LAST_LAYER}
+
+
+def test_the_search_runs_a_rule_from_its_tables(monkeypatch):
+    class Coarse(Rule):
+        def correct(self, least):
+            return least | 1
+
+    code = quasi_cyclic_code()
+    config = default_config(code, grouping="layered", rule=Coarse, max_iter=3)
+    monkeypatch.setattr("agsms_cosim.coverage.decoding.reference_decoder", None)
+    coverage = covered(code, directed_suite(code, config))
+    assert (coverage.missed, "c2v zero" in coverage.bins) == ([], False)
 
 
 def test_suite_depends_on_the_seed_alone():

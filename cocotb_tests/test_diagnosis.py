@@ -1,7 +1,6 @@
 """Mistakes written into the example's Verilog: each is found, placed and named."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +17,7 @@ from cosim_support import (
     require,
     tiny_decoder,
     tiny_design,
+    traits_arguments,
 )
 
 MISTAKES = {
@@ -222,17 +222,6 @@ def test_state_that_outlives_a_frame_is_replayed_with_its_batch(tmp_path):
     assert found.causes[0].startswith("state left from the previous frame")
     assert found.notes == ["the frame is right when it is replayed alone"]
     assert value_in_waves(tmp_path / "w.vcd", "probe_node", found.time_ns) == found.node
-
-
-def traits_arguments(*more):
-    """The arguments for designs/layered_traits.v, whose parameters each turn on one trait."""
-    design = Path(__file__).parent / "designs" / "layered_traits.v"
-    settings = (
-        "--z 7 --grouping layered --stop on-the-fly --max-iter 8 --llr-bits 4 --frac-bits 0 "
-        "--msg-bits 5 --app-bits 6 --scale 0.75 --rounding up --no-waves --json"
-    )
-    files = ["--code", design.with_suffix(".txt"), "--dut", design]
-    return [*files, "--sim", require("icarus"), *settings.split(), *more]
 
 
 def test_a_frame_that_is_wrong_after_power_up_is_not_blamed_on_an_earlier_one():

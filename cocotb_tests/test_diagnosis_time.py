@@ -101,7 +101,7 @@ def test_the_limit_ends_a_simulator_that_stands_still(tmp_path, caplog):
     assert found.headline in warning.getMessage()
 
 
-def test_the_limit_ends_a_slow_rule_in_mid_frame(tmp_path):
+def test_the_limit_ends_a_slow_rule(tmp_path):
     (tmp_path / "slow.py").write_text(
         "import time, agsms\nclass Slow(agsms.Rule):\n"
         "    def correct(self, least):\n        time.sleep(0.01)\n        return least\n"
@@ -110,7 +110,9 @@ def test_the_limit_ends_a_slow_rule_in_mid_frame(tmp_path):
     code, config = tiny_decoder(rule=rule, stop="never", max_iter=255)
     with (limit := TimeLimit(0.1)).step("decoding"):
         model_trace(code, noisy_frames(code, config, 1)[0])
-    assert limit.unfinished == ["decoding"]
+    with limit.step("tabulating"):
+        agsms.rule_tables(code, config)
+    assert limit.unfinished == ["decoding", "tabulating"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's children")

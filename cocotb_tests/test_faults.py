@@ -145,7 +145,9 @@ def every_case():
 @pytest.mark.parametrize(("cause", "schedule", "view"), list(every_case()))
 def test_bug_is_caught_and_named(cause, schedule, view):
     found = default_run(CODE, SCHEDULES[schedule], BUGS[cause], view).difference
-    assert found.causes[0].startswith(cause), found
+    # Bits alone cannot tell a stop test that is one iteration late from a stop delay of 1.
+    alike = "different stop delay: 1" if view == "bits" and "stale" in cause else "no such cause"
+    assert next(c for c in found.causes if not c.startswith(alike)).startswith(cause), found
 
 
 @pytest.mark.parametrize(
@@ -284,8 +286,6 @@ def test_flags_are_confirmed_by_the_reference(monkeypatch):
 def test_the_faulty_decoder_without_a_mistake_is_the_reference(seed, grouping, stop):
     code, rng = (CODE, ragged_code(seed))[seed % 2], np.random.default_rng(seed)
     traits = ALL_SCHEDULES[grouping]
-    if stop == "on-the-fly" and not traits.layered:
-        pytest.skip("only the layered schedule has this stop rule")
     schedule = {"grouping": grouping, "stop": stop}
     choices = {
         "static_iterations": [0, 1],
@@ -300,6 +300,12 @@ def test_the_faulty_decoder_without_a_mistake_is_the_reference(seed, grouping, s
         "group_cap": [2, 7],
     }
     picked = {name: values[rng.integers(2)] for name, values in choices.items()}
+    picked |= {"converged_flag": ("syndrome", "stop-test")[seed // 2 % 2]}
+    picked |= {"stop_delay": 0 if stop == "group" else seed % 3}
+    if seed % 4 == 1:
+        picked |= {"msg_table": "0=1/2=3/5=6", "scale": 1, "offset": 0}
+    if traits.layered:
+        picked |= {"layer_order": rng.permutation(code.m // code.block_size).tolist()}
     config = default_config(code, max_iter=4, llr_bits=4, **schedule, **picked)
     decoder = FaultyDecoder(DesignSpec(code, config))
     frames = noisy_frames(code, config, 4, sigma=1.0, seed=seed)
@@ -317,6 +323,19 @@ class Table(agsms.Rule):
         return np.array([0, 0, 1, 2, 3, 4, 4, 5, 6, 7, 8, 8, 9, 10, 11, 12])[least]
 
 
+class RealCore(agsms.Rule):
+    """Traits of public cores that make the steps differ from the built-in ones."""
+
+    def channel(self, values):
+        return values
+
+    def extrinsic(self, posterior, c2v):
+        return np.clip(posterior - c2v, -32, 31)
+
+    def variable_to_check(self, extrinsic, previous):
+        return self.message(7 * extrinsic + 4 >> 3)
+
+
 class SelfCorrecting(agsms.Rule):
     def variable_to_check(self, extrinsic, previous):
         return np.where(extrinsic * previous < 0, 0, self.message(extrinsic))
@@ -326,12 +345,33 @@ class SelfCorrecting(agsms.Rule):
     ("rule", "bug", "cause"),
     [
         (Table, Bug(code=with_shift(2, 3, 4)), "wrong shift"),
+        (RealCore, Bug(code=with_shift(2, 3, 4)), "wrong shift"),
         (SelfCorrecting, Bug(settings={"offset": 1}), "different offset: 1 in place of 0"),
     ],
 )
 def test_a_design_with_a_users_rule_is_diagnosed(rule, bug, cause):
     found = default_run(CODE, {"grouping": "layered", "rule": rule}, bug, "trace").difference
     assert found.causes[0].startswith(cause)
+
+
+@pytest.mark.parametrize("grouping", ["layered", "II"])
+@pytest.mark.parametrize("rule", [Table, RealCore])
+def test_the_fault_model_runs_a_rule_from_its_tables(rule, grouping):
+    config = default_config(CODE, grouping=grouping, rule=rule, llr_bits=5, stop="on-the-fly")
+    decoder = FaultyDecoder(DesignSpec(CODE, config))
+    assert decoder.is_compiled
+    for frame in noisy_frames(CODE, config, 4, sigma=1.0):
+        decoder.verify(frame)
+
+
+def test_the_audit_decodes_few_frames_with_a_rule_that_has_no_tables(monkeypatch):
+    decoded, usual = [], faulty_decoder.reference_decoder
+    monkeypatch.setattr(
+        faulty_decoder, "reference_decoder", lambda *a: decoded.append(1) or usual(*a)
+    )
+    report = default_run(CODE, {"grouping": "layered", "rule": SelfCorrecting}, Bug(), "status")
+    assert report.difference is None
+    assert 0 < len(decoded) < 1000
 
 
 def test_a_wrong_layer_update_is_shown_with_its_inputs():

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from agsms import InputError
+from agsms.decoders.user_rule import before_step
 
 #: The default limit on the search for a cause, with its simulations and its waveform.
 DIAGNOSIS_SECONDS = 120.0
@@ -70,12 +71,14 @@ class TimeLimit:
         reporter = threading.Thread(target=show_progress, daemon=True)
         reporter.start()
         token = _deadline.set(min(deadline, _deadline.get()))
+        hook = before_step.set(check_time)
         try:
             yield
         except OutOfTime:
             self.unfinished.append(activity)
         finally:
             _deadline.reset(token)
+            before_step.reset(hook)
             ended.set()
             reporter.join()
             self._used += time.monotonic() - start

@@ -61,6 +61,17 @@ def tiny_arguments(folder=EXAMPLES):
     ]
 
 
+def traits_arguments(*more):
+    """The arguments for designs/layered_traits.v, whose parameters each turn on one trait."""
+    design = DESIGNS / "layered_traits.v"
+    settings = (
+        "--z 7 --grouping layered --stop on-the-fly --max-iter 8 --llr-bits 4 --frac-bits 0 "
+        "--msg-bits 5 --app-bits 6 --scale 0.75 --rounding up --no-waves --json"
+    )
+    files = ["--code", design.with_suffix(".txt"), "--dut", design]
+    return [*files, "--sim", require("icarus"), *settings.split(), *more]
+
+
 def edited(text, *edits):
     for old, new in edits:
         assert text.count(old) == 1, old

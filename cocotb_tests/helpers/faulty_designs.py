@@ -35,6 +35,8 @@ VIEWS = {
     "status": ("status", "settings"),
     "bits": (),
 }
+#: Further views: a status without setting ports, and bits whose latency can be measured.
+_ALL_VIEWS = VIEWS | {"iterations": ("status",), "latency": ("cycles",)}
 
 
 def quasi_cyclic_code(shifts=SHIFTS, z=5):
@@ -72,7 +74,7 @@ class FakeSimulation:
     build, frames_in_flight = None, 0
 
     def __init__(self, code, config, bug, view):
-        self.code, self.config, self.bug, self.ports = code, config, bug, VIEWS[view]
+        self.code, self.config, self.bug, self.ports = code, config, bug, _ALL_VIEWS[view]
         self.codec, self.last, self.input_count = self, None, code.n
         self.llr = self.bits = BeatLayout(per_beat=5, word_bits=8)
         self.soft = self.llr if "soft" in self.ports else None
@@ -130,6 +132,8 @@ class FakeSimulation:
             self.restart()
             return Reply([seen], Fault("hang", "nothing moved", 0, 1))
         result = decoder.result()
+        if "cycles" in self.ports:
+            seen = replace(seen, cycles=100 + 37 * result.iterations)
         shown = ["bits", *["posterior"] * ("soft" in self.ports)]
         shown += ["iterations", "converged"] * ("status" in self.ports)
         return Reply([replace(seen, **{name: getattr(result, name) for name in shown})], None)

@@ -9,7 +9,8 @@ import numpy as np
 from agsms import Code, Config, Step
 from agsms.config.config import largest, smallest
 from agsms.config.views import not_built
-from agsms.decoders.reference import reference_decoder
+
+from .decoding import quick_decoder, tables_of
 
 THRESHOLD_MET = "threshold met exactly"
 PASSED_OVER = "candidate passed over"
@@ -32,6 +33,15 @@ STOP_AFTER = "stop: after an iteration"
 STOP_LATE = "stop: on the fly, after the syndrome was already zero"
 LIMIT_FAILED = "stop: at the limit, not converged"
 LIMIT_CONVERGED = "stop: at the limit, converged"
+DELAY_CUT = "stop: the limit cuts the delay short"
+FLAG_DIFFERS = "converged flag differs from the syndrome"
+
+
+def level_bins(code: Code, config: Config) -> dict[str, int]:
+    """The bins of a message table, each with the c2v magnitude that hits it."""
+    highest = extremes(code, config)["c2v"].high
+    levels = [level for _, level in config.msg_steps if 0 < level < highest]
+    return {f"c2v magnitude {level}": level for level in levels}
 
 
 def omega_bin(degree: int, count: int) -> str:
@@ -46,7 +56,7 @@ def metric_bin(metric: str, value: int) -> str:
 
 def value_bins(name: str, ends: "Extremes") -> dict[str, tuple[float, float]]:
     """The bins of one kind of value, and the range of values that hits each."""
-    bins: dict[str, tuple[float, float]] = {f"{name} zero": (0, 0)}
+    bins: dict[str, tuple[float, float]] = {f"{name} zero": (0, 0)} if ends.has_zero else {}
     how = "saturated" if ends.saturated else "largest"
     if ends.low < 0:
         bins[f"{name} {how}, negative"] = (-np.inf, ends.low)
@@ -66,6 +76,7 @@ def reachable_bins(code: Code, config: Config) -> tuple[str, ...]:
         several_groups = config.group_cap < code.n or bool({PASSED_OVER, FIRST_COLUMN} & {*bins})
     for name, ends in extremes(code, config).items():
         bins += value_bins(name, ends)
+    bins += level_bins(code, config)
     bins += [TIE] if code.row_degree.max() > 2 else []
     if 0 < config.minima < code.row_degree.max() and config.max_iter > 1:
         bins += [MINIMUM_LOST]
@@ -77,22 +88,34 @@ def reachable_bins(code: Code, config: Config) -> tuple[str, ...]:
 
 def _stop_bins(config: Config, several_groups: bool) -> Iterator[str]:
     rule = config.stop_rule
-    if rule.at_start:
+    fewest_iterations = config.stop_delay + (not rule.at_start)
+    if not fewest_iterations:
         yield STOP_CLEAN
     if rule.after_group:
         yield from [STOP_INSIDE] * several_groups
-    elif not rule.stops_early or config.max_iter == 1:
+    elif not rule.stops_early or config.max_iter <= max(fewest_iterations, 1):
         yield LIMIT_CONVERGED
     else:
         yield STOP_AFTER
         yield from [STOP_LATE] * (rule.on_the_fly and config.max_iter > 2)
+    if config.stop_delay and rule.stops_early:
+        yield DELAY_CUT
+    if config.converged_flag == "stop-test" and (rule.on_the_fly or not rule.stops_early):
+        yield FLAG_DIFFERS
+
+
+def outer_checks(code: Code, config: Config) -> tuple[int, int]:
+    """A check of the layer that an iteration takes first, and one of the last layer."""
+    size = code.block_size
+    checks = [layer * size for layer in config.layers(code) if code.row_degree[layer * size]]
+    return checks[0], checks[-1]
 
 
 def _layer_bins(code: Code, config: Config) -> Iterator[str]:
     # Only a negative c2v can change a decision to 1, and a check with one edge never sends one.
     if extremes(code, config)["c2v"].low < 0:
-        degrees = code.row_degree[code.row_degree > 0]
-        yield from [FIRST_LAYER] * int(degrees[0] > 1) + [LAST_LAYER] * int(degrees[-1] > 1)
+        first, last = code.row_degree[list(outer_checks(code, config))]
+        yield from [FIRST_LAYER] * int(first > 1) + [LAST_LAYER] * int(last > 1)
 
 
 def _sweep_bins(code: Code, config: Config, values: list[int]) -> Iterator[str]:
@@ -163,6 +186,8 @@ class Extremes(NamedTuple):
     high: int
     #: Whether a saturation sets these ends. Otherwise they are the largest possible sums.
     saturated: bool
+    #: Whether the value can be 0. A table or a rule may never send 0.
+    has_zero: bool = True
 
 
 @lru_cache(maxsize=64)
@@ -176,7 +201,7 @@ def extremes(code: Code, config: Config) -> dict[str, Extremes]:
     alone = code.row_degree[code.edge_check] == 1
     # A node on a check with one edge is 0 in every codeword, so it never gets very negative.
     free = np.bincount(code.edge_node[alone], minlength=code.n) == 0
-    found = {}
+    found, outputs = {}, _possible_values(code, config)
     for name, width, may_be_negative in (
         ("v2c", "msg_bits", free[code.edge_node]),
         ("c2v", "c2v_bits", ~alone),
@@ -185,11 +210,27 @@ def extremes(code: Code, config: Config) -> dict[str, Extremes]:
         bits = getattr(config, width)
         low, high = -int(peaks[name][may_be_negative].max(initial=0)), int(peaks[name].max())
         saturated = bool(bits) and high == largest(bits)
-        if saturated and config.saturation != "symmetric" and bits < 16:
+        if name in outputs:
+            # A rule may treat the two signs differently.
+            lowest = int(outputs[name].min())
+            found[name] = Extremes(max(low, lowest), high, saturated, 0 in outputs[name])
+            continue
+        if saturated and config.saturation != "symmetric" and bits < 16 and not config.rule:
             wider = _peaks(code, config.replace(**{width: bits + 1}))[name]
             if wider[may_be_negative].max(initial=0) > high:
                 low = smallest(bits, config.saturation)
         found[name] = Extremes(low, high, saturated)
+    return found
+
+
+def _possible_values(code: Code, config: Config) -> dict[str, Any]:
+    """All that the tables of a rule, or a message table, can give for each kind of value."""
+    if not (tables := tables_of(code, config) if config.rule or config.msg_table else None):
+        return {}
+    sizes = tables.correct.values
+    found = {"c2v": tables.check_to_variable(np.concatenate([sizes, -sizes]))}
+    if config.rule:
+        found |= {"v2c": tables.message.values, "posterior": tables.posterior.values}
     return found
 
 
@@ -213,7 +254,7 @@ def _full_scale_steps(code: Code, config: Config) -> Iterator[Step]:
         # largest values of any schedule.
         iterations *= code.n
         config = config.replace(grouping="static", group_cap=code.n)
-    decoder = reference_decoder(code, config, np.full(code.n, config.llr_max))
+    decoder = quick_decoder(code, config, np.full(code.n, config.llr_max))
     for _ in range(iterations):
         before = np.concatenate([decoder.v2c, decoder.posterior])
         yield from decoder.iteration()

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,10 @@ from .bins import without_check
 
 #: For a design that is not sent every column: turns a frame into the one that it really decodes.
 Receive = Callable[[Frame], Frame] | None
+#: `stopping_at_the_limit` tries this many patterns of noise, each at this many strengths.
+_NOISE_PATTERNS, _BISECTIONS = 24, 10
+#: With a larger iteration limit, almost no frame decodes in exactly the last iteration.
+_LARGEST_BISECTED_LIMIT = 50
 
 
 class CornerFrames:
@@ -51,9 +56,35 @@ class CornerFrames:
         """A frame of the kind `make`, which is one of the methods below or an array of LLRs."""
         sent = self._codeword(self.code)
         values = make(1 - 2 * sent.astype(np.int64)) if callable(make) else make
+        return self._made(values, sent)
+
+    def _made(self, values: Any, sent: Any) -> Frame:
         values = np.clip(values, -self.top - 1, self.top)
         frame = Frame(values.astype(np.int16), self.config, sent=sent)
         return self.receive(frame) if self.receive else frame
+
+    def stopping_at_the_limit(
+        self, stop: str, result_of: Callable[[Frame], tuple[int, bool]]
+    ) -> Frame | None:
+        """A frame for which the test of the rule `stop` first holds in the last allowed iteration.
+
+        Such frames are rare, so the strength of the noise is found by bisection. `result_of`
+        decodes a frame, and returns its iteration count and converged flag.
+        """
+        limit = self.config.max_iter
+        probe = self.config.replace(stop=stop, stop_delay=0, converged_flag="stop-test")
+        for _ in range(_NOISE_PATTERNS if limit <= _LARGEST_BISECTED_LIMIT else 0):
+            sent = self._codeword(self.code)
+            signs, noise = 1 - 2 * sent.astype(np.int64), self.rng.standard_normal(self.code.n)
+            weak, strong = 0.0, 1.6
+            for _ in range(_BISECTIONS):
+                sigma = (weak + strong) / 2
+                frame = self._made(np.rint((signs + sigma * noise) * self.top / 2), sent)
+                iterations, held = result_of(replace(frame, config=probe))
+                if held and iterations == limit:
+                    return frame
+                weak, strong = (sigma, strong) if held else (weak, sigma)
+        return None
 
     def all_zero(self, signs: Integers) -> Integers:
         """Every LLR is 0."""

@@ -1,6 +1,7 @@
 """The directed suite: a small set of frames that together hit every reachable coverage bin."""
 
 import itertools
+from collections import deque
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
@@ -9,14 +10,14 @@ import numpy as np
 from agsms import Code, Config, default_config
 from agsms.config.config import RUN_TIME_SETTINGS
 from agsms.config.views import effective
-from agsms.decoders.reference import reference_decoder
 from agsms.errors import require_choice
 
-from ..frames import Frame, model_trace, timed_steps
+from ..frames import Frame, timed_steps
 from ..observation import Integers
 from ..time_limit import TimeLimit, check_time
 from . import bins
 from .corner_frames import CornerFrames, Receive
+from .decoding import quick_decoder
 from .hits import frame_hits
 
 #: A search gives up when it has updated this many groups since it last hit a new bin.
@@ -72,6 +73,7 @@ def search_suite(
             check_time()
             reachable = bins.reachable_bins(code, varied)
             wanted = {b for b in reachable if b not in covered or b.startswith(_SETTING_BINS)}
+            _add_last_iteration_frames(corners, wanted, found)
             if number:
                 _search(corners, wanted, found, give_up_after)
             else:
@@ -110,7 +112,10 @@ def _variations(code: Code, config: Config, vary: Collection[str]) -> Iterator[C
     if config.schedule.layered:
         vary = [name for name in vary if name in effective(config)]
     for change in changes:
-        yield config.replace(**{name: value for name, value in change.items() if name in vary})
+        allowed = {name: value for name, value in change.items() if name in vary}
+        if config.stop_delay and allowed.get("stop") == "group":
+            del allowed["stop"]  # a stop delay counts whole iterations
+        yield config.replace(**allowed)
 
 
 def _search(
@@ -118,11 +123,11 @@ def _search(
 ) -> None:
     """Add to `found` each frame that is the first to hit a bin, with all its wanted bins."""
     code = corners.code
-    missing, groups_left = set(wanted), give_up_after
+    missing, groups_left = wanted.difference(*found.values()), give_up_after
     frames = iter(corners)
     while missing and groups_left > 0:
         frame = next(frames)
-        decoder = reference_decoder(code, frame.config, frame.llr)
+        decoder = quick_decoder(code, frame.config, frame.llr)
         running = timed_steps(decoder)
         steps = list(itertools.islice(running, _FIRST_GROUPS))
         open_ended = any(name.startswith(("stop:", "converged")) for name in missing)
@@ -147,8 +152,29 @@ def _add_climbs(
     for value in range(1, min(corners.config.threshold, code.max_column_degree)):
         missing = bins.metric_bin("E*", value) in wanted.difference(*found.values())
         if missing and (frame := climb(corners, value, groups)):
-            trace = model_trace(code, frame)
-            found[frame] = frame_hits(code, frame, trace.steps, trace.result, wanted)
+            found[frame] = _hits_of(code, frame, wanted)
+
+
+def _add_last_iteration_frames(
+    corners: CornerFrames, wanted: set[str], found: dict[Frame, set[str]]
+) -> None:
+    """Reach the bins that need the stop test or the syndrome to change in the last iteration."""
+    code, config = corners.code, corners.config
+
+    def result_of(frame: Frame) -> tuple[int, bool]:
+        decoder = quick_decoder(code, frame.config, frame.llr)
+        deque(timed_steps(decoder), maxlen=0)
+        return decoder.iterations, decoder.result().converged
+
+    stops = {bins.DELAY_CUT: config.stop, bins.FLAG_DIFFERS: "iteration"}
+    for name in [name for name in stops if name in wanted and config.stop_rule.stops_early]:
+        if frame := corners.stopping_at_the_limit(stops[name], result_of):
+            found[frame] = _hits_of(code, frame, wanted)
+
+
+def _hits_of(code: Code, frame: Frame, wanted: set[str]) -> set[str]:
+    decoder = quick_decoder(code, frame.config, frame.llr)
+    return frame_hits(code, frame, list(timed_steps(decoder)), decoder.result(), wanted)
 
 
 def _cover(found: dict[Frame, set[str]]) -> list[Frame]:
@@ -213,8 +239,7 @@ def _starting_signs(corners: CornerFrames, target: int) -> Iterator[Integers]:
 
 def _attempt(corners: CornerFrames, values: Integers, target: int) -> _Attempt:
     code, config = corners.code, corners.config
-    once = config.replace(max_iter=1, static_iterations=0)
-    decoder = reference_decoder(code, once, values)
+    decoder = quick_decoder(code, config, values, max_iter=1, static_iterations=0)
     pending = np.ones(code.n, bool)
     best = _Attempt(values, None, 0)
     for step in itertools.chain([None], timed_steps(decoder)):

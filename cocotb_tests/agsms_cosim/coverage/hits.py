@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence, Set
 import numpy as np
 
 from agsms import Code, Config, Result, Step, Trace
-from agsms.decoders.reference import reference_decoder
 
 from ..frames import Frame, updates_per_iteration
 from ..observation import Integers
 from . import bins
 from .bins import extremes
+from .decoding import quick_decoder
 
 
 class Coverage:
@@ -59,6 +59,8 @@ def frame_hits(
     found = {*_input_hits(code, frame), *_value_hits(code, config, steps)}
     if result:
         found.update(_stop_hits(code, frame, steps, result))
+        if bins.DELAY_CUT in wanted and _delay_is_cut(code, frame, result):
+            found.add(bins.DELAY_CUT)
     for step in steps:
         found.update(_group_hits(code, config, step, wanted))
     if bins.MINIMUM_LOST in wanted and _loses_a_minimum(code, frame, steps):
@@ -89,11 +91,17 @@ def _value_hits(code: Code, config: Config, steps: Sequence[Step]) -> Iterator[s
         for hit, (low, high) in bins.value_bins(name, ends).items():
             if ((low <= values) & (values <= high)).any():
                 yield hit
+        if name == "c2v" and config.msg_table:
+            levels = bins.level_bins(code, config)
+            yield from (hit for hit, level in levels.items() if level in np.abs(values))
 
 
 def _stop_hits(code: Code, frame: Frame, steps: Sequence[Step], result: Result) -> Iterator[str]:
     config = frame.config
-    if not result.converged:
+    decoded = not code.syndrome(result.bits).any()
+    if result.converged != decoded:
+        yield bins.FLAG_DIFFERS
+    if not decoded:
         yield from [bins.LIMIT_FAILED] * (result.iterations == config.max_iter)
         return
     if frame.sent is not None and not np.array_equal(frame.sent, result.bits):
@@ -109,17 +117,26 @@ def _stop_hits(code: Code, frame: Frame, steps: Sequence[Step], result: Result) 
             yield bins.STOP_LATE
 
 
+def _delay_is_cut(code: Code, frame: Frame, result: Result) -> bool:
+    config = frame.config
+    if result.iterations < config.max_iter:
+        return False
+    (decoder := quick_decoder(code, config, frame.llr)).run()
+    return decoder.held_at is not None and decoder.held_at + config.stop_delay > config.max_iter
+
+
 def _layer_hits(code: Code, frame: Frame, steps: Sequence[Step]) -> Iterator[str]:
     negative = frame.llr < 0
+    first, last = code.row_start[list(bins.outer_checks(code, frame.config))]
     for step in steps:
         if (negative[step.members] != (step.posterior < 0)).any():
-            yield from [bins.FIRST_LAYER] * int(step.edges[0] == 0)
-            yield from [bins.LAST_LAYER] * int(step.edges[-1] == code.edges - 1)
+            yield from [bins.FIRST_LAYER] * int(step.edges[0] == first)
+            yield from [bins.LAST_LAYER] * int(step.edges[0] == last)
         negative[step.members] = step.posterior < 0
 
 
 def _loses_a_minimum(code: Code, frame: Frame, steps: Sequence[Step]) -> bool:
-    exact = reference_decoder(code, frame.config.replace(minima=0), frame.llr)
+    exact = quick_decoder(code, frame.config, frame.llr, minima=0)
     for step in steps:
         if not np.array_equal(exact.check_to_variable(step.edges), step.c2v):
             return True
@@ -173,7 +190,7 @@ def _has_tie(code: Code, frame: Frame, steps: Sequence[Step]) -> bool:
 
     A design that keeps two minima must then send the minimum, not the next distinct magnitude.
     """
-    magnitude: Integers = np.abs(reference_decoder(code, frame.config, frame.llr).v2c)
+    magnitude: Integers = np.abs(quick_decoder(code, frame.config, frame.llr).v2c)
     for step in steps:
         if step.kind == "layer":
             # A layer makes its v2c first, and its c2v from those.

@@ -4,12 +4,13 @@ import heapq
 import itertools
 import logging
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from agsms.config.config import PARAMETERS, SlashList
 from agsms.errors import flag
 
 from ..checking.difference import Difference
@@ -22,6 +23,7 @@ from ..faults.faulty_decoder import SECOND, FaultyDecoder
 from ..faults.mistake import Hypothesis, Mistake, Region
 from ..frames import Frame
 from ..observation import Integers
+from .fitting import Fit, Tester, traced_layer_order, unknowns
 from .patterns import Samples, covering_first, samples
 
 _WRONG_VALUES = ("update", "schedule", "bits", "posterior", "iterations", "groups", "converged")
@@ -32,8 +34,8 @@ _ENOUGH_WRONG_VALUES = 4
 _FAMILY_WORK, _WHOLE_DESIGN_EFFORT = 5 * SECOND, 10
 #: The search of a family ends when this many hypotheses fit.
 _MOST_FITTING = 48
-#: Further frames test a cause that fits. They are picked from `_CANDIDATES` frames. At most
-#: `_MOST_TESTS` are sent, and `_CONFIRMATIONS` of them must agree with the cause.
+#: Further frames test a cause that fits. They are picked from `_CANDIDATES` frames of each kind.
+#: At most `_MOST_TESTS` are sent, and `_CONFIRMATIONS` of them must agree with the cause.
 _CANDIDATES, _MOST_TESTS, _CONFIRMATIONS = 120, 12, 3
 #: In each of `_ROUNDS` rounds, the `_BEAM` closest hypotheses are tried with one more mistake.
 _BEAM, _ROUNDS = 4, 3
@@ -93,13 +95,6 @@ class Diagnosis(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class Tester(NamedTuple):
-    """A design that can be sent more frames, and the frames to choose from."""
-
-    ask: Callable[[Frame], Evidence | None]
-    candidates: Iterator[Frame]
-
-
 class _Family(NamedTuple):
     hypotheses: Iterable[Hypothesis]
     #: The words for the progress message; empty if there is no message.
@@ -141,7 +136,7 @@ class CauseSearch:
         """
         self._verify_model()
         choices = [*itertools.chain(*settings.other_settings(self.spec, common=True).values())]
-        for family, name, effort in self._families(node):
+        for family, name, effort in self._families(node, choices):
             if name:
                 _log.info("Trying %s.", name)
             if fitting := self._completed(self._tested(self._fitting(family, effort)), choices):
@@ -166,8 +161,10 @@ class CauseSearch:
         note = f"there was no time to confirm it, but this mistake fits: {'; or '.join(causes)}"
         return Diagnosis([], notes=(note,) if causes else ())
 
-    def _families(self, node: int | None) -> Iterator[_Family]:
+    def _families(self, node: int | None, choices: list[Mistake]) -> Iterator[_Family]:
         spec = self.spec
+        for order in traced_layer_order(spec, self.findings.wrong):
+            yield from _alone_then_with(order, choices)
         whole_design = catalogue.whole_design_mistakes(spec)
         # A lower fixed limit is likelier than a narrow counter, which can act the same.
         limits = (m for m in settings.other_limits(spec) if m.by_flags)
@@ -179,10 +176,15 @@ class CauseSearch:
         yield _Family(_singly(bad_connections(spec), lanes.stuck_output_lanes(spec)))
         if not self._is_enough():
             return
-        suspects = self._suspects(node)
-        yield _Family(_singly(matrix.missing_blocks(spec, suspects)), "missing edges")
+        yield _Family(_singly(schedule.other_layer_orders(spec)))
         common = settings.other_settings(spec, common=True)
         yield _Family(settings.combined(common, 2), "other settings, two at once")
+        for unknown in unknowns(self.decoder):
+            _log.info("Trying to work out %s.", unknown.title)
+            for value in Fit(unknown, self.decoder, self.findings.wrong, self.tester).values():
+                yield from _alone_then_with(value, choices)
+        suspects = self._suspects(node)
+        yield _Family(_singly(matrix.missing_blocks(spec, suspects)), "missing edges")
         shifts = partial(matrix.wrong_shifts, spec, suspects)
         yield _Family(_singly(shifts("everywhere"), shifts("messages")), "wrong shifts", 3)
         faults = lanes.faults_of_a_part(spec)
@@ -294,7 +296,10 @@ class CauseSearch:
         if not (self.tester and fitting):
             return fitting
         if self._candidates is None:
-            self._candidates = list(itertools.islice(self.tester.candidates, _CANDIDATES))
+            supply = self.tester.frames
+            # A mistake that rarely shows is most likely to show again on a similar frame.
+            kinds = supply.candidates(), supply.similar_to(self._first.frame)
+            self._candidates = [f for kind in kinds for f in itertools.islice(kind, _CANDIDATES)]
         finished = (
             e for e in (*self.findings.right, *self.findings.wrong) if e.ending == "finished"
         )
@@ -394,6 +399,11 @@ def _short_and_clearly_wrong(pair: tuple[float, Evidence]) -> tuple[bool, bool, 
     return evidence.ending == "silent", too_few, evidence.cost, -wrong_values
 
 
+def _alone_then_with(mistake: Mistake, choices: list[Mistake]) -> Iterator[_Family]:
+    yield _Family([(mistake,)])
+    yield _Family((mistake, other) for other in choices if _combines((mistake,), other))
+
+
 def _singly(*families: Iterable[Mistake]) -> Iterator[Hypothesis]:
     return ((mistake,) for mistake in itertools.chain(*families))
 
@@ -414,4 +424,10 @@ def _cause(hypothesis: Hypothesis) -> str:
 
 def _flags(hypothesis: Hypothesis) -> str:
     changes = (item for mistake in hypothesis for item in mistake.settings.items())
-    return " ".join(f"{flag(n)} {f'{v:g}' if isinstance(v, float) else v}" for n, v in changes)
+    return " ".join(f"{flag(name)} {_as_typed(name, value)}" for name, value in changes)
+
+
+def _as_typed(name: str, value: object) -> str:
+    if isinstance(values := PARAMETERS[name].values, SlashList):
+        return str(value or values.none)
+    return f"{value:g}" if isinstance(value, float) else str(value)

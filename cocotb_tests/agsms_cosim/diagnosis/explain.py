@@ -13,8 +13,9 @@ from ..faults.faulty_decoder import FaultModelError, FaultyDecoder
 from ..frames import Numbered
 from ..host.traffic import Traffic
 from ..time_limit import TimeLimit
-from .causes import CauseSearch, Findings, Tester, as_evidence, is_wrong_value
+from .causes import CauseSearch, Findings, as_evidence, is_wrong_value
 from .experiments import STALE_STATE, Experiments
+from .fitting import Tester
 from .patterns import outside_the_datapath, shared_pattern
 from .waves import ANY_KIND, WaveFile
 
@@ -210,7 +211,7 @@ class Investigation:
                     # A design that hangs on an easy frame is not just iterating for too long.
                     return item, found
         if experiments.findings.wrong:
-            tester = Tester(experiments.ask, experiments.frames.candidates())
+            tester = Tester(experiments.ask, experiments.frames)
             found = with_cause(found, experiments.decoder, experiments.findings, limit, tester)
             if limit.unfinished:
                 self.simulation.restart()

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -159,9 +158,7 @@ def outside_the_datapath(decoder: FaultyDecoder, wrong: list[Evidence]) -> list[
         decoder.verify(evidence.frame)
 
     def right_without(*outputs: str) -> bool:
-        hidden: dict[str, Any] = dict.fromkeys(outputs)
-        rest = (e._replace(observation=replace(e.observation, **hidden)) for e in wrong)
-        return not any(count_unexplained(decoder, (), evidence) for evidence in rest)
+        return not any(count_unexplained(decoder, (), e.without(*outputs)) for e in wrong)
 
     frames = f"in {len(wrong)} wrong frames"
     for field in ("converged", "groups", "iterations"):
@@ -183,8 +180,6 @@ def _end_of(decoder: FaultyDecoder, evidence: Evidence) -> str | None:
     if not (seen.iterations and expected):
         return None
     forced = Mistake("", settings={"stop": "never", "max_iter": seen.iterations})
-    if count_unexplained(
-        decoder, (forced,), evidence._replace(observation=replace(seen, converged=None))
-    ):
+    if count_unexplained(decoder, (forced,), evidence.without("converged")):
         return None
     return "early" if seen.iterations <= expected["iterations"] else "late"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -30,6 +31,11 @@ class Evidence(NamedTuple):
     def cost(self) -> int:
         """The iterations that checking a hypothesis takes, at most."""
         return self.observation.iterations or self.frame.config.max_iter
+
+    def without(self, *outputs: str) -> "Evidence":
+        """The same evidence, as if the design did not have these outputs."""
+        hidden: dict[str, Any] = dict.fromkeys(outputs)
+        return self._replace(observation=replace(self.observation, **hidden))
 
 
 def _shown(hypothesis: Hypothesis, outputs: dict[str, Any], like: Observation) -> dict[str, Any]:

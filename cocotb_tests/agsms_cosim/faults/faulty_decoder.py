@@ -2,21 +2,21 @@
 
 import logging
 import sys
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 
-from agsms import Code, Config, InputError, Trace, default_config
+from agsms import Code, Config, InputError, LookupTable, Rule, RuleTables, Trace, default_config
 from agsms.config.config import PARAMETERS
 from agsms.config.schedules import Schedule
 from agsms.config.views import effective
 from agsms.decoders.orders import node_order
 from agsms.decoders.reference import reference_decoder
-from agsms.decoders.user_rule import rule_for
+from agsms.decoders.tabulation import NotTabulable, rule_tables
 from agsms.simd.compiler import needs_compiling
 
 from ..checking.comparison import compare_updates
@@ -25,13 +25,28 @@ from ..observation import Integers, Updates
 from ..simulators.common import run_program
 from ..time_limit import check_time, seconds_left
 from . import parts as p
-from .mistake import DesignSpec, Hypothesis
+from .mistake import DesignSpec, Hypothesis, layer_bounds
 
+#: The table of `RuleTables` that gives each signal.
+_STEP_OF_SIGNAL = {
+    p.CHANNEL: "channel",
+    p.FIRST_POSTERIOR: "first_posterior",
+    p.FIRST_V2C: "first_message",
+    p.EXTRINSIC: "extrinsic",
+    p.V2C: "message",
+    p.SIGN: "negative",
+    p.C2V: "check_to_variable",
+    p.POSTERIOR: "posterior",
+}
 _EMPTY = np.empty(0, np.int64)
 #: `FaultyDecoder.work` counts steps of the kernel's inner loops. About this many take a second.
 SECOND = 100_000_000
-#: The work of setting up one run, and of one group in the reference back end.
-_RUN_WORK, _REFERENCE_GROUP_WORK = 15_000, 30_000
+#: The work of setting up one run.
+_RUN_WORK = 15_000
+#: The work of the reference back end for each group, and for each edge in each iteration. These
+#: are about three times its cost with NumPy steps, because a user's rule may be much slower.
+_REFERENCE_GROUP_WORK, _REFERENCE_EDGE_WORK = 90_000, 120
+_RECENT_RUNS = 16
 
 _log = logging.getLogger(__name__)
 
@@ -60,26 +75,41 @@ class FaultModelError(Exception):
 class FaultyDecoder:
     """Runs hypotheses about one design, and counts the work, so that a search can be bounded.
 
-    A user's rule is tabulated. If its steps are more than tables can hold, the reference back end
-    runs instead, and `can_try` only the mistakes outside the decoder.
+    A user's rule runs from its `rule_tables`. If it has none, the reference back end runs in place
+    of the compiled decoder, and `can_try` allows only the mistakes outside the decoder.
     """
 
     def __init__(self, spec: DesignSpec) -> None:
         self.spec, self.code = spec, spec.code
         self.work = 0
         self._verified: set[tuple[Frame, Config]] = set()
+        #: The latest predictions, each with its work and the updates whose id is in its key.
+        self._recent: OrderedDict[Any, tuple[Prediction, int, Updates | None]] = OrderedDict()
         self._graph = _graph(self.code, self.code.edge_node)
         self._tables = lru_cache(maxsize=4)(self._tabulate)
+        self._rule_tables = lru_cache(maxsize=256)(self._tabulate_rule)
         self._routing = lru_cache(maxsize=8)(self._route)
         self._configs = lru_cache(maxsize=256)(_changed)
 
     @cached_property
-    def _compiled(self) -> bool:
-        return not self.spec.config.rule or self._tables_hold_the_rule()
+    def is_compiled(self) -> bool:
+        """Whether the compiled decoder runs the hypotheses, and not the reference back end."""
+        try:
+            if self.spec.config.rule:
+                rule_tables(self.code, self.spec.config)
+        except NotTabulable as error:
+            _log.info("Note: %s So only mistakes of settings and wiring are considered.", error)
+            return False
+        return True
+
+    def corrections(self) -> Integers:
+        """The correct c2v magnitude for each minimum from 0 to the largest message."""
+        inputs, values = self._tables(_Arithmetic(self.spec.config))
+        return values[p.FROM_LEAST, inputs.size // 2 :][: self.spec.config.msg_max + 1].copy()
 
     def can_try(self, hypothesis: Hypothesis) -> bool:
         """Whether `predict` can model this hypothesis."""
-        return self._compiled or all(mistake.is_outside for mistake in hypothesis)
+        return self.is_compiled or all(mistake.is_outside for mistake in hypothesis)
 
     def predict(
         self,
@@ -96,10 +126,36 @@ class FaultyDecoder:
         check_time()
         if (config := self._config_for(hypothesis, frame)) is None:
             return Prediction(None)
+        most = most_iterations
+        if not all(mistake.is_control_only for mistake in hypothesis):
+            return self._decode(hypothesis, config, frame, follow, most)
+        # Many mistakes change only an output, or a counter that this frame does not reach. They
+        # all share one run. Its work counts each time, so the frames do not depend on the cache.
+        control = frozenset(self._control_of(hypothesis, config, most).items())
+        key = frame, config, control, id(follow)
+        if key in self._recent:
+            self._recent.move_to_end(key)
+            self.work += self._recent[key][1] if self.is_compiled else _RUN_WORK
+        else:
+            before = self.work
+            prediction = self._decode(hypothesis, config, frame, follow, most)
+            self._recent[key] = prediction, self.work - before, follow
+            if len(self._recent) > _RECENT_RUNS:
+                self._recent.popitem(last=False)
+        return self._recent[key][0]
+
+    def _decode(
+        self,
+        hypothesis: Hypothesis,
+        config: Config,
+        frame: Frame,
+        follow: Updates | None,
+        most_iterations: int | None,
+    ) -> Prediction:
         llr = frame.llr.astype(np.int64)
         for mistake in hypothesis:
             llr = np.array(mistake.llr(llr), np.int64) if mistake.llr else llr
-        if not self._compiled:
+        if not self.is_compiled:
             return self._by_reference(config, llr, follow)
         return self._by_kernel(hypothesis, config, llr, follow, most_iterations)
 
@@ -109,7 +165,7 @@ class FaultyDecoder:
         Both use the settings of `hypothesis`, without its other mistakes. Every update counts.
         """
         config = self._config_for(hypothesis, frame)
-        if not (config and self._compiled) or (frame, config) in self._verified:
+        if not (config and self.is_compiled) or (frame, config) in self._verified:
             return
         try:
             trace = model_trace(self.code, replace(frame, config=config))
@@ -187,38 +243,36 @@ class FaultyDecoder:
         except InputError:  # the rule does not suit these settings or LLRs
             return Prediction(None)
         self.work += _REFERENCE_GROUP_WORK * (decoder.groups + 1)
+        self.work += _REFERENCE_EDGE_WORK * self.code.edges * decoder.iterations
         if parted:
             return Prediction(None)
         matched = follow.node.size if follow is not None else 0
         digest = hash(result.posterior.tobytes())
         return Prediction(dict(vars(result)), matched, digest)
 
-    def _tables_hold_the_rule(self) -> bool:
-        config = self.spec.config.replace(stop="never", max_iter=4)
-        noise = np.random.default_rng(0).integers(-config.llr_max, config.llr_max + 1, self.code.n)
-        try:
-            for llr in (noise, noise // 4, np.abs(noise) - config.llr_max // 8):
-                outputs = self._by_kernel((), config, llr).outputs
-                expected = model_trace(self.code, Frame(llr, config)).result.posterior
-                if outputs is None or not np.array_equal(outputs["posterior"], expected):
-                    return False
-        except InputError:  # a step that takes only the values which decoding gives it
-            return False
-        return True
+    def _control_of(
+        self, hypothesis: Hypothesis, config: Config, most: int | None
+    ) -> dict[str, int]:
+        control = _control(self.code, config)
+        for mistake in hypothesis:
+            control |= {k: int(v(config) if callable(v) else v) for k, v in mistake.control.items()}
+        control["remainder_cap"] = max(control["remainder_cap"], 1)
+        if most is not None:
+            control["limit"] = min(control["limit"], most + 1)
+        return control
 
     def _machine(self, hypothesis: Hypothesis, config: Config, most: int | None) -> p.Machine:
         graph = checked = self._graph
         healthy: dict[str, int] = {}
         faulty: dict[str, int] = {}
         changes: dict[str, Any] = {}
-        control = _control(self.code, config)
+        control = self._control_of(hypothesis, config, most)
         for mistake in hypothesis:
             faulty |= mistake.datapath
             if mistake.part:
                 changes |= {"faulty_edge": mistake.part.edges, "faulty_node": mistake.part.nodes}
             else:
                 healthy |= mistake.datapath
-            control |= {k: int(v(config) if callable(v) else v) for k, v in mistake.control.items()}
             changes |= mistake.routing
             if mistake.message_nodes is not None:
                 graph = _graph(self.code, mistake.message_nodes)
@@ -226,16 +280,17 @@ class FaultyDecoder:
             if mistake.syndrome_nodes is not None:
                 same = mistake.syndrome_nodes is mistake.message_nodes
                 checked = graph if same else _graph(self.code, mistake.syndrome_nodes)
-        control["remainder_cap"] = max(control["remainder_cap"], 1)
-        if most is not None:
-            control["limit"] = min(control["limit"], most + 1)
         routing = self._routing(config.order, config.group_cap)
+        if config.layer_order:
+            routing = routing._replace(layers=_layers(self.code, self._graph, config))
         if graph.edge_node.size != self.code.edges:
             # Edges are missing, so the per-edge arrays of other mistakes no longer fit.
-            routing, changes = routing._replace(layers=_layers(self.code, graph)), {}
+            routing, changes = routing._replace(layers=_layers(self.code, graph, config)), {}
         routing = routing._replace(**{name: _owned(array) for name, array in changes.items()})
         paths = p.UnitBehaviour(**healthy), p.UnitBehaviour(**faulty)
         tables = self._wrong_tables(hypothesis, config)
+        if config.rule:
+            control["largest"] = self._rule_tables(_Arithmetic(config)).largest
         lengths = graph.edge_node.size, len(routing.layers), len(routing.omega)
         sizes = p.Sizes(int(self.code.n), int(self.code.m), *lengths)
         return p.Machine(
@@ -253,7 +308,7 @@ class FaultyDecoder:
             faulty_node=np.zeros(code.n, np.int64),
             tested=np.ones(code.m, np.int64),
             order=np.arange(code.n) if order == "natural" else _owned(node_order(code, order, cap)),
-            layers=_layers(code, self._graph),
+            layers=layer_bounds(code.row_start, code.block_size, range(code.m // code.block_size)),
             omega=_owned(code.omega),
         )
 
@@ -280,32 +335,49 @@ class FaultyDecoder:
                 self.work += inputs.size
         return p.Tables(values, rows * inputs.size + inputs.size // 2, inputs.size // 2)
 
+    def _tabulate_rule(self, arithmetic: "_Arithmetic") -> RuleTables:
+        # `is_compiled` has tested the rule. Testing it for each other setting would take long,
+        # and `verify` checks any setting that is reported.
+        self.work += 20 * _RUN_WORK
+        return rule_tables(self.code, arithmetic.config, tested=False)
+
     def _tabulate(self, arithmetic: "_Arithmetic") -> tuple[Integers, Any]:
+        """Every signal's correct table. A mistake can make values far outside their usual range."""
         config = arithmetic.config
         bits = max(config.replace(app_bits=0).posterior_bits(self.code), self.spec.sum_bits)
-        inputs, rule = np.arange(-1 << bits, 1 << bits), rule_for("fixed", config)
-        least = np.where(inputs < 0, ~inputs, inputs)
-        if config.rule:
-            least = np.minimum(least, config.msg_max + (config.saturation != "symmetric"))
-        corrected = rule.magnitude(least[:, None]) * np.where(inputs < 0, -1, 1)
-        steps: dict[int, Callable[[Any], Any]] = {
-            p.CHANNEL: rule.channel,
-            p.FIRST_V2C: rule.message,
-            p.FIRST_POSTERIOR: rule.posterior,
-            p.MAGNITUDE: np.abs,
-            p.SIGN: rule.negative,
-            p.FROM_LEAST: lambda _: corrected,
-            p.FROM_SECOND: lambda _: corrected,
-            p.C2V: rule.check_to_variable,
-            p.POSTERIOR: rule.posterior,
-            p.V2C: rule.message,
-            p.DECISION: lambda values: values < 0,
+        rule = Rule(config)
+        steps: dict[str, Callable[[Any], Any]] = {
+            "channel": rule.channel,
+            "first_posterior": rule.posterior,
+            "first_message": rule.message,
+            "extrinsic": np.positive,
+            "message": rule.message,
+            "negative": rule.negative,
+            "correct": rule.correct,
+            "check_to_variable": rule.check_to_variable,
+            "posterior": rule.posterior,
         }
+        for name, table in self._rule_tables(arithmetic).tables.items() if config.rule else ():
+            bits = max(bits, table.last.bit_length(), (~table.first).bit_length())
+            # A step that the rule leaves alone keeps its formula, which holds for any input.
+            if not np.array_equal(table.values, steps[name](table.inputs)):
+                steps[name] = table.extended if name != "negative" else partial(_clamped, table)
+        inputs = np.arange(-1 << bits, 1 << bits)
         values = np.empty((2 * p.SIGNALS, inputs.size), np.int32)
-        for signal in range(p.SIGNALS):
-            values[signal] = steps[signal](inputs) if signal in steps else inputs
+        values[: p.SIGNALS] = inputs
+        for signal, name in _STEP_OF_SIGNAL.items():
+            values[signal] = steps[name](inputs)
+        least = np.where(inputs < 0, ~inputs, inputs)
+        values[[p.FROM_LEAST, p.FROM_SECOND]] = steps["correct"](least) * np.where(
+            inputs < 0, -1, 1
+        )
+        values[p.MAGNITUDE], values[p.DECISION] = np.abs(inputs), inputs < 0
         self.work += _RUN_WORK + p.SIGNALS * inputs.size // 2
         return inputs, values
+
+
+def _clamped(table: LookupTable, inputs: Integers) -> Integers:
+    return table(np.clip(inputs, table.first, table.last))
 
 
 @cache
@@ -333,6 +405,8 @@ class _Arithmetic:
 
     def __init__(self, config: Config) -> None:
         self.config, self._key = config, tuple(getattr(config, name) for name in self._NAMES)
+        # The tables of a rule cover the values that the kind of schedule can reach.
+        self._key += (bool(config.rule) and config.schedule.layered,)
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -375,6 +449,8 @@ def _control(code: Code, config: Config) -> dict[str, int]:
         "largest": config.msg_max,
         **{moment: int(getattr(config.stop_rule, moment)) for moment in p.STOP_MOMENTS},
         "stop_syndrome": p.OF_EXTRINSICS if config.stop_rule.on_the_fly else p.CURRENT,
+        "stop_delay": config.stop_delay,
+        "flag_syndrome": p.STOPPED_AT_ALL if config.converged_flag == "stop-test" else p.CURRENT,
     }
 
 
@@ -416,7 +492,5 @@ def _graph(code: Code, nodes: Integers) -> p.Graph:
     return p.Graph(*map(_owned, arrays))
 
 
-def _layers(code: Code, graph: p.Graph) -> Integers:
-    bounds = graph.row_start[:: code.block_size]
-    pairs = np.column_stack([bounds[:-1], bounds[1:]])
-    return _owned(pairs[pairs[:, 0] < pairs[:, 1]])
+def _layers(code: Code, graph: p.Graph, config: Config) -> Integers:
+    return layer_bounds(graph.row_start, code.block_size, config.layers(code))

@@ -410,14 +410,15 @@ def _decode(
 ) -> bool:
     control, counters = machine.control, memory.counters
     _load(machine, memory, llr, keeps_v2c)
-    stopped = control.at_start > 0 and _is_zero(machine, memory, control.stop_syndrome)
-    while not stopped and counters[p.ITERATIONS] < control.limit:
+    held = control.at_start > 0 and _is_zero(machine, memory, control.stop_syndrome)
+    last_iteration = min(control.stop_delay, control.limit) if held else control.limit
+    while counters[p.ITERATIONS] < last_iteration:
         _begin_iteration(machine, memory)
         counted = counters[p.ITERATIONS] & control.counter_mask
         adaptive = control.method != p.STATIC and counted > control.static_iterations
         may_stop = control.first_test <= counters[p.ITERATIONS] <= control.last_test
         place = column = 0
-        while not stopped:
+        while True:
             count = selected = 0
             if control.method == p.LAYERED:
                 if place == machine.sizes.layers:
@@ -455,14 +456,24 @@ def _decode(
             if observed.length >= 0 and not _follows(machine, memory, observed, count, selected):
                 return False
             counters[p.GROUPS] += 1
-            if control.after_group and may_stop:
-                stopped = _is_zero(machine, memory, control.stop_syndrome)
+            if (
+                control.after_group
+                and may_stop
+                and _is_zero(machine, memory, control.stop_syndrome)
+            ):
+                held, last_iteration = True, counters[p.ITERATIONS]
+                break
         if control.delay == p.GROUP_LATE_WITHIN_ITERATION:
             commit_writes(machine, memory)
-        if control.after_iteration and may_stop:
-            stopped = _is_zero(machine, memory, control.stop_syndrome)
-    counters[p.STOPPED_AT_ALL] = int(not stopped)
-    counters[p.STOPPED_EARLY] = int(counters[p.ITERATIONS] == control.limit or not stopped)
+        if control.after_iteration and may_stop and (control.retests or not held):
+            if not _is_zero(machine, memory, control.stop_syndrome):
+                held, last_iteration = False, control.limit
+            elif not held:
+                held, last_iteration = True, counters[p.ITERATIONS] + control.stop_delay
+                if not control.delay_passes_limit:
+                    last_iteration = min(last_iteration, control.limit)
+    counters[p.STOPPED_AT_ALL] = int(not held)
+    counters[p.STOPPED_EARLY] = int(counters[p.ITERATIONS] == control.limit or not held)
     counters[p.CONVERGED] = int(_is_zero(machine, memory, control.flag_syndrome))
     return True
 
@@ -498,6 +509,12 @@ def _begin_iteration(machine: Machine, memory: Registers) -> None:
     counters[p.ITERATION_OLD] = counters[p.CURRENT]
     counters[p.ITERATION_OLD_OR_NONE] = counters[p.CURRENT] if counters[p.ITERATIONS] else 1
     counters[p.OF_EXTRINSICS] = counters[p.BEFORE_LAYERS] = counters[p.AFTER_LAYERS] = 0
+    if machine.control.method != p.LAYERED and machine.control.stop_syndrome == p.OF_EXTRINSICS:
+        for check in span(0, machine.sizes.checks):
+            parity = 0
+            for edge in span(machine.graph.row_start[check], machine.graph.row_start[check + 1]):
+                parity ^= _sign(machine, memory, edge)
+            counters[p.OF_EXTRINSICS] += parity * machine.routing.tested[check]
     counters[p.ITERATIONS] += 1
     for node in span(0, machine.sizes.nodes):
         memory.pending[node] = int(machine.control.first_node <= node < machine.control.end_node)

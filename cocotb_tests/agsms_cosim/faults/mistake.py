@@ -1,8 +1,10 @@
 """One mistake, as the changes that it makes to a correct decoder."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from agsms import Code, Config
 from agsms.hardware.beats import BeatLayout
@@ -57,11 +59,25 @@ class Mistake:
         return self.cause.partition(":")[0]
 
     @property
+    def is_control_only(self) -> bool:
+        """Whether it has nothing but `settings`, `control` and `outputs`."""
+        others = (self.values, self.datapath, self.routing, self.after, self.llr, self.part)
+        arrays = (self.message_nodes, self.syndrome_nodes, self.old_syndrome)
+        return not any(others) and all(array is None for array in arrays)
+
+    @property
     def is_outside(self) -> bool:
         """Whether it changes only settings, inputs or outputs, so that the reference can try it."""
         inside = (self.values, self.datapath, self.control, self.routing, self.after)
         arrays = (self.message_nodes, self.syndrome_nodes, self.old_syndrome)
         return not any(inside) and all(array is None for array in arrays)
+
+
+def layer_bounds(row_start: Integers, block_size: int, layers: Sequence[int]) -> Integers:
+    """The first and the end edge of each of `layers` that has any, for `Routing.layers`."""
+    bounds = row_start[::block_size]
+    pairs = np.column_stack([bounds[:-1], bounds[1:]])[list(layers)]
+    return pairs[pairs[:, 0] < pairs[:, 1]].astype(np.int64)
 
 
 #: Mistakes that one design makes together. The empty hypothesis is a correct design.

@@ -42,12 +42,12 @@ FROM_CHANNEL, FROM_POSTERIOR, FROM_ZERO = range(3)
     COLUMN_OLD,  # before the last block column of a group was written
     OF_CHANNEL,
     ITERATION_OLD_OR_NONE,  # like ITERATION_OLD, but never zero in the first iteration
-    OF_EXTRINSICS,  # this and the next two: the parities that the layers saw
-    BEFORE_LAYERS,
-    AFTER_LAYERS,
+    OF_EXTRINSICS,  # the parities that the checks saw, which the test on the fly reads
+    BEFORE_LAYERS,  # the parities of the decisions, as each layer found them
+    AFTER_LAYERS,  # the same, as each layer left them
     OF_V2C,
     STOPPED_EARLY,  # zero if the stop test ended the frame before the limit
-    STOPPED_AT_ALL,  # zero if the stop test ended the frame
+    STOPPED_AT_ALL,  # zero if the stop test ever held
 ) = range(SYNDROMES := 14)
 STATIC, METHOD_II, METHOD_I, SWEEP, LAYERED = range(5)
 # How long the checks of a group's member block other candidates.
@@ -96,9 +96,13 @@ class ControlBehaviour(NamedTuple):
     at_start: int
     after_group: int
     after_iteration: int
+    stop_delay: int
     stop_syndrome: int
-    flag_syndrome: int = CURRENT
+    flag_syndrome: int
     search_syndrome: int = CURRENT
+    delay_passes_limit: int = 0
+    #: Whether a stop test that fails during the delay cancels the stop.
+    retests: int = 0
     first_test: int = 0
     last_test: int = 1 << 30
     first_node: int = 0

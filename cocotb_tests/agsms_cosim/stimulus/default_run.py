@@ -64,8 +64,9 @@ class DefaultRun:
     """The frames that a user's design gets when none are named.
 
     In order: noisy frames, the directed suite, frames that do not decode, frames for every bit of
-    every setting, frames that expose the remaining known mistakes, and the longest frame. Each
-    stage is made only after the design has passed the one before. `limit` bounds the searches.
+    every setting, frames that expose the remaining known mistakes, the longest frame, and frames
+    that decode in their last iteration. Each stage is made only after the design has passed the one
+    before. `limit` bounds the searches.
     """
 
     def __init__(self, run: ScoringRun, seed: int, limit: TimeLimit | None = None) -> None:
@@ -95,6 +96,7 @@ class DefaultRun:
         with TimeLimit().step("making frames for the run-time settings"):
             settings = [replace(frame, once=True) for frame in hard.setting_bits()]
             long = [replace(f, once=True) for f in hard.long() if self._countable(decoder, f)]
+            last = [replace(frame, once=True) for frame in hard.at_the_limit()]
         yield from settings
 
         _log.info("Searching for frames on which known mistakes would show.")
@@ -107,10 +109,13 @@ class DefaultRun:
                 audit.add(frame)
             for frame in audit.exposing_frames(hard.candidates()):
                 exposing.append(replace(frame, once=True))
+            for frame in last:
+                audit.add(frame)
             self._audits.append(audit)
         _warn_if_cut_short(self._limit)
         yield from exposing
         yield from long
+        yield from last
 
     def _countable(self, decoder: FaultyDecoder, frame: Frame) -> bool:
         """Whether the frame's number of groups fits the design's status port, if it has one."""

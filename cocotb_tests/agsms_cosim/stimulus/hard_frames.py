@@ -2,12 +2,13 @@
 
 import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from agsms import Config, make_frames, quantize
+from agsms import Config, InputError, make_frames, quantize
 from agsms.config.schedules import BUILT_STOPS, STOPS
 from agsms.config.views import effective
 from agsms.vectors.stimulus import default_ebn0
@@ -50,8 +51,9 @@ class HardFrames:
         """The design's configuration, with those of `changes` that its ports allow."""
         config = self.config
         for name, value in changes.items():
-            if self.codec.can_run(changed := config.replace(**{name: value})):
-                config = changed
+            with suppress(InputError):  # such as the stop rule group with a stop delay
+                if self.codec.can_run(changed := config.replace(**{name: value})):
+                    config = changed
         return config
 
     def _frame(self, make: Any, **changes: Any) -> Frame:
@@ -124,6 +126,75 @@ class HardFrames:
                 frame = replace(frame, config=self.settings(max_iter=limit, stop="never"))
             yield frame
 
+    def at_the_limit(self) -> Iterator[Frame]:
+        """Frames that decode, or whose stop test first holds, in the last allowed iteration.
+
+        Only these tell the meanings of the converged flag apart, and cut a stop delay short.
+        """
+        config, has_port = self.config, "max_iter" in self.codec.setting_limits()
+        if has_port:
+            if not (config.stop_rule.on_the_fly or config.stop_delay):
+                return  # `setting_bits` has such a frame
+            config = self.settings(max_iter=min(config.max_iter, 3))
+
+        def result_of(frame: Frame) -> tuple[int, bool]:
+            outputs = self.decoder.predict((), frame).outputs
+            return (outputs["iterations"], outputs["converged"]) if outputs else (0, False)
+
+        corners = CornerFrames(self.code, config, self.seed, self.codec.as_received)
+        for stop in dict.fromkeys(("iteration", config.stop if config.stop_delay else "iteration")):
+            if frame := corners.stopping_at_the_limit(stop, result_of):
+                yield frame
+
+    def relay(self, first: int, second: int, third: int | None = None) -> Iterator[Frame]:
+        """A frame that ends an iteration sooner if layer `first` comes before layer `second`.
+
+        Almost all LLRs are 0, so almost all checks are silent. A check of `first` gives a value to
+        a node, and a check of `second` needs that value to correct the frame's only error. The
+        test on the fly also needs a check of layer `third` to correct it. If the layers do not
+        share such nodes, there is no frame.
+        """
+        code, rng, top = self.code, self.rng, self.config.llr_max
+        size, punctured = code.block_size, set(code.punctured)
+        middle = second * size + int(rng.integers(size))
+        nodes = rng.permutation(code.rows[middle]).tolist()
+
+        def checks_in(layer: int | None, node: int) -> list[int]:
+            return [c for c in code.columns[node] if c // size == layer and c != middle][:1]
+
+        passed = next((node for node in nodes if checks_in(first, node)), None)
+        others = [node for node in nodes if node != passed and node not in punctured]
+        wrong = next((node for node in others if third is None or checks_in(third, node)), None)
+        if passed is None or wrong is None:
+            return
+        checks = [middle, *checks_in(first, passed), *checks_in(third, wrong)]
+        known = {node for check in checks for node in code.rows[check]} - {passed}
+        for node in known & punctured:
+            # A punctured node cannot be sent, so one of its checks must give it a value.
+            helper = min(code.columns[node], key=lambda c: len(punctured & {*code.rows[c]}))
+            known |= {*code.rows[helper]}
+        llr = np.zeros(code.n, np.int64)
+        llr[list(known - {passed})] = top
+        llr[wrong] = -1 if rng.random() < 0.5 else -rng.integers(1, top + 1)
+        yield self.codec.as_received(Frame(llr, self.config))
+
+    def few_erasures(self) -> Frame:
+        """A frame with a few LLRs of 0 or of the wrong sign, which decodes in a few iterations."""
+        share = self.rng.uniform(0.05, 0.4) * self.code.m / self.code.n
+        lost, share = (0, share) if self.rng.random() < 0.7 else (-1, share / 12)
+        factors = np.where(self.rng.random(self.code.n) < share, lost, 1)
+        return self._frame(lambda signs: signs * factors * self.config.llr_max, max_iter=1)
+
+    def few_errors(self) -> Frame:
+        """A frame whose magnitudes lie in a narrow random range, with a few wrong signs."""
+        rng, count, top = self.rng, self.code.n, self.config.llr_max
+        low = int(rng.integers(top + 1))
+        sizes = rng.integers(low, min(low + rng.choice([1, 2, 4, top]), top) + 1, count)
+        share = 0.15 * rng.random() ** 3 * self.code.m / count
+        wrong = rng.choice(count, 1 + int(share * count), replace=False)
+        sizes[wrong] = -rng.integers(min(low + 1, top), top + 1, wrong.size)
+        return self._frame(lambda signs: signs * sizes, max_iter=int(rng.integers(1, 3)))
+
     def probes(self) -> Iterator[Frame]:
         """Short frames, noisy enough for small mistakes to reach the output bits."""
         corners = self.corners
@@ -160,6 +231,14 @@ class HardFrames:
                 changes |= self._random_settings()
             yield self._frame(make, **changes)
             yield from itertools.islice(lone_checks, 1)
+
+    def similar_to(self, frame: Frame) -> Iterator[Frame]:
+        """Endless copies of a frame, each with about one LLR in ten changed by one LSB."""
+        top = frame.config.llr_max
+        while True:
+            change = self.rng.choice([-1, 0, 1], frame.llr.size, p=[0.05, 0.9, 0.05])
+            llr = np.clip(frame.llr + change, -top - 1, top)
+            yield self.codec.as_received(Frame(llr, frame.config))
 
     def _random_settings(self) -> dict[str, Any]:
         rng, code = self.rng, self.code

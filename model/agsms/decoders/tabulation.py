@@ -59,11 +59,12 @@ class _Degrees(NamedTuple):
         return cls(columns, tuple(sorted(widths)), tuple(sorted(lengths)))
 
 
-def rule_tables(code: Code | Sequence[Code], config: Config) -> RuleTables:
+def rule_tables(code: Code | Sequence[Code], config: Config, *, tested: bool = True) -> RuleTables:
     """The fixed-point arithmetic of `config` as look-up tables, for one code or for several.
 
     It serves the built-in arithmetic and a user's rule alike. It raises `NotTabulable`, with the
-    reason, for a rule that has state or has a step that depends on several values.
+    reason, for a rule that has state or has a step that depends on several values. Without
+    `tested`, the slow test for such steps is left out, so the tables may be wrong.
     """
     degrees = _Degrees.of([code] if isinstance(code, Code) else code, config)
     if config.rule is None:
@@ -79,7 +80,9 @@ def rule_tables(code: Code | Sequence[Code], config: Config) -> RuleTables:
         # The tables are made anew for each call, in case the user has changed what the rule
         # reads. Their check is slower, and is repeated only after such a change.
         checked = _checked_before(rule_class, own_state, tables, degrees, config)
-        several = None if checked else next(_steps_that_differ(rule, tables, degrees), None)
+        several = (
+            None if checked or not tested else next(_steps_that_differ(rule, tables, degrees), None)
+        )
     except InputError as error:
         reason = str(error) if isinstance(error, NotTabulable) else f"a step fails ({error})"
         raise _refusal(config, reason) from error
@@ -87,7 +90,7 @@ def rule_tables(code: Code | Sequence[Code], config: Config) -> RuleTables:
         raise _refusal(config, "it has state, which changes when its steps are called")
     if several:
         raise _refusal(config, f"{several}() depends on more than one value")
-    checked.append(True)
+    checked += [True] * tested
     return tables
 
 

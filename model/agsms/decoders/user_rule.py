@@ -5,6 +5,7 @@ import sys
 import traceback
 import types
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,8 @@ from ..files.text import read_bytes
 from .arithmetic import RULES, Rule, TabulatedRule
 
 _STEPS = [name for name, step in vars(Rule).items() if callable(step) and name[0] != "_"]
+#: Called before each step of a user's rule, so that a time limit can end a slow rule.
+before_step: ContextVar[Callable[[], None]] = ContextVar("before_step", default=lambda: None)
 
 
 def load_rule(path: Path | str) -> UserRule:
@@ -95,6 +98,7 @@ def _checked_step(
     located = _with_located_errors(step, file)
 
     def run(rule: Rule, *arrays: Any) -> Any:
+        before_step.get()()
         # The step gets copies, so that it may change its arguments.
         result = np.asarray(located(rule, *map(np.array, arrays)))
         if result.shape != (len(arrays[0]),) or result.dtype.kind not in "biuf":

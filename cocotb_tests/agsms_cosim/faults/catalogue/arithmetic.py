@@ -180,12 +180,9 @@ def _corrections(config: Config) -> Iterator[Mistake]:
         return sum(m >> 4 - bit for bit in range(5) if sixteenths >> bit & 1)
 
     rounding = "different rounding: the scaled minimum"
-    ways: list[tuple[str, Callable[[Any, Any], Any]]] = [
-        (
-            "wrong negation: a negative c2v is inverted, without adding 1",
-            lambda m, s: s * less_offset(scaled(m)) - (s < 0),
-        )
-    ]
+    inverted = dict.fromkeys((p.FROM_LEAST, p.FROM_SECOND), lambda x, right: right - (x < 0))
+    yield Mistake("wrong negation: a negative c2v is inverted, without adding 1", values=inverted)
+    ways: list[tuple[str, Callable[[Any, Any], Any]]] = []
     if k < 16:
         yield Mistake(f"{rounding} {ROUNDINGS[7]}", values=corrected(config, bias=7))
         to_even = lambda m, s: s * less_offset(m * k + 7 + (m * k >> 4 & 1) >> 4)  # noqa: E731

@@ -33,6 +33,7 @@ def check_node_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
     yield Mistake(f"{_SECOND}: the two minima are swapped", datapath={"swaps_minima": 1})
     skipped = {"scaled": {"sixteenths": 16}} if config.scale != 1 else {}
     skipped |= {"offset": {"offset": 0}} if config.offset else {}
+    skipped |= {"looked up in the table": {}} if config.msg_table else {}
     if len(skipped) == 2:
         skipped["scaled or offset"] = {"sixteenths": 16, "offset": 0}
     for how, changes in skipped.items():

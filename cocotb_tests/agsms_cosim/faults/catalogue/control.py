@@ -176,6 +176,11 @@ def _stop_tests(spec: DesignSpec) -> Iterator[Mistake]:
         yield Mistake(cause, control={"last_test": 1, "flag_syndrome": flag})
     cause = "input not tested: a frame with no errors must take no iteration"
     yield Mistake(cause, control={"at_start": 0})
+    if spec.config.stop_delay:
+        cause = "stop delay passes the limit: decoding must end at max_iter in any case"
+        yield Mistake(cause, control={"delay_passes_limit": 1})
+        cause = "stop delay restarts: later stop tests must not change the last iteration"
+        yield Mistake(cause, control={"retests": 1})
     cause = "no early stop: the syndrome is never found to be zero"
     never = dict.fromkeys(p.STOP_MOMENTS, 0)
     yield Mistake(cause, control=never, outputs={"converged": lambda _: False})
@@ -198,10 +203,6 @@ def _status() -> Iterator[Mistake]:
     yield Mistake(
         f"{cause}: it is 0 for a frame that converges in the last iteration",
         control={"flag_syndrome": p.STOPPED_EARLY},
-    )
-    yield Mistake(
-        f"{cause}: it is 1 only if the stop test ended the frame",
-        control={"flag_syndrome": p.STOPPED_AT_ALL},
     )
     for excess, how in ((1, "many"), (-1, "few")):
         cause = f"group count off by one: the status reports one group too {how}"

@@ -1,14 +1,15 @@
 """Mistakes in the order of the updates, and in the forming of groups."""
 
+import itertools
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import assert_never
 
 import numpy as np
 
 from .. import parts as p
-from ..mistake import DesignSpec, Mistake
+from ..mistake import DesignSpec, Mistake, layer_bounds
 from .control import setting_as
 
 CAP_OFF = "cap off by one: a full group holds one node too {}"
@@ -31,22 +32,49 @@ def schedule_mistakes(spec: DesignSpec) -> Iterator[Mistake]:
 
 
 def _layers(spec: DesignSpec) -> Iterator[Mistake]:
-    bounds = np.unique(spec.code.row_start[:: spec.code.block_size])
-    layers = np.column_stack([bounds[:-1], bounds[1:]])
-    orders = {
-        "wrong layer order: the layers run from last to first": layers[::-1],
-        "wrong layer order: an iteration starts at layer 1": np.roll(layers, -1, 0),
-        "wrong layer order: an iteration starts at the last layer": np.roll(layers, 1, 0),
-        "layer skipped: the last one is never processed": layers[:-1],
-        "layer skipped: the first one is never processed": layers[1:],
-        "layer repeated: the last one is processed twice": layers[[*range(len(layers)), -1]],
-    }
-    for first in range(min(len(layers) - 1, 48)):
-        swapped = layers.copy()
-        swapped[[first, first + 1]] = layers[[first + 1, first]]
-        orders[f"wrong layer order: layers {first} and {first + 1} are swapped"] = swapped
-    for cause, order in orders.items():
-        yield Mistake(cause, routing={"layers": order})
+    code, given = spec.code, tuple(spec.config.layers(spec.code))
+    yield layer_order(given[::-1], "the layers run from last to first")
+    if len(given) > 1:
+        yield layer_order((*given[1:], given[0]), f"an iteration starts at layer {given[1]}")
+        yield layer_order((given[-1], *given[:-1]), "an iteration starts at the last layer")
+    for cause, layers in (
+        ("layer skipped: the last one is never processed", given[:-1]),
+        ("layer skipped: the first one is never processed", given[1:]),
+        ("layer repeated: the last one is processed twice", (*given, given[-1])),
+    ):
+        yield Mistake(
+            cause, routing={"layers": layer_bounds(code.row_start, code.block_size, layers)}
+        )
+    for at, (first, second) in enumerate(itertools.pairwise(given[:49])):
+        swapped = (*given[:at], second, first, *given[at + 2 :])
+        yield layer_order(swapped, f"layers {first} and {second} are swapped")
+    if spec.config.layer_order:
+        yield layer_order(sorted(given), "the layers run in ascending order")
+
+
+def layer_order(order: Sequence[int], how: str = "") -> Mistake:
+    """The design takes the layers in this order. `how` says it in words, where that is shorter."""
+    text = "/".join(map(str, order))
+    cause = f"wrong layer order: {how or f'the layers run in the order {text}'}"
+    ascending = list(order) == sorted(order)
+    return Mistake(cause, settings={"layer_order": "" if ascending else text}, by_flags=True)
+
+
+def nearby_orders(order: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The orders that move one layer elsewhere, or that start at another layer."""
+    found = [order[first:] + order[:first] for first in range(len(order))]
+    for source, target in itertools.permutations(range(len(order)), 2):
+        rest = order[:source] + order[source + 1 :]
+        found.append((*rest[:target], order[source], *rest[target:]))
+    return [other for other in dict.fromkeys(found) if other != order]
+
+
+def other_layer_orders(spec: DesignSpec) -> Iterator[Mistake]:
+    """Every order of up to five layers, or the nearby orders of up to 24."""
+    given = tuple(spec.config.layers(spec.code))
+    if spec.layered and len(given) <= 24:
+        orders = itertools.permutations(given) if len(given) <= 5 else nearby_orders(given)
+        yield from (layer_order(order) for order in orders if order != given)
 
 
 def _groups(spec: DesignSpec) -> Iterator[Mistake]:

@@ -1,15 +1,19 @@
 """Designs that are right for other decoder parameters than those given."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
+from agsms import Config, InputError
 from agsms.config.config import ROUNDING_BIAS
 from agsms.config.schedules import SCHEDULES, STOPS
 from agsms.config.views import effective
 
 from ..mistake import DesignSpec, Hypothesis, Mistake
-from .arithmetic import ASYMMETRIC, ROUNDINGS, SYMMETRIC
+from .arithmetic import ASYMMETRIC, ROUNDINGS, SYMMETRIC, correction
 from .control import ONE_FEWER, ONE_MORE
 from .schedule import CAP_OFF, THRESHOLD_OFF
 
@@ -22,7 +26,13 @@ _WORDS = {
     "static_iterations": "number of static iterations",
     "stop": "stop rule",
     "minima": "number of minima kept",
+    "stop_delay": "stop delay",
 }
+_FLAG_MEANINGS = {
+    "syndrome": "the syndrome of the result is zero, and not whether the stop test held",
+    "stop-test": "the stop test held, and not whether the syndrome of the result is zero",
+}
+MOST_TABLE_STEPS = 16
 
 
 def other_settings(spec: DesignSpec, *, common: bool = False) -> dict[str, list[Mistake]]:
@@ -42,6 +52,9 @@ def other_settings(spec: DesignSpec, *, common: bool = False) -> dict[str, list[
         ),
         "stop": STOPS,
         "minima": (0, 2, 3, 4)[: 3 if common else 4],
+        "stop_delay": range(3 if common else 4),
+        "converged_flag": ("syndrome", "stop-test"),
+        "msg_table": ("", *(() if common else _nearby_tables(config))),
     }
     if not common:
         values |= {
@@ -56,6 +69,34 @@ def other_settings(spec: DesignSpec, *, common: bool = False) -> dict[str, list[
         others = [value for value in dict.fromkeys(values[name]) if value != getattr(config, name)]
         found[name] = [_setting(spec, name, value) for value in others]
     return found
+
+
+def _nearby_tables(config: Config) -> Iterator[str]:
+    """The message tables in which one start or one level is off by one."""
+    steps = np.array(config.msg_steps)
+    for place, by in itertools.product(np.ndindex(steps.shape) if steps.size else (), (1, -1)):
+        changed = steps.copy()
+        changed[place] += by
+        with suppress(InputError):
+            yield config.replace(msg_table=changed.tolist()).msg_table
+
+
+def correction_table(levels: Sequence[int], cause: str = "") -> Mistake:
+    """The magnitude of a c2v message is ``levels[minimum]``."""
+    table = np.array(levels)
+    return Mistake(cause, values=correction(lambda m, sign: sign * table.take(m, mode="clip")))
+
+
+def message_table(config: Config, levels: Sequence[int]) -> Mistake:
+    """Like `correction_table`, but as the setting ``msg_table`` if that can describe it."""
+    steps = [(m, level) for m, level in enumerate(levels) if not m or level != levels[m - 1]]
+    text = "/".join(f"{start}={level}" for start, level in steps)
+    cause = f"different message table: the c2v magnitude follows the steps {text}"
+    if not 2 <= len(steps) <= MOST_TABLE_STEPS or config.rule:
+        return correction_table(levels, f"{cause}. Describe that with a rule's correct()")
+    plain = {"scale": 1, "offset": 0}
+    changes = {name: value for name, value in plain.items() if getattr(config, name) != value}
+    return Mistake(cause, settings={"msg_table": text, **changes}, by_flags=True)
 
 
 def other_limits(spec: DesignSpec) -> Iterator[Mistake]:
@@ -87,6 +128,10 @@ def _setting(spec: DesignSpec, name: str, value: Any) -> Mistake:
         cause = CAP_OFF.format("many" if step > 0 else "few")
     elif name == "threshold" and abs(step) == 1:
         cause = THRESHOLD_OFF[step]
+    elif name == "converged_flag":
+        cause = f"different converged flag: it tells whether {_FLAG_MEANINGS[value]}"
+    elif name == "msg_table":
+        cause = f"different message table: {value or 'none'} in place of {usual}"
     elif name in ("app_bits", "c2v_bits"):
         how = f"saturate at {value} bits" if value else f"are not saturated to {usual} bits"
         cause = f"different {_WORDS[name]}: {_WORDS[name].split()[0]} values {how}"
@@ -120,7 +165,6 @@ def _schedules(spec: DesignSpec, more_caps: Any) -> Iterator[Mistake]:
             other = SCHEDULES[settings["grouping"]]
             settings |= {} if other.static else {"order": "natural"}
             settings |= {"minima": 0} if other.layered else {}
-            if config.stop_rule.on_the_fly and not other.layered:
-                settings["stop"] = "iteration"
+            settings |= {} if other.layered else {"layer_order": ""}
         if changed := {k: v for k, v in settings.items() if v != getattr(config, k)}:
             yield Mistake(f"different schedule: {name}", settings=changed, by_flags=True)
