@@ -12,6 +12,7 @@ import scipy.io
 import scipy.sparse
 
 from agsms import Code, load_code
+from agsms.errors import naming_flags
 
 Z = 5
 BASE = np.array([[0, -1, 3, 1, 0, -1], [2, 4, -1, 0, 0, 0], [-1, 1, 2, 1, -1, 0]])
@@ -213,4 +214,5 @@ class FileReader:
 
     def __call__(self, content, **options):
         self.path.write_bytes(as_bytes(content))
-        return load_code(self.path, warn=self.warnings.append, **options)
+        with naming_flags():
+            return load_code(self.path, warn=self.warnings.append, **options)

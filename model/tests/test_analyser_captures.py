@@ -7,6 +7,7 @@ from functools import partial
 import pytest
 
 from agsms import Bus, InputError, Stimulus, check_capture, default_config, load_code, write_vectors
+from agsms.errors import naming_flags
 from command_line import agsms, records
 from matrix_samples import as_bytes, table
 
@@ -36,7 +37,8 @@ def check(vectors, tmp_path):
     def run(content, **options):
         (path := tmp_path / "capture").write_bytes(as_bytes(content))
         run.warnings = []
-        return check_capture(vectors, path, warn=run.warnings.append, **options)
+        with naming_flags():
+            return check_capture(vectors, path, warn=run.warnings.append, **options)
 
     return run
 

@@ -9,6 +9,7 @@ import scipy.sparse
 
 from agsms import InputError
 from agsms.files.arrays import array_names, read_array
+from agsms.files.source import InputFile
 
 A = np.arange(6.0).reshape(2, 3)
 
@@ -18,9 +19,12 @@ def saved(save, *arguments, **options):
     return io.BytesIO(stream.getvalue())
 
 
+def opened(stream):
+    return InputFile(name="file", file=stream, report=pytest.fail)
+
+
 def read(stream, variable=None):
-    choice = {"flag": "--variable", "usual_names": ("h",), "fits": lambda shape: min(shape) > 1}
-    array = read_array(stream, "file", variable=variable, **choice)[1]
+    array = read_array(opened(stream), variable, "--variable", lambda shape: min(shape) > 1, ["h"])
     return array.toarray() if hasattr(array, "toarray") else array
 
 
@@ -33,7 +37,7 @@ def test_structs_and_cells(compressed):
     variables = {"code": code, "c": cell, "runs": runs, "last": A + 6}
     stream = saved(scipy.io.savemat, variables, do_compression=compressed)
     added = {"code.H": 0, "code.more.S": 1, "c{2}": 3, "runs(1).y": 4, "runs(2).y": 5, "last": 6}
-    assert set(array_names(stream, "file")) == {*added, "code.z"}
+    assert set(array_names(opened(stream))) == {*added, "code.z"}
     for name, amount in added.items():
         assert np.array_equal(read(stream, name), A + amount)
     assert np.array_equal(read(stream), A)
@@ -48,7 +52,7 @@ def test_structs_of_version_seven_three():
         for name in ("code/H", "code/G", "#refs#/a"):
             file[name] = A.T
             file[name].attrs["MATLAB_class"] = np.bytes_("double")
-    assert array_names(stream, "file") == ["code.G", "code.H"]
+    assert array_names(opened(stream)) == ["code.G", "code.H"]
     assert np.array_equal(read(stream), A)
 
 

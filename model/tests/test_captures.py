@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from agsms import Bus, InputError, Stimulus, check_capture, default_config, load_code, write_vectors
+from agsms.errors import naming_flags
 from matrix_samples import as_bytes
 
 CODE = load_code("ccsds-256")
@@ -44,7 +45,10 @@ class Bench:
     def check(self, content, **options):
         self.path.write_bytes(as_bytes(content))
         self.warnings = []
-        self.results = check_capture(self.vectors, self.path, warn=self.warnings.append, **options)
+        with naming_flags():
+            self.results = check_capture(
+                self.vectors, self.path, warn=self.warnings.append, **options
+            )
         return next((result for result in self.results if not result.match), self.results[0])
 
 

@@ -65,7 +65,7 @@ def test_every_format(kind, read):
 @pytest.mark.parametrize("kind", BASES)
 def test_base_matrices(kind, read):
     assert read(BASES[kind], z=Z).fingerprint == FINGERPRINT
-    assert bool(read.warnings) == ("transposed" in kind or "remark" in kind)
+    assert bool(read.warnings) == ("transposed" in kind)
     with pytest.raises(InputError, match="--z"):
         read(BASES[kind])
 

@@ -184,7 +184,7 @@ def test_a_dvb_table(text, read):
         (table(BASE).replace("4", "NaN"), {"z": Z}, "both -1 and NaN"),
         ("1,2,3\n4,,5\n", {"matrix_format": "row-lists"}, "line 2: an index is blank"),
         (table(BASE) + "Rate 2/3\n" + table(BASE), {"z": Z}, "line 4: .*go on at line 5"),
-        (f"H = {H.tolist()}\nG = [1 1]\n", {}, "line 2: a second table"),
+        (f"H = {H.tolist()}\nG = [1 1; 0 1]\n", {}, r"H \(15x30\), G \(2x2\). Name one"),
         (f"H = {H.tolist()}"[:-94], {}, "truncated"),
         ("[" * 100 + "1", {}, "nested too deeply"),
         (table(H, "") + "l" + "0" * (N - 1), {}, "line 16: 1 entries"),

@@ -73,7 +73,7 @@ def test_away_from_its_manifest_a_file_needs_its_layout(tmp_path):
         path = shutil.copy(tmp_path / "set" / name, tmp_path)
         options = {}
         if name.startswith("llr"):
-            with pytest.raises(InputError, match=r"--input-|--llr-format"):
+            with pytest.raises(InputError, match=r"word_bits|lane_order|format"):
                 LlrFile(path, warn=lambda message: None, format=named.get(name)).words(CODE, CONFIG)
             options = layout | {"format": named.get(name), "bus_width": 40}
         assert np.array_equal(read_back(path, **options), VALUES), name
@@ -98,5 +98,5 @@ def test_the_manifest_knows_a_file_by_its_content(tmp_path):
         assert LlrFile(path).words(CODE, CONFIG).ravel().tolist() == [0, *VALUES.ravel()[1:]]
     with pytest.raises(InputError, match="set's bits, not its LLRs"):
         read_back(tmp_path / "bits.mem")
-    with pytest.raises(InputError, match=r"code ccsds-128.*--code"):
+    with pytest.raises(InputError, match=r"code ccsds-128.*with code"):
         read_back(tmp_path / "copy", load_code("ccsds-256"))

@@ -6,6 +6,7 @@ import pytest
 import scipy.io
 
 from agsms import InputError, LlrFile, default_config, load_code, quantize
+from agsms.errors import naming_flags
 from agsms.llr import file as llr_file
 from matrix_samples import as_bytes, saved, table
 
@@ -22,7 +23,8 @@ def read(tmp_path):
     def load(content, code=CODE, **options):
         (path := tmp_path / "frames.dat").write_bytes(as_bytes(content))
         file = LlrFile(path, warn=load.warnings.append, **options)
-        return (file.words if options.get("quantized") else file.read)(code, CONFIG)
+        with naming_flags():
+            return (file.words if options.get("quantized") else file.read)(code, CONFIG)
 
     load.warnings = []
     return load

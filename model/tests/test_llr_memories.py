@@ -14,10 +14,11 @@ from agsms import (
     make_frames,
     quantize,
 )
+from agsms.errors import naming_flags
 from agsms.llr import file as llr_file
 from agsms.llr.evidence import CONFIRMED, PROVED, agreement
-from agsms.llr.formats import FORMATS
 from agsms.llr.options import CHOICES
+from agsms.llr.registry import FORMATS
 from command_line import records, refusal
 from matrix_samples import as_bytes, saved, table
 
@@ -35,7 +36,8 @@ def read(tmp_path):
     def load(content, code=CODE, config=CONFIG, **options):
         (path := tmp_path / "frames.dat").write_bytes(as_bytes(content))
         load.warnings = []
-        return LlrFile(path, warn=load.warnings.append, **options).words(code, config)
+        with naming_flags():
+            return LlrFile(path, warn=load.warnings.append, **options).words(code, config)
 
     return load
 
@@ -265,7 +267,7 @@ def test_frames_that_keep_their_fillers(read):
         assert np.array_equal(read(content, code, quantized=True), frames)
     # Five frames with fillers are as long as six without.
     five = table(np.resize(sent, (480, 1)))
-    with pytest.raises(InputError, match="--llr-length 80 or --llr-length 96"):
+    with pytest.raises(InputError, match=r"--llr-length 80.*--llr-length 96"):
         read(five, code, quantized=True)
     assert np.array_equal(read(five, code, quantized=True, length=96)[:3], frames)
     six = np.resize(np.delete(sent, range(16, 32), axis=1), (480, 1))

@@ -11,6 +11,7 @@ from agsms import InputError
 from agsms.cli.main import main
 from agsms.files.analyser_streams import Probes
 from agsms.files.analyser_table import open_table
+from agsms.files.source import InputFile
 from support import reference_data
 
 FOLDER = Path(__file__).parent / "data" / "llr_and_capture_files"
@@ -64,14 +65,17 @@ def test_these_are_all_such_cases_of_the_reference_data():
 
 def beats(file, column=None, when=()):
     path = reference_data("user_files/layouts") / file
-    with path.open("rb") as stream, open_table(stream, file) as table:
-        probes = Probes(table, lambda message: None)
+    with (
+        path.open("rb") as stream,
+        open_table(InputFile(name=file, file=stream, report=print)) as table,
+    ):
+        probes = Probes(table)
         found = probes.stream(probes.data(column, "bits", 32, "--column"), when, "--when")
         return found, list(probes.beats(found, 32))
 
 
 def test_a_real_system_ila_names_its_slots_after_their_interfaces():
-    with pytest.raises(InputError, match="--column"):
+    with pytest.raises(InputError, match="with column"):
         beats("system_ila.csv")
     stream, values = beats("system_ila.csv", "axi_dma_0")
     assert [str(c).rpartition("/")[2] for c in stream.conditions] == [

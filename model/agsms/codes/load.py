@@ -1,6 +1,5 @@
 """From a name, a file or an array to a `Code`."""
 
-import dataclasses
 import os
 import warnings
 from collections.abc import Iterable
@@ -9,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, choose, require_integer, suggestion
+from ..errors import InputError, argument, choose, require_integer, suggestion
+from ..files.source import with_arguments
 from ..files.text import Warn, input_name, open_input
 from .code import Code
-from .formats.matrices import array_content
-from .formats.reading import Ones, Reading
+from .formats.binary import array_content
 from .formats.registry import FORMATS, read_ones
-from .formats.rows import table_rows
-from .formats.source import MatrixSource
+from .formats.source import MatrixSource, Ones
 from .limits import MAX_NODES
 from .pattern import parse_columns
 from .standards import builtin_code, builtin_names, is_builtin
@@ -61,32 +59,31 @@ def load_code(
         if transpose:
             raise InputError(f"{source} is built in, and cannot be transposed.")
         if matrix_format or first_index is not None:
-            raise InputError(f"{source} is built in: leave --matrix-format and --first-index out.")
+            raise InputError(
+                source
+                + with_arguments(" is built in: leave --matrix-format and --first-index out.")
+            )
     else:
-        remarks: list[str] = []
-        reading = Reading(
+        matrix = MatrixSource(
             name="the matrix",
-            warn=remarks.append,
+            report=warn,
             matrix_format=matrix_format,
             z=z,
             length=length,
             first_index=first_index,
             variable=variable,
         )
-        ones, name = _read(source, transpose, reading)
+        ones, name = _read(source, transpose, matrix)
         code = Code.from_edges(ones.rows, ones.columns, n=ones.n, m=ones.m, name=name)
         code = code.with_pattern(punctured=ones.punctured)
         z = ones.z or z
-        # Telling the format takes several passes, and each finds the same remarks.
-        for remark in dict.fromkeys(remarks):
-            warn(remark)
     if z is not None and code.z % z:
         raise InputError(
             f"{code.name} is not a base matrix, and its circulant size is {code.z}, not {z}. "
-            "Leave --z out."
+            f"Leave {argument('z')} out."
         )
     if length not in (None, code.n):
-        raise InputError(f"{code.name} has {code.n} columns, but --length is {length}.")
+        raise InputError(f"{code.name} has {code.n} columns, but {argument('length')} is {length}.")
     punctured = code.punctured if puncture is None else puncture
     return code.with_pattern(
         punctured=_columns("puncture", punctured, code, z),
@@ -94,43 +91,38 @@ def load_code(
     )
 
 
-def _read(source: Any, transpose: bool | None, reading: Reading) -> tuple[Ones, str]:
-    if not isinstance(source, str | os.PathLike):
-        ones = read_ones(array_content(source, reading))
+def _read(given: Any, transpose: bool | None, source: MatrixSource) -> tuple[Ones, str]:
+    if not isinstance(given, str | os.PathLike):
+        ones = read_ones(array_content(given, source))
         return _transposed(ones) if transpose else ones, "matrix"
-    if source != "-" and not Path(source).exists():
-        close = suggestion(str(source).lower(), builtin_names())
+    if given != "-" and not Path(given).exists():
+        close = suggestion(str(given).lower(), builtin_names())
         raise InputError(
-            f"{source}: no such built-in code or file.{close or ' See: agsms code list'}"
+            f"{given}: no such built-in code or file.{close or ' See: agsms code list'}"
         )
-    reading = dataclasses.replace(reading, name=input_name(Path(source)))
-    with open_input(Path(source)) as stream:
-        ones = read_ones(MatrixSource(reading, lambda: table_rows(stream, reading), stream))
-    if transpose is None:
-        transpose = _seems_transposed(ones, reading)
-    name = os.fsencode(Path(reading.name).name).decode(errors="replace")
+    source.name = input_name(Path(given))
+    name = os.fsencode(Path(source.name).name).decode(errors="replace")
+    with open_input(Path(given)) as source.file:
+        ones = read_ones(source)
+    if transpose is None and not ones.punctured:
+        transpose = _seems_transposed(ones, source)
     return _transposed(ones) if transpose else ones, name
 
 
-def _seems_transposed(ones: Ones, reading: Reading) -> bool:
-    if ones.punctured:
-        return False
+def _seems_transposed(ones: Ones, source: MatrixSource) -> bool:
+    as_it_is, transposed = (
+        {"--no-transpose": "it holds H"},
+        {"--transpose": "it holds H transposed"},
+    )
     if ones.m > ones.n:
-        reading.warn(
-            f"{reading.name}: as it stands it has {ones.m} rows and {ones.n} columns, so it is "
-            f"read transposed, with N = {ones.m}. --transpose confirms that; --no-transpose "
-            "takes it as it stands."
-        )
+        source.assume(f"it has {ones.m} rows and only {ones.n} columns", transposed | as_it_is)
     elif ones.m == ones.n and ones.either_way:
-        reading.warn(
-            f"{reading.name}: a square alist can be read two ways. Its first lists are taken as "
-            "columns: --no-transpose confirms that; --transpose takes them as rows."
-        )
+        source.assume("a square alist can be read in two ways", as_it_is | transposed)
     return ones.m > ones.n
 
 
 def _transposed(ones: Ones) -> Ones:
-    """Of a base matrix only the table is transposed: its shifts keep their direction."""
+    """H transposed. In a base matrix the blocks change places, but keep their shifts."""
     z = ones.z or 1
     (block_row, row), (block_column, column) = np.divmod(ones.rows, z), np.divmod(ones.columns, z)
     return Ones(block_column * z + row, block_row * z + column, ones.n, ones.m, ones.z)
@@ -142,4 +134,4 @@ def _columns(option: str, columns: ColumnChoice, code: Code, z: int | None) -> I
     try:
         return parse_columns(columns, n=code.n, z=z or code.z)
     except InputError as error:
-        raise InputError(f"--{option}: {error}") from error
+        raise InputError(f"{argument(option)}:  {error}") from error

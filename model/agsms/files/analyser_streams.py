@@ -1,15 +1,16 @@
-"""One stream of an analyser's export: its probes, and the beats that were transferred."""
+"""Finding a stream's data, valid and ready among a capture's probes, and reading its beats."""
 
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, NoReturn
 
-from ..errors import InputError, suggestion
-from .analyser_table import BIT_RANGE, Probe, ProbeTable, SampleRow, joined, probes_of
-from .text import Warn
+from ..errors import suggestion
+from .analyser_table import BIT_RANGE, Probe, ProbeTable, joined, probes_of
+from .tokens import Row
 
-# What probes' names say: which carries a stream's data, and which are its valid and ready.
+#: In place of a probe, says that every sample is a transfer.
+ALWAYS = "always"
 
 #: What our ports call each stream.
 _PORTS = {"llr": "llr", "bits": "bits", "sent": "bits", "posterior": "soft", "status": "status"}
@@ -17,9 +18,11 @@ _ROLES = {"vld": "valid", "rdy": "ready"}
 _ROLE = re.compile(
     r"t?(data|vld|rdy|ready)|t?(?<!in)(valid)|(?<![a-z])t(last|keep|strb|user|id|dest)"
 )
-#: What synthesis adds to a net's name, and the start of data_valid.
+#: Parts of a name that do not identify a port: synthesis adds ibuf, and data_valid has data.
 _IDLE_PARTS = ("ibuf", "obuf", "data")
 _OPPOSITE = {"i": "o", "o": "i"}
+_CLOCK = re.compile("clk|clock")
+_LISTED_PROBES = 40
 
 
 def role(probe: Probe) -> str | None:
@@ -29,7 +32,7 @@ def role(probe: Probe) -> str | None:
 
 
 def stream_of(probe: Probe) -> str | None:
-    """The port of ours that a probe is named after."""
+    """The port of our core that a probe is named after, if any."""
     for text in (probe.leaf, probe.path):
         named = [(text.rfind(port), port) for port in _PORTS.values() if port in text]
         if named:
@@ -60,11 +63,11 @@ def status_candidates(probes: Sequence[Probe], data: Probe, bits: int) -> list[P
     """The probes that could carry the status of the decoder that `data` comes from."""
     named = [p for p in probes if p != data and stream_of(p) == "status"]
     found = [p for p in named if role(p) == "data"]
-    # Without a valid of its own, a bus that is only called status is some register.
+    # A bus that is called status but has no valid of its own is a register, not our stream.
     plain = [p for p in named if role(p) is None and p.bits == bits]
     found = found or [p for p in plain if handshake_candidates(probes, p, "valid")[1]]
-    twins = [p for p in found if p.leaf == data.leaf.replace("bits", "status")] or found
-    return [p for p in twins if p.path == data.path] or twins
+    alike = [p for p in found if p.leaf == data.leaf.replace("bits", "status")] or found
+    return [p for p in alike if p.path == data.path] or alike
 
 
 def handshake_candidates(
@@ -72,7 +75,8 @@ def handshake_candidates(
 ) -> tuple[list[Probe], bool]:
     """The probes that could be the valid, ready or keep of `data`, and if their names say so.
 
-    The closest likeness of names wins. A probe that is as like another bus belongs to that one.
+    Names are compared by ever looser rules, and the first rule that finds a probe decides. A probe
+    that a stricter rule gave to another bus is no longer a candidate.
     """
     signals = [p for p in probes if role(p) == signal and (p.bits <= 1 or signal == "keep")]
     rivals = [p for p in probes if role(p) == "data" and not set(p.pieces) & set(data.pieces)]
@@ -93,12 +97,12 @@ def handshake_candidates(
 
 
 def _role_in(leaf: str) -> re.Match[str] | None:
-    """The last role counts: axis_data_fifo_0_m_axis_tvalid is a valid."""
+    """The last role in a name. For example, axis_data_fifo_0_m_axis_tvalid is a valid."""
     return [None, *_ROLE.finditer(leaf)][-1]
 
 
 def _port(probe: Probe, *, mirrored: bool = False) -> list[str]:
-    """The parts of a name that a port's signals share. A ready's direction is `mirrored`."""
+    """The parts of a name that a port's signals share. `mirrored` swaps i and o, for a ready."""
     leaf = probe.leaf
     if found := _role_in(leaf):
         leaf = f"{leaf[: found.start()]} {leaf[found.end() :]}"
@@ -107,7 +111,7 @@ def _port(probe: Probe, *, mirrored: bool = False) -> list[str]:
 
 
 def _ends_alike(one: list[str], other: list[str]) -> bool:
-    """One name with a prefix, or with the number that synthesis adds to a net's second name."""
+    """Whether two names differ only by a prefix, or by a number that synthesis appended."""
     short, long = sorted([one, other], key=len)
     numbered = len(long) == len(short) + 1 and long[:-1] == short and long[-1].isdigit()
     return numbered or (bool(short) and long[-len(short) :] == short)
@@ -117,13 +121,6 @@ def _opposed(one: list[str], other: list[str]) -> bool:
     """Whether one is an input port and the other an output port."""
     ways = [{"s", "in", "din", "input"}, {"m", "out", "dout", "output"}]
     return any(set(one) & a and set(other) & b for a, b in (ways, ways[::-1]))
-
-
-#: In place of a probe, says that every sample is a transfer.
-ALWAYS = "always"
-
-_CLOCK = re.compile("clk|clock")
-_LISTED_PROBES = 40
 
 
 class Condition(NamedTuple):
@@ -150,11 +147,11 @@ class ProbedStream(NamedTuple):
 
 
 class Probes:
-    """The probes of one capture. Each method takes the flag that would settle a doubt."""
+    """The probes of one capture. A method's `flag` is named when it cannot find a probe."""
 
-    def __init__(self, table: ProbeTable, warn: Warn, radix: str | None = None) -> None:
+    def __init__(self, table: ProbeTable, radix: str | None = None) -> None:
         """`radix` is that of the columns whose radix the file does not state."""
-        self._table, self._warn, self._radix = table, warn, radix
+        self._table, self.source, self._radix = table, table.source, radix
         self._probes = probes_of(table)
 
     def data(self, wanted: str | None, stream: str, bits: int, flag: str) -> Probe:
@@ -190,10 +187,9 @@ class Probes:
             unsure += () if sure else (signal,)
         stream = ProbedStream(data, [*conditions, *self._clock()], unsure)
         if unsure:
-            self._warn(
-                f"{self._table.name}: no probe is named as the {' or '.join(unsure)} of "
-                f"{data.name}, so the beats are {stream}. {flag} names the probes that are high "
-                f"on a transfer, or '{ALWAYS}'."
+            self.source.warn(
+                f"no probe is named as the {' or '.join(unsure)} of {data.name}, so the beats are "
+                f"{stream}. {flag} names the probes that are high on a transfer, or '{ALWAYS}'."
             )
         return stream
 
@@ -208,15 +204,26 @@ class Probes:
 
     def beats(self, stream: ProbedStream, bits: int) -> Iterator[int]:
         """The data of each transfer. It has `bits` bits if its name gives no range."""
-        # The radixes come first: finding one may take a pass of its own over the file.
-        data = _Reader(self._table, stream.data, bits, self._radixes(stream.data))
-        conditions = [
-            (_Reader(self._table, probe, 1, self._radixes(probe)), high)
-            for probe, high in stream.conditions
-        ]
+        # The radixes come first, because finding one may take a pass of its own over the file.
+        radixes = self._radixes(stream.data)
+        for probe, _ in stream.conditions:
+            radixes |= self._radixes(probe)
         for row in self._table.rows():
-            if all(bool(reader.value(row)) == high for reader, high in conditions):
-                yield data.value(row)
+            if all(bool(self._value(row, p, 1, radixes)) == high for p, high in stream.conditions):
+                yield self._value(row, stream.data, bits, radixes)
+
+    def _value(self, row: Row, probe: Probe, usual_bits: int, radixes: dict[int, str]) -> int:
+        """Put a probe's value together from the cells of a row."""
+        table, width, copy = self._table, probe.bits or usual_bits, probe.copy
+        whole = sum(
+            table.value(row, at, radixes[at], bits or width) << low
+            for at, low, bits in probe.pieces
+        )
+        value = whole >> probe.low & (1 << width) - 1
+        if copy is not None and table.value(row, copy, table.radixes[copy], width) != value:
+            cause = f"{probe.name} differs from the columns of its bits. Export the capture again."
+            raise self.source.error_at(row.line, cause)
+        return value
 
     def _radixes(self, probe: Probe) -> dict[int, str]:
         radixes = {}
@@ -226,21 +233,17 @@ class Probes:
                 radix = "HEX"
             radix = radix or self._radix or self._table.shown_radix(column, bits)
             if radix is None:
-                self._warn(
-                    f"{self._table.name}: states no radix for {self._table.columns[column]}, "
-                    "so it is read as hexadecimal."
-                )
+                name = self._table.columns[column]
+                self.source.warn(f"states no radix for {name}, so it is read as hexadecimal.")
             radixes[column] = radix or "HEX"
         return radixes
 
     def _named(self, wanted: str, flag: str) -> Probe:
-        """By a part of its name. A range picks bits, and commas join probes, highest first."""
+        """Find a probe by part of its name. A range picks bits, and commas join probes."""
         if "," in wanted:
             parts = [self._named(part.strip(), flag) for part in reversed(wanted.split(","))]
             if any(sum(piece.bits for piece in part.pieces) != part.bits for part in parts):
-                raise InputError(
-                    f"{self._table.name}: {flag} joins whole columns, not bits of them."
-                )
+                raise self.source.error(f"{flag} joins whole columns, not bits of them.")
             return joined(parts)
         stem, chosen = BIT_RANGE.sub("", wanted), BIT_RANGE.search(wanted)
         found = self._matching(wanted, stem)
@@ -259,7 +262,7 @@ class Probes:
         low, high = sorted([int(chosen[1]), int(chosen[2] or chosen[1])])
         probe = found[0]
         if not probe.low <= low <= high < probe.low + probe.bits:
-            raise InputError(f"{self._table.name}: {probe.name} has no bits {chosen[0].strip()}.")
+            raise self.source.error(f"{probe.name} has no bits {chosen[0].strip()}.")
         pieces = tuple(p for p in probe.pieces if p.low <= high and low < p.low + p.bits)
         name = BIT_RANGE.sub("", self._table.columns[pieces[0].column]) + chosen[0]
         return probe._replace(name=name, pieces=pieces, low=low, bits=high - low + 1, copy=None)
@@ -288,7 +291,7 @@ class Probes:
         clocks = [p for p in self._probes if p.bits <= 1 and _CLOCK.search(p.leaf)]
         for clock in clocks if self._table.signaltap else ():
             column, changes_at = clock.pieces[0].column, set()
-            for (_, old), (_, new) in itertools.pairwise(self._table.first_rows()):
+            for (_, old, _), (_, new, _) in itertools.pairwise(self._table.first_rows()):
                 if {old[column], new[column]} != {"0", "1"}:
                     break
                 if old[1:column] + old[column + 1 :] != new[1:column] + new[column + 1 :]:
@@ -301,27 +304,4 @@ class Probes:
     def _ask(self, question: str, flag: str, probes: Sequence[Probe]) -> NoReturn:
         names = [probe.name for probe in probes[:_LISTED_PROBES]]
         listed = ", ".join(names + ["..."] * (len(probes) > _LISTED_PROBES))
-        raise InputError(f"{self._table.name}: {question} Name one of these with {flag}: {listed}.")
-
-
-class _Reader:
-    """Puts a probe's value together from the cells of a row."""
-
-    def __init__(self, table: ProbeTable, probe: Probe, bits: int, radixes: dict[int, str]) -> None:
-        self._table, self._probe, self._radixes = table, probe, radixes
-        self._bits = probe.bits or bits
-
-    def value(self, row: SampleRow) -> int:
-        table, probe = self._table, self._probe
-        whole = sum(
-            table.value(row, column, self._radixes[column], bits or self._bits) << low
-            for column, low, bits in probe.pieces
-        )
-        value = whole >> probe.low & (1 << self._bits) - 1
-        copy = probe.copy
-        if copy is not None and table.value(row, copy, table.radixes[copy], self._bits) != value:
-            raise InputError(
-                f"{table.name}, line {row.number}: {probe.name} differs from the columns of its "
-                "bits. Export the capture again."
-            )
-        return value
+        raise self.source.error(f"{question} Name one of these with {flag}: {listed}.")

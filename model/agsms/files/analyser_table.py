@@ -1,18 +1,19 @@
 """A logic analyser's export as a table of samples, and the probes that its columns form."""
 
 import csv
+import dataclasses
 import itertools
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
-from ..errors import InputError, plural
-from .text import Line, head, head_text, is_text, quoted, spooled, stream_size, text_lines
-
-# An analyser's export as a table: a column for each probe, and a row for each clock cycle.
+from ..errors import plural
+from .arrays import library_errors, zip_members
+from .source import InputFile
+from .text import Line, quoted, spooled, stream_size
+from .tokens import Row
 
 #: The bits of a bus, as Vivado (``[7:0]``) and Quartus (``[7..0]``) write them, or one bit.
 BIT_RANGE = re.compile(r"\s*\[(\d{1,6})(?:(?::|\.\.)(\d{1,6}))?\]$")
@@ -26,26 +27,10 @@ _ANY_NAME = re.compile("[g-wy]", re.IGNORECASE)
 _DIGITS = re.compile(r"-?(?:0x)?[0-9a-f][0-9a-f_]*", re.IGNORECASE)
 _ARCHIVED_TABLE = "waveform.csv"
 _MAX_ARCHIVED_BYTES = 1 << 30
-_ZIP_ERRORS = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    KeyError,
-    ValueError,
-    RuntimeError,
-    OSError,
-)
 _TITLE_LINES = 20
 _SAMPLE_CHARACTERS = 1 << 22
-#: So many different hexadecimal values have a letter among them.
+#: With this many distinct values, hexadecimal data would contain a letter.
 _SURELY_DECIMAL = 24
-
-
-class SampleRow(NamedTuple):
-    """The cells of one line."""
-
-    number: int
-    cells: list[str]
 
 
 class DeclaredBus(NamedTuple):
@@ -55,48 +40,45 @@ class DeclaredBus(NamedTuple):
     radix: str | None
 
 
-def is_ila_archive(stream: IO[bytes]) -> bool:
-    """Whether `stream` is a zip file with the members of Vivado's ``.ila``."""
-    if head(stream).startswith(b"PK\x03\x04"):
-        with suppress(*_ZIP_ERRORS):
-            return bool({_ARCHIVED_TABLE, "waveform.dmp"} & set(zipfile.ZipFile(stream).namelist()))
-    return False
+def is_analyser_file(source: InputFile) -> bool:
+    """Whether the content shows the file to be an analyser's export."""
+    return _is_ila_archive(source) or bool(_header(source))
 
 
-def is_analyser_file(stream: IO[bytes], name: str) -> bool:
-    """Whether the content shows `stream` to be an analyser's export."""
-    return is_ila_archive(stream) or (is_text(head(stream)) and bool(_header(stream, name)))
+def _is_ila_archive(source: InputFile) -> bool:
+    return bool({_ARCHIVED_TABLE, "waveform.dmp"} & zip_members(source))
 
 
 @contextmanager
-def open_table(stream: IO[bytes], name: str, *, named: bool = False) -> Iterator["ProbeTable"]:
+def open_table(source: InputFile, *, named: bool = False) -> Iterator["ProbeTable"]:
     """The table of a CSV file, or the one inside an ``.ila`` archive.
 
     If the user `named` the format or a probe, the probes may have any names.
     """
     with ExitStack() as stack:
-        if is_ila_archive(stream):
-            try:
-                member = stack.enter_context(zipfile.ZipFile(stream).open(_ARCHIVED_TABLE))
-                stream = stack.enter_context(spooled(member, _MAX_ARCHIVED_BYTES))
-            except _ZIP_ERRORS as error:
-                raise InputError(
-                    f"{name}: cannot unpack its {_ARCHIVED_TABLE} ({error}). "
-                    "Export the capture as CSV, with write_hw_ila_data -csv_file."
-                ) from error
-            if stream_size(stream) > _MAX_ARCHIVED_BYTES:
-                raise InputError(f"{name}: unpacks to over {_MAX_ARCHIVED_BYTES >> 20:,} MiB.")
-        yield ProbeTable(stream, name, named)
+        if _is_ila_archive(source):
+            if _ARCHIVED_TABLE not in zip_members(source):
+                raise source.error(
+                    f"has no {_ARCHIVED_TABLE}. Export it with write_hw_ila_data -csv_file."
+                )
+            with library_errors(source, ".ila"):
+                member = stack.enter_context(zipfile.ZipFile(source.stream).open(_ARCHIVED_TABLE))
+                source = dataclasses.replace(
+                    source, file=stack.enter_context(spooled(member, _MAX_ARCHIVED_BYTES))
+                )
+            if stream_size(source.file) > _MAX_ARCHIVED_BYTES:
+                raise source.error(f"unpacks to over {_MAX_ARCHIVED_BYTES >> 20:,} MiB.")
+        yield ProbeTable(source, named)
 
 
 class ProbeTable:
-    """The columns and rows of one export."""
+    """One export: a column for each probe or piece of one, and a row for each clock cycle."""
 
-    def __init__(self, stream: IO[bytes], name: str, named: bool) -> None:
-        header = _header(stream, name) or (_header(stream, name, _ANY_NAME) if named else None)
+    def __init__(self, source: InputFile, named: bool) -> None:
+        header = _header(source) or (_header(source, _ANY_NAME) if named else None)
         if not header:
-            raise InputError(f"{name}: not an ILA or SignalTap capture: it has no row of probes.")
-        self.name, self._stream, self._last_header = name, stream, header.number
+            raise source.error("not a logic analyser's capture: it has no row of probes.")
+        self.source, self._last_header = source, header.number
         self._delimiter = _delimiter(header.text)
         self.columns = self._cells(header)
         times = [at for at, name in enumerate(self.columns) if name.lower().startswith("time unit")]
@@ -108,25 +90,24 @@ class ProbeTable:
             for column, name in enumerate(self.columns)
             if name in self.groups and (radix := self.groups[name].radix)
         }
-        first = next(self.rows(), SampleRow(0, [""]))
+        first = next(self.rows(), Row(0, [""]))
         radixes = [cell.upper().rpartition(" ")[2] for cell in first.cells]
         if "radix" in first.cells[0].lower() or set(radixes) & set(_BASES):
-            self._last_header, self.radixes = first.number, dict(enumerate(radixes))
+            self._last_header, self.radixes = first.line, dict(enumerate(radixes))
 
-    def rows(self) -> Iterator[SampleRow]:
+    def rows(self) -> Iterator[Row]:
         """Every sample."""
-        for line in itertools.islice(text_lines(self._stream, self.name), self._last_header, None):
+        for line in itertools.islice(self.source.lines(), self._last_header, None):
             cells = self._cells(line)
             if not any(cells) or line.text.startswith(("#", "```")):
                 continue
             if len(cells) != len(self.columns):
                 cause = "truncated" if len(cells) < len(self.columns) else "not one sample"
-                raise InputError(
-                    f"{self.name}, line {line.number}: {cause}: "
-                    f"{len(cells)} of {len(self.columns)} columns."
+                raise self.source.error_at(
+                    line.number, f"{cause}: {len(cells)} of {len(self.columns)} columns."
                 )
             if not (self.signaltap and self._is_gap(cells)):
-                yield SampleRow(line.number, cells)
+                yield Row(line.number, cells)
 
     def _is_gap(self, cells: list[str]) -> bool:
         """SignalTap writes X for every probe where it took no sample, as at time 0."""
@@ -134,7 +115,7 @@ class ProbeTable:
         unknown = sum(bool(value) and not value.strip("X") for value in values)
         return 2 * unknown > len(values) and not {"0", "1"} & set(values)
 
-    def first_rows(self) -> Iterator[SampleRow]:
+    def first_rows(self) -> Iterator[Row]:
         """Enough samples to judge a column by."""
         return itertools.islice(self.rows(), _SAMPLE_CHARACTERS // (8 * len(self.columns)) + 1)
 
@@ -155,7 +136,7 @@ class ProbeTable:
             return "HEX"
         return "UNSIGNED" if len(cells) >= _SURELY_DECIMAL else None
 
-    def value(self, row: SampleRow, column: int, radix: str, bits: int) -> int:
+    def value(self, row: Row, column: int, radix: str, bits: int) -> int:
         """The bits of one cell, as an unsigned number."""
         cell = row.cells[column]
         try:
@@ -164,15 +145,16 @@ class ProbeTable:
             value = 1 << bits
         if not -(1 << bits - 1) * (radix == "SIGNED") <= value < 1 << bits:
             unknown = re.fullmatch("[0-9a-f]*[xzu][0-9a-fxzu]*", cell, re.IGNORECASE)
-            raise InputError(
-                f"{self.name}, line {row.number}: {quoted(cell)} is not a {radix} value of "
+            raise self.source.error_at(
+                row.line,
+                f" {quoted(cell)} is not a {radix} value of "
                 f"{self.columns[column]}, which has {bits} {plural(bits, 'bit')}. "
-                + ("It has unknown digits." if unknown else "Export the capture again, in HEX.")
+                + ("It has unknown digits." if unknown else "Export the capture again, in HEX."),
             )
         return value % (1 << bits)
 
     def _groups(self) -> Iterator[tuple[str, DeclaredBus]]:
-        for line in itertools.islice(text_lines(self._stream, self.name), self._last_header - 1):
+        for line in itertools.islice(self.source.lines(), self._last_header - 1):
             cells = self._cells(line)
             if len(cells) > 2 and cells[0].endswith("="):
                 radix = _RADIX_NAMES.get(cells[-1][:3].upper())
@@ -182,15 +164,15 @@ class ProbeTable:
         try:
             return _cells(line.text, self._delimiter)
         except csv.Error as error:
-            raise InputError(f"{self.name}, line {line.number}: {error}") from error
+            raise self.source.error_at(line.number, str(error)) from error
 
 
-def _header(stream: IO[bytes], name: str, bus: re.Pattern[str] = _BUS_NAME) -> Line | None:
-    """The row of probe names: a tool's own, or names of buses over a row of as many cells."""
-    start = head_text(stream)
+def _header(source: InputFile, bus: re.Pattern[str] = _BUS_NAME) -> Line | None:
+    """The row of probe names: a known tool's, or one that names a bus and has a sample below it."""
+    start = source.start_text
     if not (bus.search(start) or "time unit:" in start or "sample in " in start):
         return None
-    lines = text_lines(stream, name)
+    lines = source.lines()
     # SignalTap declares its buses first, however many they are.
     kept = (
         line
@@ -258,7 +240,7 @@ class Probe(NamedTuple):
     path: str
     leaf: str
     pieces: tuple[Piece, ...]
-    #: The bits of the pieces that it takes; none is given where no name has a range.
+    #: The lowest bit that it takes of the pieces, and how many. 0 bits means an unknown width.
     low: int
     bits: int
     #: A column that holds the whole value again.
@@ -266,7 +248,7 @@ class Probe(NamedTuple):
 
 
 def probes_of(table: ProbeTable) -> list[Probe]:
-    """Every probe, with the pieces of each bus joined."""
+    """Every probe. Vivado splits a bus over columns and renames the pieces, so they are joined."""
     slots = {m[1]: m[2].lower() for name in table.columns if (m := _INTERFACE.match(name))}
     columns = {
         column: _single(column, name, slots)
@@ -291,7 +273,7 @@ def probes_of(table: ProbeTable) -> list[Probe]:
 
 
 def joined(parts: Iterable[Probe]) -> Probe:
-    """One probe of `parts`, which take all bits of their pieces and are given from the low end."""
+    """Join whole probes into one bus. The first of `parts` gives the lowest bits."""
     parts = list(parts)
     pieces: list[Piece] = []
     low = parts[0].low

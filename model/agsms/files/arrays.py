@@ -7,26 +7,24 @@ import struct
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, suggestion
-from .text import head
+from ..errors import InputError
+from .source import InputFile
 
-# The numeric arrays of a level 5 MAT-file, in structs and cells too, checked for SciPy.
-#
-# SciPy's compiled reader trusts the file's tags, and a damaged one crashes the interpreter. So it
-# is given one checked array at a time.
+#: The most memory that one array of these files may take.
+MAX_ARRAY_BYTES = 1 << 30
+NPY_MAGIC = b"\x93NUMPY"
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
-#: What `MatFile.extract` calls its array.
-EXTRACTED = "x"
-
+# The layout of a level 5 MAT-file.
 _HEADER_BYTES = 128
-#: An array's flags, shape and name fit this.
+#: This many bytes are enough for an array's flags, shape and name.
 _DESCRIPTION_BYTES = 1024
 _INT8, _MATRIX, _COMPRESSED = 1, 14, 15
 #: The integer, floating-point and UTF-8 data types.
@@ -37,15 +35,14 @@ _CLASS_BYTES = {_SPARSE: 0, 6: 8, 7: 4, 8: 1, 9: 1, 10: 2, 11: 2, 12: 4, 13: 4, 
 _COMPLEX_FLAG = 0x800
 
 
-class MatArray(NamedTuple):
-    """Where a numeric array is. Its name is as MATLAB writes it: ``code.H``, ``runs{2}``."""
+class Variable(NamedTuple):
+    """An array that a file describes. Nothing of it is in memory until `load` is called."""
 
-    name: str
     shape: tuple[int, ...]
+    #: The bytes that it will take.
     size: int
-    #: The variable's place in the file, and the array's number among the variable's arrays.
-    offset: int
-    number: int
+    #: Returns a NumPy array or a SciPy sparse one.
+    load: Callable[[], Any]
 
 
 class _Part(NamedTuple):
@@ -53,18 +50,21 @@ class _Part(NamedTuple):
     data: memoryview
 
 
-class MatFile:
-    """A level 5 file, of which no variable is unpacked to more than `limit` bytes."""
+class _MatFile:
+    """The numeric arrays of a level 5 MAT-file, also those in structs and cells.
 
-    def __init__(self, stream: IO[bytes], limit: int) -> None:
-        stream.seek(0)
-        self._stream, self._limit, self._header = stream, limit, stream.read(_HEADER_BYTES)
+    SciPy's compiled reader trusts the file's tags, and a damaged one crashes the interpreter. So it
+    is given one checked array at a time.
+    """
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream, self._header = stream, stream.read(_HEADER_BYTES)
         if self._header[_HEADER_BYTES - 2 :] not in (b"IM", b"MI"):
             raise ValueError("its header is not whole")
         self._order = "<" if self._header.endswith(b"IM") else ">"
 
-    def arrays(self) -> Iterator[MatArray]:
-        """Every numeric array."""
+    def variables(self) -> Iterator[tuple[str, Variable]]:
+        """Every numeric array, named as MATLAB writes it: ``code.H``, ``runs{2}``."""
         offset, end = _HEADER_BYTES, self._stream.seek(0, io.SEEK_END)
         while offset < end:
             body, following = self._variable(offset, whole=False)
@@ -75,30 +75,32 @@ class MatFile:
                 size = math.prod(shape) * _CLASS_BYTES[self._class(array)]
                 # The variable without a name holds the insides of MATLAB's objects.
                 if name:
-                    yield MatArray(name, shape, size, offset, number)
+                    yield name, Variable(shape, size, partial(self._load, offset, number))
             offset = following
 
-    def extract(self, array: MatArray) -> IO[bytes]:
-        """A MAT-file that holds only `array`."""
-        body, _ = self._variable(array.offset, whole=True)
-        _, body = next(itertools.islice(self._numeric(body, None), array.number, None))
-        # Flags, shape and name; a sparse array's two lists of indices; real and imaginary values.
+    def _load(self, offset: int, number: int) -> Any:
+        """Load array `number` of the variable at `offset`, from a copy that holds nothing else."""
+        import scipy.io
+
+        body, _ = self._variable(offset, whole=True)
+        name, body = next(itertools.islice(self._numeric(body, None), number, None))
+        # The parts are flags, shape, name, two index lists if sparse, real and imaginary values.
         count = 4 + 2 * (self._class(body) == _SPARSE) + bool(self._flags(body) & _COMPLEX_FLAG)
         parts = list(itertools.islice(self._parts(body), count))
         if len(parts) < count or any(part.kind not in _PLAIN_TYPES for part in parts):
-            raise ValueError(f"{array.name} has a part with no valid tag")
-        parts[2] = _Part(_INT8, memoryview(EXTRACTED.encode()))
+            raise ValueError(f"{name} has a part with no valid tag")
+        parts[2] = _Part(_INT8, memoryview(b"x"))
         pieces = [
             piece
             for kind, data in parts
             for piece in (self._tag(kind, len(data)), data, bytes(-len(data) % 8))
         ]
         tag = self._tag(_MATRIX, sum(map(len, pieces)))
-        return io.BytesIO(b"".join([self._header, tag, *pieces]))
+        return scipy.io.loadmat(io.BytesIO(b"".join([self._header, tag, *pieces])))["x"]
 
     def _variable(self, offset: int, *, whole: bool) -> tuple[memoryview, int]:
         """The body of the variable at `offset`, or its start, and the offset of the next."""
-        limit = self._limit if whole else _DESCRIPTION_BYTES
+        limit = MAX_ARRAY_BYTES // 2 if whole else _DESCRIPTION_BYTES
         self._stream.seek(offset)
         kind, stored = struct.unpack(f"{self._order}2I", tag := self._stream.read(8))
         element = self._stream.read(min(stored, limit))
@@ -114,7 +116,7 @@ class MatFile:
         return memoryview(element)[8 : 8 + size], offset + 8 + stored
 
     def _numeric(self, body: memoryview, name: str | None) -> Iterator[tuple[str, memoryview]]:
-        """The names and bodies of the numeric arrays in `body`. Only a variable names itself."""
+        """The names and bodies of the numeric arrays in `body`. A variable has no `name` yet."""
         if not body or self._class(body) not in (_CELL, _STRUCT, *_CLASS_BYTES):
             return
         parts = self._parts(body)
@@ -141,7 +143,7 @@ class MatFile:
         while at < len(body):
             kind, size = struct.unpack_from(f"{self._order}2I", body, at)
             start, following = at + 8, at + 8 + size + -size % 8
-            # A value of up to four bytes shares eight with its tag.
+            # A value of up to four bytes is packed into one 8-byte element with its tag.
             if kind >> 16:
                 kind, size, start, following = kind & 0xFFFF, kind >> 16, at + 4, at + 8
             if start + size > min(len(body), following):
@@ -168,23 +170,6 @@ def _text(data: memoryview) -> str:
     return bytes(data).partition(b"\0")[0].decode("latin-1")
 
 
-#: The most memory that one array of these files may take.
-MAX_ARRAY_BYTES = 1 << 30
-
-NPY_MAGIC = b"\x93NUMPY"
-_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-
-
-class Variable(NamedTuple):
-    """An array that a file describes. Nothing of it is in memory until `load` is called."""
-
-    shape: tuple[int, ...]
-    #: The bytes that it will take.
-    size: int
-    #: Returns a NumPy array or a SciPy sparse one.
-    load: Callable[[], Any]
-
-
 def array_format(start: bytes) -> str | None:
     """The kind of array file that begins with `start`, if it is one."""
     if start.startswith(NPY_MAGIC):
@@ -200,8 +185,16 @@ def array_format(start: bytes) -> str | None:
     return "MATLAB" if _is_version_four(start) else None
 
 
+def zip_members(source: InputFile) -> set[str]:
+    """The names of the files in a zip archive. There are none in a damaged one, or another file."""
+    if source.start.startswith(b"PK\x03\x04"):
+        with suppress(InputError), library_errors(source, "zip"):
+            return set(zipfile.ZipFile(source.stream).namelist())
+    return set()
+
+
 def _is_version_four(start: bytes) -> bool:
-    """MATLAB 4 has no magic number: a type code, a shape, a complex flag, then a name."""
+    """A MATLAB 4 file has no magic number. It begins with a type, a shape, a flag and a name."""
     for order, first_code in (("<", 0), (">", 1000)):
         header = struct.unpack(f"{order}5i", start[:20].ljust(20, b"\0"))
         kind, rows, columns, imaginary, length = header
@@ -213,91 +206,53 @@ def _is_version_four(start: bytes) -> bool:
 
 
 @contextmanager
-def library_errors(name: str, kind: str | None) -> Iterator[None]:
-    """On a damaged file these libraries raise anything at all; make it an `InputError`."""
+def library_errors(source: InputFile, kind: str | None) -> Iterator[None]:
+    """Turn whatever a library raises for a damaged file of this `kind` into an `InputError`."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     except InputError:
         raise
     except OverflowError as error:
-        raise InputError(f"{name}: too large: {error}.") from error
+        raise source.error(f"too large: {error}.") from error
     except Exception as error:
         cause = str(error).partition("\n")[0][:200] or type(error).__name__
-        raise InputError(f"{name}: a damaged or truncated {kind} file: {cause}") from error
+        raise source.error(f"a damaged or truncated {kind} file: {cause}") from error
 
 
-def array_names(stream: IO[bytes], name: str) -> list[str]:
+def array_names(source: InputFile) -> list[str]:
     """The names of a file's arrays."""
-    kind = array_format(head(stream))
-    with library_errors(name, kind):
-        return list(_variables(stream, name, kind))
+    with library_errors(source, array_format(source.start)):
+        return list(_variables(source))
 
 
 def read_array(
-    stream: IO[bytes],
-    name: str,
-    *,
-    variable: str | None,
+    source: InputFile,
+    wanted: str | None,
     flag: str,
-    usual_names: Sequence[str],
     fits: Callable[[tuple[int, ...]], bool],
-) -> tuple[str, Any]:
-    """Load one array, as `choose_variable` picks it. Returns its place for messages, and it."""
-    kind = array_format(head(stream))
-    with library_errors(name, kind):
-        variables = _variables(stream, name, kind)
+    usual_names: Sequence[str],
+) -> Any:
+    """Load the array that `InputFile.choose_array` picks. Later messages name it with the file."""
+    with library_errors(source, array_format(source.start)):
+        variables = _variables(source)
         shapes = {key: entry.shape for key, entry in variables.items()}
-        key = choose_variable(
-            shapes, name, variable=variable, flag=flag, usual_names=usual_names, fits=fits
-        )
-        place = f"{name}, variable {key}" if key else name
+        key = source.choose_array(shapes, wanted, flag, fits, usual_names)
+        source.name += f", variable {key}" if key else ""
         if variables[key].size > MAX_ARRAY_BYTES:
-            raise InputError(
-                f"{place}: an array of shape {shapes[key]} passes the limit of "
-                f"{MAX_ARRAY_BYTES >> 20:,} MiB."
-            )
+            limit = f"{MAX_ARRAY_BYTES >> 20:,} MiB"
+            raise source.error(f"an array of shape {shapes[key]} exceeds the limit of {limit}.")
         array = variables[key].load()
         if hasattr(array, "check_format"):
             array.check_format()
-    require_real(array.dtype, place)
-    return place, array
+    require_real(array.dtype, source)
+    return array
 
 
-def require_real(dtype: np.dtype[Any], place: str) -> None:
+def require_real(dtype: np.dtype[Any], source: InputFile) -> None:
     """Refuse complex numbers, text and objects."""
     if dtype.kind not in "biuf":
-        raise InputError(f"{place}: holds {dtype} values, not real numbers.")
-
-
-def choose_variable(
-    shapes: Mapping[str, tuple[int, ...]],
-    name: str,
-    *,
-    variable: str | None,
-    flag: str,
-    usual_names: Sequence[str],
-    fits: Callable[[tuple[int, ...]], bool],
-) -> str:
-    """The variable asked for, else the only one whose shape `fits`, else one of `usual_names`."""
-    listed = ", ".join(f"{key} ({'x'.join(map(str, shape))})" for key, shape in shapes.items())
-    if not shapes:
-        raise InputError(f"{name}: holds no array of numbers.")
-    if variable is not None and "" not in shapes:
-        if variable not in shapes:
-            raise InputError(
-                f"{name}: has no variable {variable!r}, only {listed}."
-                + suggestion(variable, shapes)
-            )
-        return variable
-    fitting = [key for key, shape in shapes.items() if fits(shape)] or list(shapes)
-    usual = [key for key in fitting if key.lower().rpartition(".")[2] in usual_names]
-    # A variable of its own comes before what is inside a struct or a cell.
-    outer = [key for key in fitting if not set(key) & set(".{")]
-    for choice in ([key for key in usual if key in outer], usual, outer, fitting):
-        if len(choice) == 1:
-            return choice[0]
-    raise InputError(f"{name}: holds several arrays: {listed}. Name one with {flag}.")
+        raise source.error(f"holds {dtype} values, not real numbers.")
 
 
 def npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -307,58 +262,47 @@ def npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]
     return (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(stream)
 
 
-def _variables(stream: IO[bytes], name: str, kind: str | None) -> dict[str, Variable]:
+def _variables(source: InputFile) -> dict[str, Variable]:
+    kind, stream = array_format(source.start), source.stream
     if kind == "Octave binary":
-        raise InputError(f"{name}: Octave's own binary format. Save it with -v7 or -text.")
+        raise source.error("Octave's own binary format. Save it with -v7 or -text.")
     if kind == "NumPy .npy":
-        return {"": _npy_variable(stream, name)}
+        return {"": _npy_variable(stream, source)}
     if kind == "NumPy .npz":
-        return _npz_variables(stream, name)
+        return _npz_variables(source)
     if kind != "MATLAB":
         return _hdf5_variables(stream)
-    level_five = head(stream).startswith(b"MATLAB ")
-    return _level_five_variables(stream) if level_five else _version_four_variables(stream)
+    level_five = source.start.startswith(b"MATLAB ")
+    return dict(_MatFile(stream).variables()) if level_five else _version_four_variables(stream)
 
 
-def _npy_variable(stream: IO[bytes], name: str) -> Variable:
+def _npy_variable(stream: IO[bytes], source: InputFile) -> Variable:
     shape, _, dtype = npy_header(stream)
 
     def load() -> Any:
         if dtype.hasobject:
-            raise InputError(f"{name}: holds pickled Python objects. Save an array of numbers.")
+            raise source.error("holds pickled Python objects. Save an array of numbers.")
         stream.seek(0)
         return np.lib.format.read_array(stream, allow_pickle=False)
 
     return Variable(shape, math.prod(shape) * dtype.itemsize, load)
 
 
-def _npz_variables(stream: IO[bytes], name: str) -> dict[str, Variable]:
+def _npz_variables(source: InputFile) -> dict[str, Variable]:
     import scipy.sparse
 
-    archive = zipfile.ZipFile(stream)
+    archive = zipfile.ZipFile(source.stream)
     members = [member for member in archive.namelist() if member.endswith(".npy")]
     if not members:
-        raise InputError(f"{name}: a zip archive or a workbook. Unpack it, or save it as CSV.")
-    variables = {member[:-4]: _npy_variable(archive.open(member), name) for member in members}
+        raise source.error("a zip archive or a workbook. Unpack it, or save it as CSV.")
+    variables = {member[:-4]: _npy_variable(archive.open(member), source) for member in members}
     if not {"format", "shape", "data"} <= set(variables):
         return variables
 
     def load_sparse() -> Any:
-        stream.seek(0)
-        return scipy.sparse.load_npz(stream)
+        return scipy.sparse.load_npz(source.stream)
 
     return {"": Variable((), sum(part.size for part in variables.values()), load_sparse)}
-
-
-def _level_five_variables(stream: IO[bytes]) -> dict[str, Variable]:
-    import scipy.io
-
-    file = MatFile(stream, MAX_ARRAY_BYTES // 2)
-
-    def load(array: MatArray) -> Any:
-        return scipy.io.loadmat(file.extract(array))[EXTRACTED]
-
-    return {a.name: Variable(a.shape, a.size, partial(load, a)) for a in file.arrays()}
 
 
 def _version_four_variables(stream: IO[bytes]) -> dict[str, Variable]:

@@ -1,7 +1,6 @@
-"""Opening users' files, decoding their text, and splitting a line of numbers into cells."""
+"""The one place where users' files are opened, and where their text is decoded."""
 
 import codecs
-import csv
 import gzip
 import io
 import re
@@ -17,13 +16,10 @@ from typing import IO, Any, NamedTuple
 
 from ..errors import InputError
 
-# The one place where users' files are opened and their text is decoded.
-
 #: Where a reader reports what it had to assume, or what looks wrong but can be read.
 Warn = Callable[[str], None]
 
 MAX_FILE_BYTES = 256 << 20
-MAX_LINE_CHARACTERS = 32 << 20
 
 _HEAD_BYTES = 1 << 16
 _GZIP = b"\x1f\x8b\x08"
@@ -35,9 +31,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-# A spreadsheet's error values start with # too, and skipping one would drop its row in silence.
-_COMMENT = re.compile(r"#(?!N/A|NUM!|DIV/0!|VALUE!|REF!|NAME\?|INF|IND|QNAN)|%|//")
-# What word processors and PDF files put in place of plain characters.
+#: What word processors and PDF files put in place of plain characters.
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
@@ -109,7 +103,8 @@ def head(stream: IO[bytes]) -> bytes:
     return start
 
 
-def _encoding(start: bytes) -> str:
+def encoding_of(start: bytes) -> str:
+    """The encoding of a text that begins with `start`."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -124,44 +119,11 @@ def _encoding(start: bytes) -> str:
     return "utf-8"
 
 
-def head_text(stream: IO[bytes]) -> str:
-    """The start of a text in lower case, to look for a format's keywords in."""
-    start = head(stream)
-    return start.decode(_encoding(start), errors="replace").lower()
-
-
 def is_text(start: bytes) -> bool:
     """Whether a file that begins with `start` is text, in any encoding."""
-    text = start.decode(_encoding(start), errors="replace")
+    text = start.decode(encoding_of(start), errors="replace")
     mostly_ascii = 2 * len(text.encode("ascii", "ignore")) >= len(text)
     return mostly_ascii and 200 * len(_CONTROL.findall(text)) <= len(text)
-
-
-def text_lines(stream: IO[bytes], name: str) -> Iterator[Line]:
-    """The lines of a file of numbers, stripped, with typographic signs and spaces made plain."""
-    reader = io.TextIOWrapper(stream, _encoding(head(stream)), errors="replace")
-    try:
-        for number, text in enumerate(iter(lambda: reader.readline(MAX_LINE_CHARACTERS), ""), 1):
-            if len(text) == MAX_LINE_CHARACTERS:
-                raise InputError(f"{name}, line {number}: over {len(text):,} characters long.")
-            yield Line(number, plain(text).strip().strip("\x1a"))
-    finally:
-        if not stream.closed:
-            reader.detach()
-
-
-def data_lines(stream: IO[bytes], name: str) -> Iterator[Line]:
-    """`text_lines` without comments (``#``, ``%``, ``//``), blank lines and empty rows."""
-    for number, text in text_lines(stream, name):
-        if text := data_of(text):
-            yield Line(number, text)
-
-
-def data_of(text: str) -> str:
-    """A line without its comment; nothing if that leaves no data."""
-    if "#" in text or "%" in text or "/" in text:
-        text = _COMMENT.split(text, maxsplit=1)[0].rstrip()
-    return text if text.strip(',;"[]{} \t') and not text.startswith("```") else ""
 
 
 def plain(text: str) -> str:
@@ -185,7 +147,7 @@ def stream_text(stream: IO[bytes]) -> str:
     """A whole text in whatever encoding it has, with ``\\n`` ending each line."""
     stream.seek(0)
     data = stream.read()
-    text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    text = data.decode(encoding_of(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -196,7 +158,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            # Only now, because inside a valid string a curly quote or a dash is meant as it is.
+            # This is only a second try, because a curly quote inside a valid string must be kept.
             return tomllib.loads(plain(text))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}{_toml_advice(text, error)}") from error
@@ -211,58 +173,3 @@ def _toml_advice(text: str, error: Exception) -> str:
     if re.search(r"=\s*[A-Za-z][\w-]*\s*(#|$)", line):
         return f": {quoted(line)}. Put text in double quotes."
     return f": {quoted(line)}." if line else "."
-
-
-_SEPARATOR = re.compile(r"\s*,\s*|\s+")
-_SPACED_COMMA = re.compile(r",\s|\s,")
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
-# Fewer cells than this may count 0, 1, 2, ... by chance.
-_SHORTEST_COUNT = 5
-
-
-def split_cells(text: str, *, lone_decimal: bool = False) -> list[str]:
-    """Split a line, turning decimal commas into points.
-
-    With `lone_decimal`, a line such as ``1,5`` is one number; without, it is two.
-    """
-    # Round brackets stay, unless they close np.array([...]): on a number they may mean minus.
-    text = text.replace("])", "]").strip("[]{},; \t")
-    if '"' in text:
-        delimiter = next((mark for mark in ";\t" if mark in text), " " if '" "' in text else ",")
-        try:
-            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            return [text]
-        while cells and not cells[-1]:
-            cells.pop()
-    elif ";" in text or "|" in text:
-        cells = re.split("[;|]", text.strip("|"))
-    elif "," not in text:
-        return text.split()
-    elif _has_decimal_commas(text, lone_decimal):
-        cells = text.split()
-    else:
-        return _SEPARATOR.split(text) if " " in text or "\t" in text else text.split(",")
-    # Beside a point a comma may group thousands: leave it, to be refused.
-    return [cell.strip() if "." in text else cell.strip().replace(",", ".") for cell in cells]
-
-
-def _has_decimal_commas(text: str, lone_decimal: bool) -> bool:
-    if "." in text or ",-" in text or _SPACED_COMMA.search(text):
-        return False
-    parts = text.split()
-    return (lone_decimal or len(parts) > 1) and all(part.count(",") <= 1 for part in parts)
-
-
-def number(cell: str) -> float | None:
-    """The value of a cell, or None if it is not a number."""
-    try:
-        return None if "_" in cell else float(_FORTRAN_EXPONENT.sub("e", cell))
-    except ValueError:
-        return None
-
-
-def counts_columns(cells: list[str]) -> bool:
-    """Whether a row is the header 0, 1, 2, ... that a data frame without column names gets."""
-    counts = (list(map(str, range(start, start + len(cells)))) for start in (0, 1))
-    return len(cells) >= _SHORTEST_COUNT and cells in counts

@@ -77,7 +77,7 @@ class BeatLayout:
         else:
             bits = to_bits(octets, self.beat_bits)
             fields = bits.reshape(-1, self.word_bits) @ (1 << np.arange(self.word_bits))
-        return self._in_order(fields if self.word_bits == 1 else self._signed(fields))
+        return self._in_order(fields if self.word_bits == 1 else self.signed(fields))
 
     def _coded(self, values: Values) -> Values:
         sign = 1 << self.word_bits - 1
@@ -86,8 +86,10 @@ class BeatLayout:
             return np.where(fields < 0, sign | np.minimum(-fields, sign - 1), fields)
         return fields
 
-    def _signed(self, fields: Values) -> Values:
+    def signed(self, fields: Values) -> Values:
+        """The values that unsigned fields stand for. Files may also be in ``offset-binary``."""
         sign = 1 << self.word_bits - 1
+        fields = fields ^ sign if self.format == "offset-binary" else fields
         negative = sign - fields if self.format == "sign-magnitude" else fields - 2 * sign
         values = np.where(fields >= sign, negative, fields)
         return -values if self.positive else values

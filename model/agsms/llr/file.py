@@ -15,14 +15,13 @@ from ..config.config import Arithmetic, Config
 from ..errors import InputError
 from ..files.text import input_name, open_input
 from ..fixed_point import channel_words, count_saturated, quantize, real_values
-from .evidence import filled
-from .formats import read_values
-from .formats.exported import in_its_set, lists_codes, llr_path, own_frames
-from .formats.text import OTHER_RADIX
+from .evidence import check_layout, filled
+from .exported import describe_by_manifest, lists_codes, llr_path, own_frames
 from .framing import framed
 from .options import LlrOptions
-from .plausibility import check_layout
-from .stored import LlrSource, Stored
+from .registry import read_values
+from .stored import LlrSource, Stored, frame_lengths
+from .text import OTHER_RADIX
 
 MAX_LLR_FILE_BYTES = 16 << 30
 
@@ -46,7 +45,7 @@ class LlrFile(LlrOptions):
         return input_name(llr_path(self.path))
 
     def require_codes(self, count: int) -> None:
-        """Refuse a file that cannot hold frames of `count` codes, each of which reads its own."""
+        """For more than one code, refuse a file that does not say which code each frame has."""
         if count > 1 and not lists_codes(llr_path(self.path)):
             raise InputError(
                 f"{self.name}: does not say which code each frame has. With several codes, "
@@ -73,11 +72,18 @@ class LlrFile(LlrOptions):
             open_input(path, MAX_LLR_FILE_BYTES) as stream,
             tempfile.SpooledTemporaryFile(8 * _BATCH_VALUES) as spool,
         ):
-            source = LlrSource(stream, self.name, options, code, config, spool)
+            source = LlrSource(
+                file=stream,
+                name=self.name,
+                report=self.warn,
+                options=options,
+                code=code,
+                config=config,
+                spool=spool,
+            )
             _require_length(source)
-            source = in_its_set(path, source)
+            describe_by_manifest(path, source)
             found = own_frames(read_values(source), source)
-            source = source._replace(options=found.options)
             stored = framed(found, source)
             frames = LlrFrames(source, stored)
             frames.check(saturating=arithmetic == "fixed")
@@ -86,10 +92,10 @@ class LlrFile(LlrOptions):
 
 
 def _require_length(source: LlrSource) -> None:
-    length, possible = source.options.length, source._replace(options=LlrOptions()).lengths
+    length, possible = source.options.length, frame_lengths(source.code)
     if length and length not in possible:
-        raise InputError(
-            f"{source.name}: --llr-length must be {' or '.join(map(str, possible))} for this code, "
+        raise source.error(
+            f"--llr-length must be {' or '.join(map(str, possible))} for this code, "
             f"not {length}. --puncture and --shorten name the columns that a frame leaves out."
         )
 
@@ -99,11 +105,8 @@ class LlrFrames:
 
     def __init__(self, source: LlrSource, stored: Stored) -> None:
         self._source, self._stored = source, stored
-        self._code, self._config, self._quantized = (
-            source.code,
-            source.config,
-            source.options.quantized,
-        )
+        self._code, self._config = source.code, source.config
+        self._quantized = source.options.quantized
 
     def check(self, *, saturating: bool) -> None:
         """Refuse the first wrong value, and warn of values that are probably not meant."""
@@ -116,7 +119,7 @@ class LlrFrames:
                 else:
                     in_lsbs = quantize(real_values(values, first_frame=start), config)
             except InputError as error:
-                raise InputError(f"{source.name}: {error}{self._advice(values)}") from error
+                raise source.error(f"{error}{self._advice(values)}") from error
             saturated += count_saturated(in_lsbs, config.llr_bits)
             only_bits = only_bits and bool(((values == 0) | (values == 1)).all())
             any_one = any_one or bool(values.any())

@@ -1,32 +1,33 @@
-"""From a file's values to its frames. Between two cuts, the content or a flag decides."""
+"""Cutting a file's values into frames. Where several cuts fit, the content or a flag decides."""
 
 import numpy as np
 
-from ..errors import InputError
 from .evidence import CONFIRMED, PROVED, agreement, first_frames, held_columns
-from .formats.text import wrong_length
 from .stored import FileValues, LlrSource, Stored
+from .text import WRAPPED, wrong_length
 
-#: Lines of fewer values may be records such as "index value", and of more, another code's frames.
+#: The values per line of a wrapped frame. A shorter line may be a record such as "index value",
+#: and a longer one may be a frame of another code.
 _WRAPPED_LINE = range(4, 64)
-#: LLRs do not rise by one step over so many lines.
+#: A column that rises by the same step over this many lines is a counter, not LLRs.
 _COUNTED_LINES = 12
-#: Nor do they end in so many zeros.
+#: A run of this many zeros at the end is padding: real LLRs would not produce it.
 _EMPTY_END = 8
-_ASK_LENGTH = "If frames are wrapped over lines or joined on one, give their length: --llr-length."
+_BY_ROWS = {"--llr-frames=rows": "its rows are the frames"}
+_BY_COLUMNS = {"--llr-frames=columns": "its columns are the frames"}
 
 
 def framed(found: FileValues, source: LlrSource) -> Stored:
     """The same values with one frame per row."""
     table, options, lengths = found.table, source.options, source.lengths
     if not table.rows:
-        raise InputError(f"{source.name}: holds no LLRs.")
+        raise source.error("holds no LLRs.")
     if options.frames == "columns" and min(table.rows, table.columns) > 1:
         table = table.transposed()
         if table.columns not in lengths and not options.length:
-            raise InputError(f"{source.name}: {wrong_length(0, table.columns, lengths)}")
+            raise source.error(f"{wrong_length(0, table.columns, lengths)}")
     elif options.frames == "columns" and table.rows * table.columns not in lengths:
-        raise InputError(f"{source.name}: is no table, so --llr-frames columns does not apply.")
+        raise source.error("is no table, so --llr-frames=columns does not apply.")
     either_way = options.frames is None and table.columns > 1 and table.rows in lengths
     if table.columns in lengths:
         if either_way:
@@ -35,13 +36,10 @@ def framed(found: FileValues, source: LlrSource) -> Stored:
     if found.line_length > 1 and not (options.length or options.frames):
         _refuse_counters(table, source)
     if either_way and not _surely_wrapped(found, source):
-        source.warn(
-            f"has {table.rows} rows, so each column is read as a frame. "
-            "--llr-frames says whether rows or columns are the frames."
-        )
+        source.assume(f"it has {table.rows} rows", _BY_COLUMNS | _BY_ROWS)
         return table.transposed()
     if table.columns > 1 and (table.by_columns or not (found.line_length or options.length)):
-        raise InputError(f"{source.name}: {wrong_length(0, table.columns, lengths)}")
+        raise source.error(f"{wrong_length(0, table.columns, lengths)}")
     frames = _cut(found._replace(table=table), source)
     if found.line_length > 1 and not options.length:
         _require_wrapping(frames, found, source)
@@ -53,12 +51,12 @@ def _agreement(frames: Stored, source: LlrSource) -> float:
 
 
 def _refuse_counters(table: Stored, source: LlrSource) -> None:
-    """Lines such as "index value" are records. All positive, they would satisfy every check."""
+    """Refuse lines such as "index value". Positive numbers would pass for an all-zero codeword."""
     steps = np.diff(np.nan_to_num(table.read(0, _COUNTED_LINES), posinf=0, neginf=0), axis=0)
     counting = (steps == steps[:1]).all(axis=0) & (steps > 0).all(axis=0)
     if table.columns > 1 and table.rows >= _COUNTED_LINES and counting.any():
-        raise InputError(
-            f"{source.name}: column {np.argmax(counting) + 1} of {table.columns} counts the lines. "
+        raise source.error(
+            f"column {np.argmax(counting) + 1} of {table.columns} counts the lines. "
             "Add a header that calls the LLRs' column llr, or their columns llr0, llr1 and so on. "
             "If every number is an LLR, give --llr-length."
         )
@@ -66,15 +64,12 @@ def _refuse_counters(table: Stored, source: LlrSource) -> None:
 
 def _warn_of_both_ways(table: Stored, source: LlrSource) -> None:
     better = _agreement(table.transposed(), source) > _agreement(table, source) + PROVED
-    source.warn(
-        f"its rows and its columns could both be frames, and the rows are read"
-        f"{', although the columns fit the parity checks far better' * better}. "
-        "--llr-frames rows or --llr-frames columns settles it."
-    )
+    remark = ", and the columns fit the parity checks far better" if better else ""
+    source.assume(f"its rows and its columns could both be frames{remark}", _BY_ROWS | _BY_COLUMNS)
 
 
 def _surely_wrapped(found: FileValues, source: LlrSource) -> bool:
-    """Sixteen frames of 128 values, at sixteen values per line, have 128 lines as well."""
+    """Whether the parity checks prove that N lines are wrapped frames, not a frame per column."""
     if not found.line_length:
         return False
     by_columns = _agreement(found.table.transposed(), source)
@@ -98,7 +93,7 @@ def _cuts(found: FileValues, source: LlrSource) -> list[Stored]:
 
 
 def _cuts_before_zeros(found: FileValues, source: LlrSource) -> list[Stored]:
-    """A memory is often deeper than the frames in it, and filled up with zeros."""
+    """The cuts that leave only zeros over, as in a memory that is deeper than its frames."""
     flat, cuts = found.table.cut(1), []
     for length in source.lengths:
         cut = flat.cut(length, -length % found.per_beat)
@@ -120,9 +115,9 @@ def _cut(found: FileValues, source: LlrSource) -> Stored:
         frame, rest = divmod(total, length + -length % found.per_beat)
         if table.columns > 1 and table.columns not in _WRAPPED_LINE:
             frame, rest = 0, table.columns
-        packed = found.per_beat > 1 or (table.dtype.kind == "i" and table.stream is source.stream)
+        packed = found.per_beat > 1 or (table.dtype.kind == "i" and table.stream is source.file)
         advice = " If beats have unused places, give --input-per-beat." * packed
-        raise InputError(f"{source.name}: {wrong_length(frame, rest, source.lengths)}{advice}")
+        raise source.error(f"{wrong_length(frame, rest, source.lengths)}{advice}")
     if found.line_ends is not None:
         cuts = [cut for cut in cuts if cut.columns in found.line_ends] or cuts
     if len(cuts) > 1:
@@ -131,11 +126,9 @@ def _cut(found: FileValues, source: LlrSource) -> Stored:
         fits = [_agreement(cut, source) for cut in cuts]
         cuts = [cut for cut, fit in zip(cuts, fits, strict=True) if fit > max(fits) - PROVED]
     if len(cuts) > 1:
-        listed = " or ".join(f"--llr-length {cut.columns}" for cut in cuts)
-        raise InputError(
-            f"{source.name}: {total} values are whole frames both with the columns that are not "
-            f"sent and without them (N is {code.n}). Give {listed}."
-        )
+        readings = {f"--llr-length={cut.columns}": f"a frame has {cut.columns}" for cut in cuts}
+        finding = f"{total} values are whole frames both with the columns that are not sent"
+        raise source.ask(f"{finding} and without them (N is {code.n})", readings)
     return cuts[0]
 
 
@@ -157,22 +150,21 @@ def _likely_cuts(cuts: list[Stored], source: LlrSource) -> list[Stored]:
 
 
 def _require_wrapping(frames: Stored, found: FileValues, source: LlrSource) -> None:
-    """Lines that are not frames may be the frames of another code, so the cut needs support."""
+    """Require evidence that the lines are wrapped frames, and not the frames of another code."""
     line, lengths = found.line_length, source.lengths
     if line / 2 in lengths:
+        # With decimal commas between commas, every second number is a fraction's digits.
         fractions = first_frames(frames, None).ravel()[1::2]
         if ((fractions >= 0) & (fractions == np.rint(fractions))).all():
-            raise InputError(f"{source.name}: {wrong_length(0, line, lengths)} {_ASK_LENGTH}")
+            raise source.ask(wrong_length(0, line, lengths)[:-1], WRAPPED)
     if found.line_ends is not None and frames.columns not in found.line_ends:
-        raise InputError(
-            f"{source.name}: its lines differ in length, and frames of {frames.columns} values "
-            f"would end inside them. {_ASK_LENGTH}"
+        finding = (
+            f"its lines differ in length, and frames of {frames.columns} would end inside them"
         )
+        raise source.ask(finding, WRAPPED)
     if _agreement(frames, source) >= CONFIRMED:
         return
     if line not in _WRAPPED_LINE:
-        raise InputError(f"{source.name}: {wrong_length(0, line, lengths)} {_ASK_LENGTH}")
-    source.warn(
-        f"its lines are joined into frames of {frames.columns} values, which the parity checks "
-        "do not confirm. --llr-length says that this is meant."
-    )
+        raise source.ask(wrong_length(0, line, lengths)[:-1], WRAPPED)
+    joined = {f"--llr-length={frames.columns}": "its lines join into frames"}
+    source.assume(f"the parity checks do not confirm frames of {frames.columns} values", joined)

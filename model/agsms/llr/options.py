@@ -1,4 +1,4 @@
-"""How to read an LLR file: what its user says, where its content does not."""
+"""The options that say how to read an LLR file, where its content does not show it."""
 
 import dataclasses
 import warnings
@@ -9,7 +9,7 @@ from typing import Any, Self
 from ..errors import choose, require_integer
 from ..files.text import Warn
 
-#: The values that each option of words may take. `formats.FORMATS` has a reader for each format.
+#: The options that take one of a few names. `formats.FORMATS` has a reader for each format.
 CHOICES = {
     "format": (
         *("text", "unsigned", "hex", "binary", "coe", "mif", "ila", "c", "vhdl", "array"),
@@ -86,5 +86,5 @@ class LlrOptions:
         return dataclasses.replace(self, when=when, **chosen)
 
     def completed(self, described: Mapping[str, Any]) -> Self:
-        """These options, and for those that are not given, the ones that a file `described`."""
+        """These options, with the `described` value for each one that is not given."""
         return dataclasses.replace(self, **{**described, **self.given()}).checked()

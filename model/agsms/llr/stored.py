@@ -1,6 +1,10 @@
-"""Numbers that wait in a stream, so that a file of any length is read a piece at a time."""
+"""What the reader of an LLR format is given, and what it returns.
+
+The values stay in a stream, so that a file of any length is read a piece at a time.
+"""
 
 import io
+from dataclasses import dataclass
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -8,6 +12,8 @@ from numpy.typing import NDArray
 
 from ..codes.code import Code
 from ..config.config import Config
+from ..files.source import InputFile
+from ..hardware.beats import BeatLayout
 from .options import LlrOptions
 
 
@@ -64,11 +70,11 @@ class Mixture(NamedTuple):
     longest: int
 
 
-class LlrSource(NamedTuple):
-    """What a format's reader is given."""
+@dataclass(kw_only=True)
+class LlrSource(InputFile):
+    """An LLR file, and the decoder that it is read for."""
 
-    stream: IO[bytes]
-    name: str
+    #: The user's options. A reader adds what the file says of itself.
     options: LlrOptions
     code: Code
     config: Config
@@ -79,24 +85,34 @@ class LlrSource(NamedTuple):
 
     @property
     def lengths(self) -> list[int]:
-        """The lengths that a frame may have: all columns, the transmitted, those and fillers."""
-        if self.options.length:
-            return [self.options.length]
-        code = self.code
-        return list(dict.fromkeys([code.n, code.transmitted.size, code.n - len(code.punctured)]))
+        """The lengths that a frame may have."""
+        return [self.options.length] if self.options.length else frame_lengths(self.code)
 
-    def warn(self, message: str) -> None:
-        """Report something about this file."""
-        self.options.warn(f"{self.name}: {message}")
+    def describe(self, **described: Any) -> None:
+        """Fill in the options that the user has not given."""
+        self.options = self.options.completed(described)
+
+    def layout(self, per_beat: int, word_bits: int) -> BeatLayout:
+        """How values lie in this file's words, given their number and their field width."""
+        first, coding = self.options.lane_order, self.options.number_format
+        return BeatLayout(
+            per_beat=per_beat,
+            word_bits=word_bits,
+            first=first or "low",
+            format=coding or "twos-complement",
+        )
+
+
+def frame_lengths(code: Code) -> list[int]:
+    """A frame has all columns, or the transmitted ones, or those and the fillers."""
+    return list(dict.fromkeys([code.n, code.transmitted.size, code.n - len(code.punctured)]))
 
 
 class FileValues(NamedTuple):
     """What a format's reader found, not yet cut into frames."""
 
-    #: With one column where the file is no table.
+    #: It has one column if the file is a plain run of values.
     table: Stored
-    #: The options that it was read with: the user's, and what the file says of itself.
-    options: LlrOptions
     #: For text, the most values on a line.
     line_length: int = 0
     #: For text with lines of several lengths: the frame lengths that would end at line ends.

@@ -7,25 +7,24 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...errors import InputError
-from ...files.text import counts_columns
+from ...files.tokens import Row, counts_columns
 from ..circulant import expand
 from ..graph import TannerGraph
 from ..limits import MAX_DENSE_ENTRIES, MAX_EDGES, MAX_TABLE_CELLS, require_size, require_within
 from .lists import lines_text, without_zeros_at_end
-from .reading import NON_BINARY, Ones, Reading, Row
-from .rows import is_empty, plain_numbers, whole_number
-from .source import MatrixSource
+from .source import NON_BINARY, MatrixSource, Ones, is_empty, plain_numbers, whole_number
 
-# What a table of numbers looks like, where nothing in it proves a format.
-
-OTHER_FORMATS = (
-    "--matrix-format row-lists, column-lists, edges or peg, or dvb-table with --length N"
-)
-#: Of the indices up to the largest, the share that an index list uses. Shifts seldom come near.
+_AS_INDICES = {
+    "--matrix-format=row-lists, column-lists, edges or peg, or dvb-table with --length": (
+        "the numbers are indices"
+    )
+}
+_AS_SHIFTS = {"--matrix-format=base": "the numbers are shifts"}
+#: An index list uses at least this share of the numbers up to its largest. Shifts seldom do.
 _COVERED = 0.95
 #: Fewer lines of two or three numbers may be a small base matrix, transposed.
 _FEWEST_EDGES = 10
-#: Shifts beyond Z come from a table for several sizes, and 5G's has the largest.
+#: A table that serves several Z has shifts beyond the smaller ones. No standard's reach this.
 _LARGEST_USUAL_Z = 384
 
 
@@ -34,14 +33,14 @@ def has_empty_blocks(source: MatrixSource) -> bool:
     return any((empty := list(map(is_empty, row.cells))) != sorted(empty) for row in source.top)
 
 
-def what_to_give(source: MatrixSource) -> str:
-    """The flags that could settle a table that is not H itself."""
-    if has_empty_blocks(source):
-        return "If this is a base matrix of shifts, give its circulant size with --z."
-    return (
-        f"Say what the numbers are. Indices: {OTHER_FORMATS}. Shifts: --matrix-format base with "
-        "--z Z, or nr-table for 5G's table."
-    )
+def _not_binary(cell: str, line: int, source: MatrixSource) -> InputError:
+    readings = {"its circulant size with --z": "it is a base matrix of shifts"}
+    if not has_empty_blocks(source):
+        readings = _AS_INDICES | {
+            "--matrix-format=base with --z": "they are shifts",
+            "--matrix-format=nr-table with --z": "it is 5G's table",
+        }
+    return source.ask(f"the entry {cell[:30]} is not 0 or 1, and {NON_BINARY}", readings, line)
 
 
 def _lines(source: MatrixSource) -> list[list[int]] | None:
@@ -59,7 +58,7 @@ def _covers(values: set[int]) -> bool:
     return len(values) > 1 and min(values) <= 1 and len(values) >= _COVERED * max(values)
 
 
-def seems_index_list(source: MatrixSource, z: int) -> bool:
+def _seems_index_list(source: MatrixSource, z: int) -> bool:
     """Whether a table is far likelier to hold indices than the shifts of circulants of size Z."""
     if all(row.cells[0].endswith(":") for row in source.top):
         return True
@@ -82,7 +81,7 @@ def seems_index_list(source: MatrixSource, z: int) -> bool:
     return beyond_z and (ragged or (max(values) >= _LARGEST_USUAL_Z and (tall or padded)))
 
 
-def may_be_index_list(source: MatrixSource, z: int) -> bool:
+def _may_be_index_list(source: MatrixSource, z: int) -> bool:
     """Whether a table has shifts beyond Z, and nothing that only a base matrix has."""
     lines = _lines(source) or []
     distinct = all(len(set(line)) == len(line) for line in lines)
@@ -100,45 +99,46 @@ def stated_shape(source: MatrixSource) -> tuple[int, int] | None:
     m = sum(sizes) - n
     # A square alist may go on with two lines of N degrees.
     degrees = max(plain_numbers(_split_bits(top[0]).cells) or [0]) > 1
-    return None if m == n and degrees and not source.reading.z else (m, n)
+    return None if m == n and degrees and not source.z else (m, n)
 
 
-def counted(rows: Iterable[Row], m: int, n: int, header: int, reading: Reading) -> Iterator[Row]:
+def counted(
+    rows: Iterable[Row], m: int, n: int, header: int, source: MatrixSource
+) -> Iterator[Row]:
     """Exactly the M rows of N cells that a header on line `header` promises."""
-    require_size(reading.at(header), n=n, m=m)
+    require_size(source.at(header), n=n, m=m)
     count, line = 0, header
     for count, row in enumerate(rows, 1):
         line, width = row.line, len(row.cells)
         if count > m:
-            raise reading.error(line, f"more rows than the {m} that line {header} states.")
+            raise source.error_at(line, f"more rows than the {m} that line {header} states.")
         if width != n:
             cause = "the row is truncated: " if width < n else ""
-            raise reading.error(line, f"{cause}{width} entries, but line {header} states {n}.")
+            raise source.error_at(line, f"{cause}{width} entries, but line {header} states {n}.")
         yield Row(line, row.cells)
     if count < m:
-        raise reading.error(line, f"truncated: it has {count} of its {m} rows.")
+        raise source.error_at(line, f"truncated: it has {count} of its {m} rows.")
 
 
 def read_dense(source: MatrixSource) -> Ones:
-    """Read H itself."""
-    reading, columns, degrees, n = source.reading, array("q"), [], 0
+    """Read a table of zeros and ones, which is H itself."""
+    columns, degrees, n = array("q"), [], 0
     if shape := stated_shape(source):
-        rows = counted(map(_split_bits, source.body()), *shape, source.header.line, reading)
+        rows = counted(map(_split_bits, source.body()), *shape, source.header.line, source)
     else:
-        rows = _unlabelled(map(_split_bits, source.rows()), reading)
+        rows = _unlabelled(map(_split_bits, source.rows()), source)
     for row in _even(rows, source):
         n, ones = len(row.cells), set()
         for cell in dict.fromkeys(row.cells):
             plain = not (cell and is_empty(cell)) and not _is_sum(cell) and not cell.endswith(":")
-            if not plain or (value := whole_number(cell, row.line, reading)) not in (0, 1):
-                cause = f"the entry {cell[:30]} is not 0 or 1. {what_to_give(source)}"
-                raise reading.error(row.line, f"{cause} If it is a non-binary code: {NON_BINARY}.")
+            if not plain or (value := whole_number(cell, row.line, source)) not in (0, 1):
+                raise _not_binary(cell, row.line, source)
             if value:
                 ones.add(cell)
         before = len(columns)
         columns.extend(itertools.compress(range(n), map(ones.__contains__, row.cells)))
         degrees.append(len(columns) - before)
-        require_within(reading.at(row.line), len(columns), "edges", MAX_EDGES)
+        require_within(source.at(row.line), len(columns), "edges", MAX_EDGES)
     checks = np.repeat(np.arange(len(degrees)), degrees)
     h = Ones(checks, np.asarray(columns, np.int64), len(degrees), n)
     return h if shape else _with_blank_columns(h, source)
@@ -146,54 +146,43 @@ def read_dense(source: MatrixSource) -> Ones:
 
 def read_base(source: MatrixSource) -> Ones:
     """Read a table of shifts. Unless the user named the format, it must look like one."""
-    reading, z = source.reading, source.reading.z
+    z = source.z
     if z is None:
-        raise InputError(f"{reading.name}: a base matrix needs its circulant size. Give --z.")
+        raise source.error("a base matrix needs its circulant size. Give --z.")
     if shape := stated_shape(source):
-        rows = counted(source.body(), *shape, source.header.line, reading)
-        return expand_shifts(rows, z, reading)
+        rows = counted(source.body(), *shape, source.header.line, source)
+        return expand_shifts(rows, z, source)
     table = source.table
     if len(table) > 1 and len(table[1].cells) == len(table[0].cells) + 1:
-        table = list(_unlabelled(table, reading))
-    if reading.matrix_format:
+        table = list(_unlabelled(table, source))
+    if source.matrix_format:
         table = _with_inner_blanks(table)
     else:
-        _doubt(source, table, z)
-    return _with_blank_columns(expand_shifts(_even(table, source), z, reading), source)
+        _check_is_base(source, table, z)
+    return _with_blank_columns(expand_shifts(_even(table, source), z, source), source)
 
 
-def _doubt(source: MatrixSource, table: list[Row], z: int) -> None:
-    reading, forced = source.reading, "--matrix-format base"
-    if seems_index_list(source, z):
-        raise InputError(
-            f"{reading.name}: its numbers look like indices, not shifts. Leave --z out and give "
-            f"{OTHER_FORMATS}. If they are shifts, give {forced}."
-        )
+def _check_is_base(source: MatrixSource, table: list[Row], z: int) -> None:
+    """Refuse a table that does not look like a base matrix, and warn if it may be another kind."""
+    if _seems_index_list(source, z):
+        finding = "its numbers look like indices, for which --z must be left out"
+        raise source.ask(finding, _AS_INDICES | _AS_SHIFTS)
     for row, spread in zip(table, _with_inner_blanks(table), strict=True):
         if "" in spread.cells or "" in row.cells:
-            cause = f"a cell is empty. If blank cells are empty blocks, give {forced}."
-            raise reading.error(row.line, cause)
+            readings = {"--matrix-format=base": "blank cells are empty blocks"}
+            raise source.ask("a cell is empty", readings, row.line)
     cells = {cell for row in table for cell in row.cells}
     if len({cell[0] == "-" for cell in cells if is_empty(cell)}) > 1:
         marks = " and ".join(sorted(filter(is_empty, cells))[:4])
-        raise InputError(
-            f"{reading.name}: it has both {marks}. If each is an empty block, give {forced}."
-        )
+        raise source.ask(f"it has both {marks}", {"--matrix-format=base": "each is an empty block"})
     if set(plain_numbers(list(cells)) or [-1]) <= {0, 1}:
-        reading.warn(
-            f"{reading.name}: its entries are all 0 or 1, and --z makes them shifts. If the table "
-            f"is H itself, leave --z out; {forced} confirms the shifts."
-        )
-    elif source.file and counts_columns(table[0].cells):
-        reading.warn(
-            f"{reading.at(table[0].line)}: read as shifts, which {forced} confirms. If it numbers "
-            "the columns, delete it."
-        )
-    elif may_be_index_list(source, z):
-        reading.warn(
-            f"{reading.name}: it has numbers beyond Z and no empty block. They are read as shifts, "
-            f"which {forced} confirms. For indices, give {OTHER_FORMATS}."
-        )
+        finding = "--z is given, but its entries are all 0 or 1"
+        source.assume(finding, _AS_SHIFTS | {"no --z": "the table is H itself"})
+    elif not source.inner_rows and counts_columns(table[0].cells):
+        finding = "this row may only number the columns, and must then be deleted"
+        source.assume(finding, _AS_SHIFTS, table[0].line)
+    elif _may_be_index_list(source, z):
+        source.assume("it has numbers beyond Z and no empty block", _AS_SHIFTS | _AS_INDICES)
 
 
 def _with_inner_blanks(table: list[Row]) -> list[Row]:
@@ -205,17 +194,15 @@ def _with_inner_blanks(table: list[Row]) -> list[Row]:
 
 
 def _with_blank_columns(ones: Ones, source: MatrixSource) -> Ones:
-    """A separator that ends every line may be a habit, or a last column of blank cells."""
-    reading, blank = source.reading, min(row.margins[1] for row in source.top[-2:])
+    """A separator at the end of every line may mean nothing, or a last column of blank cells."""
+    blank = min(row.margins[1] for row in source.top[-2:])
     if not blank:
         return ones
     longest = ones.n + blank * (ones.z or 1)
-    if reading.length is None:
-        reading.warn(
-            f"{reading.name}: its lines end in a blank cell, which is left out, so N is {ones.n}. "
-            f"--length {ones.n} confirms that; --length {longest} keeps the blank cells."
-        )
-    return ones._replace(n=longest) if reading.length == longest else ones
+    if source.length is None:
+        readings = {f"--length={ones.n}": "it is no column", f"--length={longest}": "it is one"}
+        source.assume("its lines end in a blank cell", readings)
+    return ones._replace(n=longest) if source.length == longest else ones
 
 
 def _split_bits(row: Row) -> Row:
@@ -224,65 +211,65 @@ def _split_bits(row: Row) -> Row:
     return Row(row.line, list(row.cells[0])) if joined else row
 
 
-def _unlabelled(rows: Iterable[Row], reading: Reading) -> Iterator[Row]:
-    """Drop the numbers that a data frame puts on its edges."""
+def _unlabelled(rows: Iterable[Row], source: MatrixSource) -> Iterator[Row]:
+    """Drop the column numbers and row numbers that a data frame is saved with."""
     labels = 0
     for index, row in enumerate(rows):
         if index == 0 and counts_columns(row.cells):
             labels = len(row.cells)
         elif labels and len(row.cells) + row.margins[1] == labels > len(row.cells):
-            raise reading.error(row.line, f"the last of its {labels} numbered cells is empty.")
+            raise source.error_at(row.line, f"the last of its {labels} numbered cells is empty.")
         else:
             yield Row(row.line, row.cells[1:]) if len(row.cells) == labels + 1 > 1 else row
 
 
 def _even(rows: Iterable[Row], source: MatrixSource) -> Iterator[Row]:
-    first, reading = None, source.reading
+    first = None
     for count, row in enumerate(rows, 1):
         first = first or row
         if len(row.cells) != len(first.cells):
-            raise reading.error(
-                row.line,
-                f"{len(row.cells)} entries, but {reading.unit} {first.line} has "
-                f"{len(first.cells)}, and the rows of a matrix are equally long. For lists of "
-                f"indices, give {OTHER_FORMATS}.",
+            lengths = (
+                f"{len(row.cells)} entries, but {source.unit} {first.line} has {len(first.cells)}"
             )
-        require_size(reading.at(row.line), n=len(row.cells), m=count)
+            raise source.ask(
+                f"{lengths}, and the rows of a matrix are equally long", _AS_INDICES, row.line
+            )
+        require_size(source.at(row.line), n=len(row.cells), m=count)
         yield row
     if first is None:
-        raise InputError(f"{reading.name}: the table has no rows.")
+        raise source.error("the table has no rows.")
 
 
 def _is_sum(cell: str) -> bool:
     return "+" in cell and all(part.isdigit() for part in cell.split("+"))
 
 
-def expand_shifts(rows: Iterable[Row], z: int, reading: Reading) -> Ones:
+def expand_shifts(rows: Iterable[Row], z: int, source: MatrixSource) -> Ones:
     """The ones of equally long rows of shifts."""
     blocks, m, n = array("q"), 0, 0
     for m, (line, cells, _) in enumerate(rows, 1):
         n = len(cells)
-        require_size(f"{reading.at(line)}, with Z = {z}", n=n * z, m=m * z)
-        shifts = {cell: _shifts(cell, z, line, reading) for cell in dict.fromkeys(cells)}
+        require_size(f"{source.at(line)}, with Z = {z}", n=n * z, m=m * z)
+        shifts = {cell: _shifts(cell, z, line, source) for cell in dict.fromkeys(cells)}
         for column, cell in enumerate(cells):
             for shift in shifts[cell]:
                 blocks.extend((m - 1, column, shift))
-        require_within(reading.at(line), len(blocks) // 3 * z, "edges", MAX_EDGES)
+        require_within(source.at(line), len(blocks) // 3 * z, "edges", MAX_EDGES)
     return Ones(*expand(blocks, z), m * z, n * z, z)
 
 
-def _shifts(cell: str, z: int, line: int, reading: Reading) -> list[int]:
+def _shifts(cell: str, z: int, line: int, source: MatrixSource) -> list[int]:
     if is_empty(cell):
         return []
     parts = cell.split("+") if _is_sum(cell) else [cell]
-    shifts = [whole_number(part, line, reading) % z for part in parts]
+    shifts = [whole_number(part, line, source) % z for part in parts]
     if len(set(shifts)) < len(shifts):
-        raise reading.error(line, f"the block {cell[:30]} has the same shift twice, modulo {z}.")
+        raise source.error_at(line, f"the block {cell[:30]} has the same shift twice, modulo {z}.")
     return shifts
 
 
 def require_circulants(code: TannerGraph, form: str) -> None:
-    """Refuse to write as `form` a matrix that has no blocks."""
+    """Refuse to write a matrix in the format `form` unless it is made of circulants."""
     if code.z == 1:
         raise InputError(
             f"{code.name} is not made of circulants, so it has no {form} form. Use alist."

@@ -5,18 +5,24 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...errors import InputError
-from ..circulant import expand
+from ...files.tokens import Row
 from ..graph import Indices, TannerGraph
 from ..limits import require_size
-from .reading import NON_BINARY, Ones, Reading, Row, first_repeat
-from .rows import is_empty, whole_numbers
-from .source import MatrixSource
+from .source import (
+    NON_BINARY,
+    MatrixSource,
+    Ones,
+    checked_entries,
+    first_repeat,
+    is_empty,
+    whole_numbers,
+)
 
-#: Fewer lines than this may begin with their own length by chance.
+#: With fewer lines than this, each could begin with its own length by chance.
 _FEWEST_COUNTED = 4
 
 
-def index_lists(rows: list[Row], reading: Reading) -> list[list[int]]:
+def index_lists(rows: list[Row], source: MatrixSource) -> list[list[int]]:
     """Each row's numbers, without a label such as ``3:``, a leading count, or empty cells."""
     lists, margin = [], min((row.margins[0] for row in rows), default=0)
     for row in rows:
@@ -24,8 +30,10 @@ def index_lists(rows: list[Row], reading: Reading) -> list[list[int]]:
         while cells and is_empty(cells[-1]):
             cells.pop()
         if any(map(is_empty, cells)):
-            raise reading.error(row.line, "an index is blank or negative; padding must come last.")
-        lists.append(whole_numbers(Row(row.line, cells), reading) if cells else [])
+            raise source.error_at(
+                row.line, "an index is blank or negative; padding must come last."
+            )
+        lists.append(whole_numbers(Row(row.line, cells), source) if cells else [])
     if len(lists) >= _FEWEST_COUNTED and all(
         line and 0 < line[0] < len(line) and not any(line[line[0] + 1 :]) for line in lists
     ):
@@ -44,7 +52,7 @@ def without_zeros_at_end(line: list[int]) -> list[int]:
 def read_row_lists(source: MatrixSource) -> Ones:
     """Read a line for each row of H, with its columns."""
     rows, columns, m, n = _read_lists(source, "column")
-    return Ones(rows, columns, m, max(n, source.reading.length or 0))
+    return Ones(rows, columns, m, max(n, source.length or 0))
 
 
 def read_column_lists(source: MatrixSource) -> Ones:
@@ -54,16 +62,16 @@ def read_column_lists(source: MatrixSource) -> Ones:
 
 
 def _read_lists(source: MatrixSource, listed: str) -> tuple[Indices, Indices, int, int]:
-    reading, (_, sizes, skipped) = source.reading, source.header
-    rows, lists = source.table[skipped:], index_lists(source.table[skipped:], reading)
+    (_, sizes, skipped) = source.header
+    rows, lists = source.table[skipped:], index_lists(source.table[skipped:], source)
     largest = max((max(line, default=0) for line in lists), default=0)
     if not (len(sizes) in (2, 3) and sorted(sizes[:2]) in _shapes(len(lists), largest)):
-        rows, lists = source.table, index_lists(source.table, reading)
-    first = _first_index(lists, reading) if reading.first_index is None else reading.first_index
+        rows, lists = source.table, index_lists(source.table, source)
+    first = _first_index(lists, source) if source.first_index is None else source.first_index
     if first:
         lists = list(map(without_zeros_at_end, lists))
-    owners, indices, size = _checked(rows, lists, first, None, listed, reading)
-    _warn_of_unused(indices, size, first, listed, reading)
+    owners, indices, size = _checked(rows, lists, first, None, listed, source)
+    _warn_of_unused(indices, size, first, listed, source)
     return owners, indices, len(lists), size
 
 
@@ -72,8 +80,8 @@ def _shapes(lines: int, largest: int) -> list[list[int]]:
     return [sorted([lines, largest]), sorted([lines, largest + 1])]
 
 
-def _first_index(lists: list[list[int]], reading: Reading) -> int:
-    """A 0 is an index, unless it only ever pads the end of a line."""
+def _first_index(lists: list[list[int]], source: MatrixSource) -> int:
+    """Whether the lists count from 0 or 1. A 0 is an index unless it only pads lines."""
     with_zero = [line for line in lists if 0 in line]
     if any(0 in without_zeros_at_end(line) for line in with_zero):
         return 0
@@ -84,10 +92,8 @@ def _first_index(lists: list[list[int]], reading: Reading) -> int:
         return 0
     if any(len(line) > 1 for line in longer) and all(line == sorted(line) for line in longer):
         return 1
-    raise InputError(
-        f"{reading.name}: a 0 at the end of a line may be an index or padding. Say whether the "
-        "lists count from 0 or from 1 with --first-index."
-    )
+    readings = {f"--first-index={first}": f"the lists count from {first}" for first in (0, 1)}
+    raise source.ask("a 0 at the end of a line may be an index or padding", readings)
 
 
 def _checked(
@@ -96,64 +102,58 @@ def _checked(
     first: int,
     size: int | None,
     listed: str,
-    reading: Reading,
+    source: MatrixSource,
 ) -> tuple[Indices, Indices, int]:
-    """The line and the index, from 0, of each 1; and `size`, or else the largest index + 1."""
+    """The list and the index of each 1, from 0, and `size` (by default the largest index + 1)."""
     owners = np.repeat(np.arange(len(lists)), [len(line) for line in lists])
     indices = np.array([index for line in lists for index in line], np.int64) - first
     size = size or int(indices.max(initial=0)) + 1
-    require_size(reading.name, n=size, m=len(lists), edges=indices.size)
+    require_size(source.name, n=size, m=len(lists), edges=indices.size)
     for i in np.flatnonzero((indices < 0) | (indices >= size))[:1]:
         cause = f"{listed} {indices[i] + first} is out of the range {first} to {size - 1 + first}."
-        raise reading.error(rows[owners[i]].line, cause)
+        raise source.error_at(rows[owners[i]].line, cause)
     if (twice := first_repeat(owners * size + indices)) is not None:
         cause = f"{listed} {indices[twice] + first} is listed twice."
-        raise reading.error(rows[owners[twice]].line, cause)
+        raise source.error_at(rows[owners[twice]].line, cause)
     return owners, indices, size
 
 
-def _warn_of_unused(indices: Indices, size: int, first: int, what: str, reading: Reading) -> None:
+def _warn_of_unused(
+    indices: Indices, size: int, first: int, what: str, source: MatrixSource
+) -> None:
     if (unused := np.setdiff1d(np.arange(size), indices)).size:
-        reading.warn(
-            f"{reading.name}: counted from {first}, {unused.size} of its {size} {what}s have no "
+        source.warn(
+            f"counted from {first}, {unused.size} of its {size} {what}s have no "
             f"ones, the first being {unused[0] + first}. Check --matrix-format and --first-index."
         )
 
 
 def read_edges(source: MatrixSource) -> Ones:
     """Read ``row column`` lines. A third number is the entry, or with ``--z`` a block's shift."""
-    reading, rows = source.reading, source.table
-    entries = [whole_numbers(row, reading) for row in rows]
+    rows = source.table
+    entries = [whole_numbers(row, source) for row in rows]
     stated = entries[0] if _begins_with_sizes(entries) else []
     rows, entries = rows[bool(stated) :], entries[bool(stated) :]
     for row, entry in zip(rows, entries, strict=True):
         if len(entry) != len(entries[0]) or len(entry) not in (2, 3):
             cause = f"{len(entry)} numbers; each edge is a row, a column and perhaps a value."
-            raise reading.error(row.line, cause)
+            raise source.error_at(row.line, cause)
     table = np.array([(*entry, 1)[:3] for entry in entries], np.int64)
-    first = int(table[:, :2].min() > 0) if reading.first_index is None else reading.first_index
-    table[:, :2] -= first
-    for i in np.flatnonzero(table[:, :2].min(axis=1) < 0)[:1]:
-        raise reading.error(rows[i].line, f"an index is less than {first}.")
-    m, n = (table[:, :2].max(axis=0) + 1).tolist()
-    z = reading.z if reading.z and not np.isin(table[:, 2], (0, 1)).all() else None
-    require_size(reading.name, n=n * (z or 1), m=m * (z or 1), edges=len(table) * (z or 1))
+    first = int(table[:, :2].min() > 0) if source.first_index is None else source.first_index
+    m, n = (table[:, :2].max(axis=0) + 1 - first).tolist()
+    z = source.z if source.z and not np.isin(table[:, 2], (0, 1)).all() else None
     for i in np.flatnonzero(~np.isin(table[:, 2], (0, 1)))[: 0 if z else 1]:
         cause = f"the entry {table[i, 2]} is not 0 or 1. If it is a shift, give --z; {NON_BINARY}."
-        raise reading.error(rows[i].line, cause)
+        raise source.error_at(rows[i].line, cause)
     kept = np.flatnonzero(table[:, 2] >= (0 if z else 1))
-    keys = (table[kept, 0] * n + table[kept, 1]) * (z or 1) + table[kept, 2] % (z or 1)
-    if (twice := first_repeat(keys)) is not None:
-        raise reading.error(rows[kept[twice]].line, "this entry is listed twice.")
-    _warn_of_unused(table[kept, 0], m, first, "row", reading)
-    _warn_of_unused(table[kept, 1], n, first, "column", reading)
-    if z:
-        return Ones(*expand(table[kept], z), m * z, n * z, z)
-    return Ones(table[kept, 0], table[kept, 1], m, max(n, reading.length or 0))
+    ones = checked_entries(source, [rows[i].line for i in kept], table[kept], (m, n), z, first)
+    _warn_of_unused(table[kept, 0] - first, m, first, "row", source)
+    _warn_of_unused(table[kept, 1] - first, n, first, "column", source)
+    return ones if z else ones._replace(n=max(n, source.length or 0))
 
 
 def _begins_with_sizes(entries: list[list[int]]) -> bool:
-    """Whether the first line is the shape that the others span, and perhaps a third number."""
+    """Whether the first line gives the numbers of rows and columns that the other lines use."""
     if len(entries) < 3 or min(map(len, entries)) < 2:
         return False
     indices = np.array([entry[:2] for entry in entries[1:]])
@@ -164,7 +164,7 @@ def _peg_layout(source: MatrixSource) -> tuple[int, int, int, list[Row]] | None:
     """N, M, the largest row degree and the rows of H, by the header of Hu's PEG program."""
     sizes, skipped = source.header.sizes, source.header.rows
     if len(sizes) == 5 and skipped == 5:
-        # N, K, M, then the heights of a generator, which comes first, and a last line after H.
+        # The long form gives N, K, M and the sizes of G and H. G comes first, and a line follows H.
         n, _, m, generator_rows, width = sizes
         return n, m, width, source.table[skipped + generator_rows :][:m]
     if len(sizes) < 3 or any(sizes[3:]) or not 0 < sizes[2] < sizes[0]:
@@ -183,17 +183,17 @@ def is_peg(source: MatrixSource) -> bool:
 
 def read_peg(source: MatrixSource) -> Ones:
     """Read N, M, the largest row degree, then each row's columns from 1, padded with zeros."""
-    reading, line = source.reading, source.header.line
+    line = source.header.line
     if (layout := _peg_layout(source)) is None:
-        raise reading.error(line, "a PEG file begins with N, M and the largest row degree.")
+        raise source.error_at(line, "a PEG file begins with N, M and the largest row degree.")
     n, m, width, rows = layout
     if len(rows) != m:
-        raise reading.error(line, f"the header states {m} rows, but {len(rows)} follow.")
-    lists = [whole_numbers(row, reading) for row in rows]
+        raise source.error_at(line, f"the header states {m} rows, but {len(rows)} follow.")
+    lists = [whole_numbers(row, source) for row in rows]
     if {len(line) for line in lists[:-1]} == {width} and len(lists[-1]) < width:
-        raise reading.error(rows[-1].line, f"truncated: the row has fewer than {width} numbers.")
+        raise source.error_at(rows[-1].line, f"truncated: the row has fewer than {width} numbers.")
     lists = list(map(without_zeros_at_end, lists))
-    checks, nodes, _ = _checked(rows, lists, 1, n, "column", reading)
+    checks, nodes, _ = _checked(rows, lists, 1, n, "column", source)
     return Ones(checks, nodes, m, n)
 
 

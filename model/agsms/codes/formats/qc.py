@@ -7,13 +7,11 @@ from ..code import Code
 from ..graph import TannerGraph
 from ..limits import require_size
 from .grids import base_text, counted, expand_shifts, has_empty_blocks, require_circulants
-from .reading import Ones
-from .rows import whole_numbers
-from .source import MatrixSource
+from .source import MatrixSource, Ones, whole_numbers
 
 
 def _readings(source: MatrixSource) -> list[tuple[int, int, int]]:
-    """Each rows, columns and Z that the header can mean. AFF3CT has Z last, so that is first."""
+    """Each (rows, columns, Z) that the header can mean. AFF3CT's order, with Z last, is first."""
     sizes, found = source.header.sizes, []
     if len(sizes) == 3 and source.widths:
         for place in (2, 0, 1):
@@ -29,9 +27,9 @@ def _proven(source: MatrixSource) -> tuple[int, int, int] | None:
         body = source.table[source.header.rows :]
         extra = [cell for row in body[m:] for cell in row.cells]
         whole = len(body) == m or (len(body) == m + 1 and set(extra) <= {"0", "1"})
-        # Over three columns, the header could as well be a row of shifts.
+        # If the table has three columns, the header could also be a row of shifts.
         could_be_row = n == 3 and source.header.rows == 1
-        plain = z == (source.reading.z or source.header.sizes[2])
+        plain = z == (source.z or source.header.sizes[2])
         if whole and all(len(row.cells) == n for row in body) and (plain or not could_be_row):
             return m, n, z
     return None
@@ -45,23 +43,23 @@ def is_qc(source: MatrixSource) -> bool:
 
 def read_qc(source: MatrixSource) -> Ones:
     """Read the sizes, in any order, then the shifts, then a pattern in which 0 punctures."""
-    reading, line = source.reading, source.header.line
+    line = source.header.line
     if not (readings := _readings(source)):
         cause = "a .qc file begins with its block columns, block rows and Z, then that many shifts."
-        raise reading.error(line, cause)
+        raise source.error_at(line, cause)
     m, n, z = _proven(source) or readings[0]
     if z < 1:
-        raise reading.error(line, f"the circulant size must be at least 1, not {z}.")
-    if reading.z not in (None, z):
-        raise reading.error(line, f"the file's circulant size is {z}, but --z is {reading.z}.")
-    require_size(reading.at(line), n=n * z, m=m * z)
+        raise source.error_at(line, f"the circulant size must be at least 1, not {z}.")
+    if source.z not in (None, z):
+        raise source.error_at(line, f"the file's circulant size is {z}, but --z is {source.z}.")
+    require_size(source.at(line), n=n * z, m=m * z)
     body = source.table[source.header.rows :]
-    ones = expand_shifts(counted(body[:m], m, n, line, reading), z, reading)
+    ones = expand_shifts(counted(body[:m], m, n, line, source), z, source)
     if len(body) == m:
         return ones
-    pattern = np.array(whole_numbers(body[m], reading))
+    pattern = np.array(whole_numbers(body[m], source))
     if pattern.size != n or not np.isin(pattern, (0, 1)).all() or len(body) > m + 1:
-        raise reading.error(
+        raise source.error_at(
             body[m].line,
             f"after the {m} rows that the header states, only a puncture pattern may follow: "
             f"a 0 or a 1 for each of the {n} block columns.",

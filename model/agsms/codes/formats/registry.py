@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ...errors import InputError
-from ...files.text import is_text
+from ...files.source import choose_format
+from ...files.tables import choose_table, named_tables
 from ..graph import TannerGraph
-from . import alist, entries, grids, lists, matrices, pchk, qc, sdfec, standard_tables
-from .reading import Ones
-from .source import MatrixSource
+from . import alist, binary, entries, grids, lists, qc, sdfec, standard_tables
+from .source import MatrixSource, Ones, is_matrix_shape
 
 
 class MatrixFormat(NamedTuple):
@@ -16,35 +15,27 @@ class MatrixFormat(NamedTuple):
 
     #: Gives the ones, or the table that the file holds, which is then read by its own format.
     read: Callable[[MatrixSource], Ones | MatrixSource]
-    #: Whether the content proves this format. None if nothing at its top can.
+    #: Tests whether the content proves this format. None for a format that must be named.
     proves: Callable[[MatrixSource], bool] | None = None
     write: Callable[[TannerGraph], str | bytes] | None = None
     #: The file extensions that ``code convert`` takes to mean this format.
     suffixes: tuple[str, ...] = ()
-    #: Whether a signature proves it, which then holds whatever the flags say.
-    signed: bool = False
 
 
-def _signed(
-    read: Callable[[MatrixSource], Ones | MatrixSource],
-    proves: Callable[[MatrixSource], bool],
-    write: Callable[[TannerGraph], str | bytes] | None,
-    *suffixes: str,
-) -> MatrixFormat:
-    return MatrixFormat(read, proves, write, suffixes, signed=True)
+_ARRAYS = binary.read_array_file, binary.is_array_file
 
-
-_ARRAYS = matrices.read_array_file, matrices.is_array_file
-
-#: In the order in which they are tried.
-FORMATS = {
-    "pchk": _signed(pchk.read_pchk, pchk.is_pchk, pchk.pchk_bytes, ".pchk"),
-    "mat": _signed(*_ARRAYS, matrices.matlab_bytes, ".mat"),
-    "npy": _signed(*_ARRAYS, matrices.npy_bytes, ".npy"),
-    "npz": _signed(*_ARRAYS, matrices.npz_bytes, ".npz"),
-    "mtx": _signed(entries.read_mtx, entries.is_mtx, entries.mtx_text, ".mtx"),
-    "octave": _signed(entries.read_octave, entries.is_octave, None),
-    "sdfec": _signed(sdfec.read_sdfec, sdfec.is_sdfec, sdfec.sdfec_text, ".yaml", ".yml"),
+#: Formats with a signature. A file that has one is read in that format, whatever the flags say.
+_SIGNED = {
+    "pchk": MatrixFormat(binary.read_pchk, binary.is_pchk, binary.pchk_bytes, (".pchk",)),
+    "mat": MatrixFormat(*_ARRAYS, binary.matlab_bytes, (".mat",)),
+    "npy": MatrixFormat(*_ARRAYS, binary.npy_bytes, (".npy",)),
+    "npz": MatrixFormat(*_ARRAYS, binary.npz_bytes, (".npz",)),
+    "mtx": MatrixFormat(entries.read_mtx, entries.is_mtx, entries.mtx_text, (".mtx",)),
+    "octave": MatrixFormat(entries.read_octave, entries.is_octave),
+    "sdfec": MatrixFormat(sdfec.read_sdfec, sdfec.is_sdfec, sdfec.sdfec_text, (".yaml", ".yml")),
+}
+#: Formats that are a table of numbers, in the order in which they are tried.
+_TABLES = {
     "peg": MatrixFormat(lists.read_peg, lists.is_peg, lists.peg_text),
     "qc": MatrixFormat(qc.read_qc, qc.is_qc, qc.qc_text, (".qc",)),
     "nr-table": MatrixFormat(standard_tables.read_nr_table, standard_tables.is_nr_table),
@@ -57,30 +48,29 @@ FORMATS = {
     "dvb-table": MatrixFormat(standard_tables.read_dvb_table, None, standard_tables.dvb_table_text),
 }
 
+FORMATS = _SIGNED | _TABLES
+
 
 def read_ones(content: Ones | MatrixSource) -> Ones:
     """Read a file, and then the table inside it if it holds one."""
     while isinstance(content, MatrixSource):
-        content = _format_of(content).read(content)
+        content = FORMATS[_format_of(content)].read(content)
     return content
 
 
-def _format_of(source: MatrixSource) -> MatrixFormat:
-    name, given = source.reading.name, FORMATS.get(source.reading.matrix_format or "")
-    if found := _first_proven(source, signed=True):
-        return found
-    if source.file and given and given.signed:
-        raise InputError(f"{name}: is not a {source.reading.matrix_format} file.")
-    if source.start and not is_text(source.start):
-        raise InputError(f"{name}: binary data in no known format (MATLAB, .npy, .npz or .pchk).")
+def _format_of(source: MatrixSource) -> str:
+    if not source.inner_rows:
+        if signed := choose_format(source, _SIGNED):
+            return signed
+        if source.matrix_format in _SIGNED:
+            raise source.error(f"is not a {source.matrix_format} file.")
+        tables = named_tables(source, unnamed=True)
+        if source.start and not (tables or source.is_text):
+            raise source.error("binary data in no known format (MATLAB, .npy, .npz or .pchk).")
+        choose_table(source, tables, source.variable, "--variable", is_matrix_shape)
     if not source.top:
-        raise InputError(f"{name}: holds no matrix. The formats are: {', '.join(FORMATS)}.")
-    if given and not given.signed:
-        return given
+        raise source.error(f"holds no matrix. The formats are: {', '.join(FORMATS)}.")
+    if source.matrix_format in _TABLES:
+        return source.matrix_format
     # These two readers test the table as they go, and name the flags if it is something else.
-    return _first_proven(source, signed=False) or FORMATS["base" if source.reading.z else "dense"]
-
-
-def _first_proven(source: MatrixSource, *, signed: bool) -> MatrixFormat | None:
-    forms = (form for form in FORMATS.values() if form.signed == signed)
-    return next((form for form in forms if form.proves and form.proves(source)), None)
+    return choose_format(source, _TABLES) or ("base" if source.z else "dense")

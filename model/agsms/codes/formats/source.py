@@ -1,57 +1,92 @@
-"""What a format looks at: a file's bytes, and its rows of numbers."""
+"""What the reader of a matrix format is given, and what it returns."""
 
+import dataclasses
+import io
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
-from ...files.text import Line, head, is_text, text_lines
-from ..limits import MAX_TABLE_CELLS, require_within
-from .reading import Reading, Row
-from .rows import plain_numbers
+import numpy as np
 
-_TOP_LINES = 50
+from ...files.source import InputFile
+from ...files.text import quoted
+from ...files.tokens import Row, is_data, number, share_of_values, split_rows, split_titles
+from ..circulant import expand
+from ..graph import Indices
+from ..limits import MAX_TABLE_CELLS, require_size, require_within
+
+NON_BINARY = "agsms decodes binary codes only"
+#: What stands for an empty block besides a negative number, in lower case.
+_EMPTY_MARKS = ("-", "--", ".", "nan", "na", "none", "null", "inf", "-inf")
+_TRUTH = {"true": 1, "false": 0}
+_LARGEST = 2**62
 _TOP_ROWS = 8
 
 
+class Ones(NamedTuple):
+    """The ones of an M × N matrix, counted from 0, in the orientation that its format states."""
+
+    rows: Indices
+    columns: Indices
+    m: int
+    n: int
+    #: The circulant size that it was expanded with, if it came as a base matrix.
+    z: int | None = None
+    punctured: tuple[int, ...] = ()
+    #: Whether files of its format hold H in some programs, and H transposed in others.
+    either_way: bool = False
+
+
 class SizeHeader(NamedTuple):
-    """The numbers at the top of a file, if they are sizes."""
+    """The numbers at the top of a file. `sizes` is empty if they cannot be sizes."""
 
     line: int
     sizes: list[int]
-    #: How many rows they take: some programs write one number a line.
+    #: How many rows they take: some programs write one number per line.
     rows: int
 
 
-@dataclass
-class MatrixSource:
-    """A file, or a table that was taken out of one. Only one pass may be under way at a time."""
+@dataclass(kw_only=True)
+class MatrixSource(InputFile):
+    """A matrix file or an array, with the arguments of `load_code` that say how to read it."""
 
-    reading: Reading
-    #: Starts a pass over the rows.
-    rows: Callable[[], Iterator[Row]]
-    #: None for a table from an array, which has no header.
-    file: IO[bytes] | None = None
+    matrix_format: str | None = None
+    z: int | None = None
+    length: int | None = None
+    first_index: int | None = None
+    variable: str | None = None
+    #: Gives the rows of a table that another format's reader has found. It has no line of sizes.
+    inner_rows: Callable[[], Iterator[Row]] | None = None
 
-    @property
-    def stream(self) -> IO[bytes]:
-        """The file, at its start."""
-        assert self.file is not None
-        self.file.seek(0)
-        return self.file
+    def inner_table(self, rows: Callable[[], Iterator[Row]], unit: str = "line") -> "MatrixSource":
+        """A source for a table inside this file, such as an array that is not H itself."""
+        return dataclasses.replace(self, file=io.BytesIO(), inner_rows=rows, unit=unit)
 
-    @cached_property
-    def start(self) -> bytes:
-        """The file's first bytes."""
-        return head(self.file) if self.file else b""
+    def rows(self) -> Iterator[Row]:
+        """Start a pass over the table. Titles may come before it, and remarks after it."""
+        return self.inner_rows() if self.inner_rows else self._text_rows()
 
-    @cached_property
-    def top_lines(self) -> list[Line]:
-        """The first lines of a text, comments included."""
-        if not self.file or not is_text(self.start):
-            return []
-        return list(itertools.islice(text_lines(self.file, self.reading.name), _TOP_LINES))
+    def _text_rows(self) -> Iterator[Row]:
+        remark, started = None, False
+        for row in split_titles(self, split_rows(self), _is_entry)[1]:
+            if started and not is_data(row, _is_entry) and share_of_values(row, _is_entry) <= 0.5:
+                remark = remark or row
+            elif remark:
+                word = next(cell for cell in remark.cells if not _is_entry(cell))
+                cause = (
+                    f"{quoted(word)} is not a whole number, and the numbers go on at line "
+                    f"{row.line}. A file may hold one table, with words only before and after it."
+                )
+                raise self.error_at(remark.line, cause)
+            else:
+                started = True
+                yield row
+        if remark and self.chosen_table:
+            yield remark
+        elif remark:
+            self.warn(f"{quoted(remark.text)} is taken as a remark after the table.", remark.line)
 
     @cached_property
     def top(self) -> list[Row]:
@@ -64,25 +99,103 @@ class MatrixSource:
         rows, cells = [], 0
         for row in self.rows():
             cells += len(row.cells)
-            require_within(self.reading.at(row.line), cells, "numbers", MAX_TABLE_CELLS)
+            require_within(self.at(row.line), cells, "numbers", MAX_TABLE_CELLS)
             rows.append(row)
         return rows
 
     @cached_property
     def header(self) -> SizeHeader:
-        """The first row, or the first rows of one number each. No sizes if they cannot be any."""
+        """The first row, or the first rows that have one number each."""
         single = len(list(itertools.takewhile(lambda row: len(row.cells) == 1, self.top)))
         count = single if 1 < single < len(self.top) else 1
         sizes = plain_numbers([cell for row in self.top[:count] for cell in row.cells])
-        if not self.file or not sizes or min(sizes) < 0 or max(sizes) <= 1:
+        if self.inner_rows or not sizes or min(sizes) < 0 or max(sizes) <= 1:
             return SizeHeader(self.top[0].line, [], 0)
         return SizeHeader(self.top[0].line, sizes, count)
 
     @property
     def widths(self) -> list[int]:
-        """The number of cells in the first rows after the header."""
+        """The number of cells in each of the first rows after the header."""
         return [len(row.cells) for row in self.top[self.header.rows :]]
 
     def body(self) -> Iterator[Row]:
         """Start a pass over the rows after the header."""
         return itertools.islice(self.rows(), self.header.rows, None)
+
+
+def _is_entry(cell: str) -> bool:
+    """Whether a cell can be part of a table: a number, a sum, an empty block or a row's label."""
+    cell = cell.strip("[]{}(),").lower()
+    is_number = not cell or number(cell) is not None or cell.partition("+")[0].isdigit()
+    return is_number or cell in (*_EMPTY_MARKS, *_TRUTH) or cell.endswith(":")
+
+
+def is_empty(cell: str) -> bool:
+    """Whether a cell stands for no block, or for no index: it is blank, a mark, or negative."""
+    if cell.isdigit():
+        return False
+    value = number(cell) or 0.0
+    return not cell or cell.lower() in _EMPTY_MARKS or (value < 0 and value.is_integer())
+
+
+def whole_number(cell: str, line: int, source: InputFile) -> int:
+    """The value of one cell, which may be written as ``3``, ``3.0`` or ``3e0``."""
+    value = _TRUTH.get(cell.lower(), number(cell))
+    if value is None or not float(value).is_integer():
+        cause = f"{quoted(cell)} is not a whole number." if cell else "a cell is empty."
+        raise source.error_at(line, cause)
+    if abs(value) >= _LARGEST:
+        raise source.error_at(line, f"{quoted(cell)} is far beyond every limit.")
+    return int(value)
+
+
+def whole_numbers(row: Row, source: InputFile) -> list[int]:
+    """The value of every cell of `row`."""
+    if "".join(row.cells).isdecimal() and all(0 < len(cell) < 19 for cell in row.cells):
+        return list(map(int, row.cells))
+    known = {cell: whole_number(cell, row.line, source) for cell in dict.fromkeys(row.cells)}
+    return [known[cell] for cell in row.cells]
+
+
+def plain_numbers(cells: list[str]) -> list[int] | None:
+    """The cells as integers, with -1 for an empty one. None if any cell is something else."""
+    values = [-1 if is_empty(cell) else number(cell) for cell in cells]
+    whole = [int(v) for v in values if v is not None and abs(v) < _LARGEST and v % 1 == 0]
+    return whole if len(whole) == len(cells) else None
+
+
+def is_matrix_shape(shape: tuple[int, ...]) -> bool:
+    """Whether an array of this shape could be a matrix, and not a list or a single number."""
+    return len(shape) == 2 and min(shape) > 1
+
+
+def checked_entries(
+    source: InputFile,
+    lines: Sequence[int],
+    entries: Indices,
+    shape: tuple[int, int],
+    z: int | None = None,
+    first: int = 0,
+) -> Ones:
+    """The ones of a list of entries, after checking that each is in range and is listed once.
+
+    An entry is a row and a column, counted from `first`. With `z`, it is a block and its shift.
+    `lines` has the place of each entry in the file.
+    """
+    (m, n), size, places = shape, z or 1, entries[:, :2] - first
+    require_size(source.name, n=n * size, m=m * size, edges=len(entries) * size)
+    for i, axis in np.argwhere((places < 0) | (places >= shape))[:1]:
+        index = f"{('row', 'column')[axis]} {entries[i, axis]}"
+        cause = f"{index} is out of the range {first} to {shape[axis] - 1 + first}."
+        raise source.error_at(lines[i], cause)
+    blocks = np.column_stack([places, entries[:, 2] % z if z else np.zeros(len(entries), int)])
+    if (twice := first_repeat(blocks @ [n * size, size, 1])) is not None:
+        raise source.error_at(lines[twice], "this entry is listed twice.")
+    return Ones(*expand(blocks, size), m * size, n * size, z)
+
+
+def first_repeat(keys: Indices) -> int | None:
+    """The index of the first key that equals an earlier one."""
+    order = np.argsort(keys, kind="stable")
+    repeats = order[1:][np.diff(keys[order]) == 0]
+    return int(repeats.min()) if repeats.size else None

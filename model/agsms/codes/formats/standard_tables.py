@@ -5,14 +5,19 @@ import itertools
 import numpy as np
 
 from ...errors import InputError
-from ..circulant import expand
+from ...files.tokens import Row
 from ..graph import TannerGraph
 from ..limits import require_size
 from ..standards import GROUP_COLUMNS, address_edges, lifting_set, lifting_sets
 from .lists import index_lists, lines_text, without_zeros_at_end
-from .reading import Ones, Row, first_repeat
-from .rows import is_empty, plain_numbers, whole_numbers
-from .source import MatrixSource
+from .source import (
+    MatrixSource,
+    Ones,
+    checked_entries,
+    is_empty,
+    plain_numbers,
+    whole_numbers,
+)
 
 _SETS = 8
 _NR_WIDTH = 2 + _SETS
@@ -28,7 +33,7 @@ def _nr_rows(source: MatrixSource) -> list[Row]:
         # The standard prints the two halves of its table side by side.
         halves = slice(_NR_WIDTH), slice(_NR_WIDTH, None)
         rows = [Row(row.line, row.with_blanks()[half]) for half in halves for row in rows]
-    # A table that repeats a block row anywhere leaves none out, so there a short line is a fault.
+    # A table that repeats a block row's number anywhere never omits it, so a short line is wrong.
     numbered = [row.cells[0] for row in rows if len(row.cells) == _NR_WIDTH]
     repeats = any(a == b and not is_empty(a) for a, b in itertools.pairwise(numbered))
     filled: list[Row] = []
@@ -57,7 +62,7 @@ def is_nr_table(source: MatrixSource) -> bool:
     ):
         return False
     entries = [plain_numbers(row.cells) or [] for row in _nr_rows(source)]
-    # A few faulty lines are for the reader to report: they make it no other format.
+    # A few faulty lines do not make it another format. `read_nr_table` reports them.
     lines, entries = len(entries), [entry for entry in entries if len(entry) == _NR_WIDTH]
     if len(entries) <= 0.8 * lines:
         return False
@@ -70,63 +75,60 @@ def is_nr_table(source: MatrixSource) -> bool:
 
 def read_nr_table(source: MatrixSource) -> Ones:
     """Read a block row, a block column and V for each lifting set; Z picks the set."""
-    reading, z = source.reading, source.reading.z
+    z = source.z
     if z is None:
-        raise InputError(
-            f"{reading.name}: a table of 5G's lifting sets (--matrix-format nr-table) needs the "
+        raise source.error(
+            "a table of 5G's lifting sets (--matrix-format=nr-table) needs the "
             "lifting size. Give it with --z."
         )
     if (index := lifting_set(z)) is None:
         sizes = sorted(itertools.chain(*lifting_sets()), key=lambda size: abs(size - z))
-        raise InputError(
-            f"{reading.name}: a table of 5G's lifting sets has no shifts for --z {z}; the nearest "
-            f"size is {sizes[0]}. If it is a base matrix, give --matrix-format base."
+        raise source.error(
+            f"a table of 5G's lifting sets has no shifts for --z={z}; the nearest "
+            f"size is {sizes[0]}. If it is a base matrix, give --matrix-format=base."
         )
     if not (rows := _nr_rows(source)):
-        raise InputError(f"{reading.name}: the table has no rows.")
+        raise source.error("the table has no rows.")
     for row in rows:
         if len(row.cells) != _NR_WIDTH:
             cause = f"{len(row.cells)} numbers, not a block row, a block column and {_SETS} shifts."
-            raise reading.error(row.line, cause)
-    blocks = np.array([whole_numbers(row, reading) for row in rows])[:, [0, 1, 2 + index]]
-    blocks[:, :2] -= blocks[:, :2].min() > 0 if reading.first_index is None else reading.first_index
-    for i in np.flatnonzero(blocks.min(axis=1) < 0)[:1]:
-        raise reading.error(rows[i].line, "a block row, a block column or a shift is negative.")
-    m, n = (blocks[:, :2].max(axis=0) + 1).tolist()
-    require_size(f"{reading.name}, with Z = {z}", n=n * z, m=m * z, edges=len(blocks) * z)
-    if (twice := first_repeat(blocks[:, 0] * n + blocks[:, 1])) is not None:
-        raise reading.error(rows[twice].line, "this block is listed twice.")
-    return Ones(*expand(blocks, z), m * z, n * z, z)
+            raise source.error_at(row.line, cause)
+    blocks = np.array([whole_numbers(row, source) for row in rows])[:, [0, 1, 2 + index]]
+    first = int(blocks[:, :2].min() > 0) if source.first_index is None else source.first_index
+    for i in np.flatnonzero(blocks[:, 2] < 0)[:1]:
+        raise source.error_at(rows[i].line, "a shift is negative.")
+    m, n = (blocks[:, :2].max(axis=0) + 1 - first).tolist()
+    return checked_entries(source, [row.line for row in rows], blocks, (m, n), z, first)
 
 
 def read_dvb_table(source: MatrixSource) -> Ones:
     """Read a line of parity addresses for each 360 information columns."""
-    reading, rows, n = source.reading, source.table, source.reading.length
+    rows, n = source.table, source.length
     if n is None:
-        raise InputError(
-            f"{reading.name}: an address table does not state N. Give it with --length: 64800 for "
+        raise source.error(
+            "an address table does not state N. Give it with --length: 64800 for "
             "DVB's normal frames, 16200 for short ones."
         )
-    lists = index_lists(rows, reading)
+    lists = index_lists(rows, source)
     if len(set(map(len, lists))) == 1 and sum(line[-1:] == [0] for line in lists) > 1:
         lists = list(map(without_zeros_at_end, lists))
     m, count = n - GROUP_COLUMNS * len(lists), sum(map(len, lists))
     if m <= 0 or m % GROUP_COLUMNS:
-        raise InputError(
-            f"{reading.name}: its {len(lists)} lines make K = {n - m}, so --length must be a "
+        raise source.error(
+            f"its {len(lists)} lines make K = {n - m}, so --length must be a "
             f"larger multiple of {GROUP_COLUMNS}, not {n}."
         )
-    require_size(reading.name, n=n, m=m, edges=count * GROUP_COLUMNS + 2 * m - 1)
+    require_size(source.name, n=n, m=m, edges=count * GROUP_COLUMNS + 2 * m - 1)
     for row, line in zip(rows, lists, strict=True):
         if not line or len(set(line)) < len(line):
-            raise reading.error(row.line, "a line needs addresses, each of them once.")
+            raise source.error_at(row.line, "a line needs addresses, each of them once.")
         if max(line) >= m:
-            cause = f"address {max(line)} is beyond the {m} parity bits that --length {n} leaves."
-            raise reading.error(row.line, cause)
+            cause = f"address {max(line)} is beyond the {m} parity bits that --length={n} leaves."
+            raise source.error_at(row.line, cause)
     addresses, step = np.concatenate(lists), m // GROUP_COLUMNS
     if np.unique(addresses % step).size < step and 2 * addresses.max() < m:
-        raise InputError(
-            f"{reading.name}: --length {n} is too long for it: its addresses end at "
+        raise source.error(
+            f"--length={n} is too long for it: its addresses end at "
             f"{addresses.max()}, of {m} parity bits, and some checks would have no information."
         )
     return Ones(*address_edges(lists, n), m, n)

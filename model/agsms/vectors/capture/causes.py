@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import plural
-from ...hardware.beats import Octets, to_bits
+from ...hardware.beats import BeatLayout, Octets, to_bits
 from ..wiring import INVERSION, Elements, StreamShape, displacements, reorderings
 
 #: A wiring mistake shows from the first beat on, so only this many bits are examined.
@@ -26,9 +26,7 @@ class Shape(NamedTuple):
     used: Octets
     #: The beats of each frame.
     frame_beats: NDArray[np.int64]
-    #: The bits that values take in a full beat, and that one value takes.
-    beat_bits: int
-    value_bits: int
+    layout: BeatLayout
     #: The width of a beat in the set; the capture's may be wider.
     bits: int
 
@@ -52,11 +50,8 @@ def likely_cause(expected: Octets, found: Octets, first: int, shape: Shape) -> s
     cause, left_over = min(scores, key=lambda score: score[1])
     if not allowed or left_over > allowed:
         return None
-    return (
-        f"{cause}, though that leaves {_counted(int(left_over), 'bit')} wrong"
-        if left_over
-        else cause
-    )
+    remark = f", though that leaves {_counted(int(left_over), 'bit')} wrong"
+    return cause + remark if left_over else cause
 
 
 def _stream_shape(used: NDArray[np.bool_], shape: Shape) -> StreamShape:
@@ -66,8 +61,8 @@ def _stream_shape(used: NDArray[np.bool_], shape: Shape) -> StreamShape:
         start * width + np.flatnonzero(used[start:end])
         for start, end in itertools.pairwise([0, *ends[ends <= beats]])
     ]
-    per_beat = shape.beat_bits // shape.value_bits
-    return StreamShape(per_beat, width, shape.value_bits, (shape.bits, width), frames, used.ravel())
+    per_beat, value_bits = shape.layout.per_beat, shape.layout.word_bits
+    return StreamShape(per_beat, width, value_bits, (shape.bits, width), frames, used.ravel())
 
 
 def _corrections(got: Elements, shape: StreamShape) -> Iterator[tuple[str, Elements]]:
@@ -86,7 +81,7 @@ def _slip(expected: Octets, found: Octets, first: int, shape: Shape) -> str | No
     """Describe the beats that were dropped or added at beat `first`, if there are any."""
     want, got = expected[first:].tobytes(), found[first:].tobytes()
     size = found.shape[1]
-    pattern = size * (-(-_PATTERN_BITS // shape.beat_bits) + 1)
+    pattern = size * (-(-_PATTERN_BITS // shape.layout.beat_bits) + 1)
     # A lone wrong beat leaves the ones after it in their places.
     if len(want) == len(got) and want[size : size + pattern] == got[size : size + pattern]:
         return None

@@ -4,20 +4,27 @@ import dataclasses
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import IO
 
-from ...errors import InputError, choose, require_integer
+from ...errors import choose, require_integer
 from ...files.analyser_streams import ALWAYS, Probes
 from ...files.analyser_table import is_analyser_file, open_table
 from ...files.arrays import array_format
 from ...files.images import MemoryImage, is_coe, is_mif, read_coe, read_mif
-from ...files.text import Warn, head, input_name, is_text, open_input
+from ...files.source import InputFile
+from ...files.text import Warn, input_name, open_input
 from ..layout import Memory
 from ..vector_set import VectorSet
 from .comparison import CaptureCheck, StreamComparison
-from .digits import TextCapture
-from .probes import NO_STATUS, ProbeChoice, StreamCapture, probed_streams
-from .readings import CaptureReading, as_octets, raw_readings
+from .readings import (
+    NO_STATUS,
+    CaptureReading,
+    ProbeChoice,
+    StreamCapture,
+    as_octets,
+    probed_streams,
+    raw_readings,
+)
+from .text import TextCapture
 
 CAPTURE_FORMATS = ("hex", "binary", "decimal", "bytes", "raw", "ila")
 
@@ -46,25 +53,25 @@ def check_capture(
     memory = vectors.streams[choose("the stream", stream, tuple(vectors.streams))]
     require_integer("the first frame", first_frame, 0, vectors.frames - 1)
     kind = format and choose("the capture's format", format, CAPTURE_FORMATS)
-    name = input_name(capture)
+    source = InputFile(name=input_name(capture), report=warn)
     choices = ProbeChoice(column, _names(when)), ProbeChoice(status_column, _names(status_when))
-    with open_input(capture) as file:
-        if not head(file):
-            raise InputError(f"{name}: is empty.")
+    with open_input(capture) as source.file:
+        if not source.start:
+            raise source.error("is empty.")
         named_probes = column or when or status_when or status_column not in (None, NO_STATUS)
-        if kind == "ila" or named_probes or (kind is None and is_analyser_file(file, name)):
-            with open_table(file, name, named=bool(kind or named_probes)) as table:
-                captures = probed_streams(Probes(table, warn), name, vectors, memory, choices, warn)
+        if kind == "ila" or named_probes or (kind is None and is_analyser_file(source)):
+            with open_table(source, named=bool(kind or named_probes)) as table:
+                captures = probed_streams(Probes(table), vectors, memory, *choices)
         else:
-            readings = _readings(file, name, vectors, memory, kind, first_frame)
+            readings = _readings(source, vectors, memory, kind, first_frame)
             captures = {memory.name: StreamCapture(readings)}
     checks: list[CaptureCheck] = []
     for stream, captured in captures.items():
         comparison = StreamComparison(vectors, stream, first_frame, ignore_padding)
         if partial and checks and not len(captured.readings[0].beats):
-            warn(f"{name}: holds no transfer of the status, so the status is not checked.")
+            source.warn("holds no transfer of the status, so the status is not checked.")
         else:
-            checks.append(_verdict(comparison, captured, name, partial, warn))
+            checks.append(_verdict(comparison, captured, source, partial))
     return checks
 
 
@@ -73,20 +80,19 @@ def _names(when: Sequence[str]) -> Sequence[str]:
 
 
 def _readings(
-    file: IO[bytes], name: str, vectors: VectorSet, memory: Memory, kind: str | None, first: int
+    source: InputFile, vectors: VectorSet, memory: Memory, kind: str | None, first: int
 ) -> list[CaptureReading]:
-    start = head(file)
-    if kind is None and (container := array_format(start)):
-        raise InputError(
-            f"{name}: is a {container} file or an archive, not a capture. Save the beats as raw "
-            "binary or hexadecimal text; --format raw reads this file's bytes as they are."
+    if kind is None and (container := array_format(source.start)):
+        raise source.error(
+            f"is a {container} file or an archive, not a capture. Save the beats as raw "
+            "binary or hexadecimal text; --format=raw reads this file's bytes as they are."
         )
-    if kind == "raw" or (kind is None and not is_text(start)):
-        return raw_readings(file.read(), memory, "raw binary")
+    if kind == "raw" or (kind is None and not source.is_text):
+        return raw_readings(source.stream.read(), memory, "raw binary")
     for proved, read in ((is_coe, read_coe), (is_mif, read_mif)):
-        if proved(file, name):
-            return _image_readings(read(file, name), memory)
-    return TextCapture(file, name, vectors, memory, first).readings(kind)
+        if proved(source):
+            return _image_readings(read(source), memory)
+    return TextCapture(source, vectors, memory, first).readings(kind)
 
 
 def _image_readings(image: MemoryImage, memory: Memory) -> list[CaptureReading]:
@@ -98,21 +104,21 @@ def _image_readings(image: MemoryImage, memory: Memory) -> list[CaptureReading]:
 
 
 def _verdict(
-    comparison: StreamComparison, captured: StreamCapture, name: str, partial: bool, warn: Warn
+    comparison: StreamComparison, captured: StreamCapture, source: InputFile, partial: bool
 ) -> CaptureCheck:
-    """The verdict on the reading that fits best, unless the fault could be the reading's."""
-    reading = max((r for r in captured.readings if not r.doubt), key=comparison.fit)
+    """The verdict on the best reading. A mismatch that the reading may have caused is refused."""
+    reading = max((r for r in captured.readings if not r.if_best), key=comparison.fit)
     result = comparison.check(reading, partial)
     if result.match and reading.fragment is not None and result.words < result.expected_words:
-        warn(f"{name}: ends inside beat {result.words}, which is not counted.")
+        source.warn(f"ends inside beat {result.words}, which is not counted.")
     if (probed := captured.probed) is None:
-        return result if result.match else _with_byte_order(result, comparison, captured, name)
+        return result if result.match else _with_byte_order(result, comparison, captured, source)
     agrees = comparison.mostly_agrees(reading)
     narrow = 0 < probed.data.bits < comparison.occupied_bits
     if narrow and (reading is captured.readings[0] or not agrees):
         flag = captured.when_flag.replace("when", "column")
-        raise InputError(
-            f"{name}: {probed.data.name} has {probed.data.bits} bits, but the set's "
+        raise source.error(
+            f"{probed.data.name} has {probed.data.bits} bits, but the set's "
             f"{result.stream} needs {comparison.occupied_bits}. Name the whole bus with {flag}, "
             "joining its pieces with commas, the highest first."
         )
@@ -121,8 +127,8 @@ def _verdict(
         # Without a ready, a stall looks like a beat that is sent again.
         repeated = 0 < at < len(beats) and bool((beats[at] == beats[at - 1]).all())
         if ("valid" in probed.unsure and not agrees) or (probed.unsure and repeated):
-            raise InputError(
-                f"{name}: cannot tell which samples are transfers: {probed} differs from the set "
+            raise source.error(
+                f"cannot tell which samples are transfers: {probed} differs from the set "
                 f"at beat {at}. Name the probes that are high on a transfer with "
                 f"{captured.when_flag}, or give it '{ALWAYS}' if every sample is one."
             )
@@ -131,16 +137,17 @@ def _verdict(
 
 
 def _with_byte_order(
-    result: CaptureCheck, comparison: StreamComparison, captured: StreamCapture, name: str
+    result: CaptureCheck, comparison: StreamComparison, captured: StreamCapture, source: InputFile
 ) -> CaptureCheck:
-    """A mismatch, unless the other byte order fits better and is as likely."""
+    """Add a hint to a mismatch, or refuse the file, if the other byte order fits better."""
     best = max(captured.readings, key=lambda reading: comparison.fit(reading)[0])
-    if best.doubt is None:
+    if best.if_best is None:
         return result
-    if best.doubt == "question":
-        raise InputError(
-            f"{name}: its digits fit the set only as bytes in memory order. If they are, as from "
-            "xxd -p, give --format bytes; if they are numbers, give --format hex."
-        )
+    if best.if_best == "refuse":
+        readings = {
+            "--format=bytes": "they are bytes, as from xxd -p",
+            "--format=hex": "they are numbers",
+        }
+        raise source.ask("its digits fit the set only as bytes in memory order", readings)
     advice = "if the file lists bytes in memory order, add --format bytes"
     return dataclasses.replace(result, cause="; ".join(filter(None, [result.cause, advice])))

@@ -1,18 +1,18 @@
 """Comparing one stream of a capture with a set, and naming the first difference."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ...hardware.beats import Octets, from_bits, to_bits
+from ...hardware.beats import BeatLayout, Octets, from_bits, to_bits
 from ..layout import unsigned_values, widened
 from ..vector_set import VectorSet
 from ..verify import status_difference
 from .causes import Shape, likely_cause
 from .readings import CaptureReading
 
-#: So many beats in a row do not match by chance.
+#: A run of this many matching beats is not chance.
 _CONVINCING_BEATS = 16
 _AT_THE_END = (
     "beats are {} at the end, and all before them match (if that is intended, add --partial)"
@@ -57,20 +57,18 @@ class StreamComparison:
         self._vectors, self._stream, self._first_frame = vectors, stream, first_frame
         self._memory, self._ignore_padding = vectors.streams[stream], ignore_padding
         frame_beats = vectors.code_words(stream)[vectors.frame_codes]
-        self._codes, self._frame_beats = (
-            vectors.frame_codes[first_frame:],
-            frame_beats[first_frame:],
-        )
+        self._codes = vectors.frame_codes[first_frame:]
+        self._frame_beats = frame_beats[first_frame:]
         beats = np.concatenate(list(self._memory.read(vectors.directory)))
         self._expected = beats[frame_beats[:first_frame].sum() :]
 
     @property
     def occupied_bits(self) -> int:
-        """The bits of a beat up to the highest that the set ever has at 1."""
+        """The width of a beat, up to the highest bit that is ever 1 in the set."""
         return int.from_bytes(np.bitwise_or.reduce(self._expected).tobytes(), "little").bit_length()
 
     def fit(self, reading: CaptureReading) -> tuple[int, bool, bool, int]:
-        """How well a reading agrees: in its first beats, in most, in its padding, in its length."""
+        """A score to sort readings by: first beats, most beats, constant padding, and length."""
         found = reading.beats
         agreeing = self._first_wrong(*self._alike(found))
         convincing = agreeing >= min(_CONVINCING_BEATS, max(2, len(found)), len(self._expected))
@@ -98,6 +96,9 @@ class StreamComparison:
         frame, beat = self._first_frame + ahead, at - int(self._frame_beats[:ahead].sum())
         counts = f"it has {len(found)} beats, not {len(expected)}"
         bit = cause = None
+        match = CaptureCheck(
+            stream=self._stream, words=len(found), expected_words=len(expected), reading=reading.how
+        )
         if at < min(len(expected), len(found)):
             bit, what = self._describe(frame, beat, expected[at : at + 1], found[at : at + 1])
             difference = (
@@ -108,12 +109,7 @@ class StreamComparison:
         elif at < len(expected) and self._differs(reading.fragment, expected[at], at):
             difference = f"the capture ends inside beat {at}, and its last bytes are wrong"
         elif (partial and at) or (len(found) == len(expected) and reading.fragment is None):
-            return CaptureCheck(
-                stream=self._stream,
-                words=len(found),
-                expected_words=len(expected),
-                reading=reading.how,
-            )
+            return match
         elif len(found) < len(expected):
             inside = f", inside beat {at}" * (reading.fragment is not None)
             difference = f"the capture stops short in frame {frame}{inside}: {counts}"
@@ -122,17 +118,7 @@ class StreamComparison:
             extra = counts if len(found) > len(expected) else "it has a part of another beat"
             difference = f"the capture goes on after the last frame: {extra}"
             cause = _AT_THE_END.format("extra")
-        return CaptureCheck(
-            stream=self._stream,
-            words=len(found),
-            expected_words=len(expected),
-            difference=difference,
-            frame=frame,
-            word=at,
-            bit=bit,
-            cause=cause,
-            reading=reading.how,
-        )
+        return replace(match, difference=difference, frame=frame, word=at, bit=bit, cause=cause)
 
     def _differs(self, fragment: bytes | None, expected: Octets, beat: int) -> bool:
         """Whether the start of a beat has a wrong value."""
@@ -168,8 +154,8 @@ class StreamComparison:
 
     def _shape(self, size: int) -> Shape:
         bits, layout = self._memory.bits, self._vectors.layouts.get(self._stream)
-        widths = (layout.beat_bits, layout.word_bits) if layout else (bits, bits)
-        return Shape(widened(self._used, size), self._frame_beats, *widths, bits)
+        layout = layout or BeatLayout(per_beat=1, word_bits=bits)
+        return Shape(widened(self._used, size), self._frame_beats, layout, bits)
 
     def _describe(
         self, frame: int, beat: int, expected: Octets, found: Octets

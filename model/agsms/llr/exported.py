@@ -7,17 +7,17 @@ import io
 import itertools
 import json
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...files.images import MemoryImage
-from ...files.text import Line, head_text, read_bytes, read_text, stream_size, text_lines
-from ..stored import FileValues, LlrSource, Mixture, Stored
-from .packed import unpacked
+from ..errors import InputError
+from ..files.images import MemoryImage, read_readmem
+from ..files.literals import source_arrays
+from ..files.text import read_bytes, read_text, stream_size
+from .stored import FileValues, LlrSource, Mixture, Stored
+from .words import unpacked
 
 _MANIFEST = "manifest.json"
 #: The files that hold nothing but words, and the format of each.
@@ -39,36 +39,35 @@ def lists_codes(path: Path | str) -> bool:
     return "codes" in _manifest(path)[1]
 
 
-def in_its_set(path: Path | str, source: LlrSource) -> LlrSource:
-    """The source, completed by the manifest beside it if that lists this file."""
+def describe_by_manifest(path: Path | str, source: LlrSource) -> None:
+    """Complete the options from the manifest beside the file, if that lists the file."""
     options, (folder, manifest) = source.options, _manifest(path)
     try:
         listed = _listed_as(Path(path).name, manifest["files"], source) if manifest else None
         if listed is None:
-            if "frames, described in manifest.json" in head_text(source.stream)[:200]:
+            if "frames, described in manifest.json" in source.start_text[:200]:
                 _warn_of_no_manifest(source)
-            return source
+            return
         if "codes" in manifest:
-            source = source._replace(mixture=_mixture(folder, manifest, source))
+            source.mixture = _mixture(folder, manifest, source)
         elif manifest["code"]["fingerprint"] != source.code.fingerprint:
             whose = f"belongs to a set for the code {str(manifest['code']['name'])[:200]}"
             if manifest["code"]["n"] != source.code.n:
-                raise InputError(f"{source.name}: {whose}. Name that code with --code.")
+                raise source.error(f"{whose}. Name that code with --code.")
             source.warn(f"{whose}, whose matrix is not the one of --code.")
         if (kind := _IMAGES.get(listed.suffix)) is None:
-            return source
+            return
         if listed.stem != "llr":
-            raise InputError(f"{source.name}: holds a set's {listed.stem}, not its LLRs.")
-        if options.format not in (None, kind, *_ALSO_CALLED.get(kind, ())):
-            return source
-        described = {"format": kind} | _layout(manifest["bus"], source.code.n)
-        return source._replace(options=options.completed(described))
+            raise source.error(f"holds a set's {listed.stem}, not its LLRs.")
+        if options.format in (None, kind, *_ALSO_CALLED.get(kind, ())):
+            source.describe(format=kind)
+            _describe_bus(manifest["bus"], source)
     except (LookupError, TypeError, AttributeError) as error:
-        raise InputError(f"{source.name}: the {_MANIFEST} beside it is damaged.") from error
+        raise source.error(f"the {_MANIFEST} beside it is damaged.") from error
 
 
 def own_frames(found: FileValues, source: LlrSource) -> FileValues:
-    """Of a set of several codes, the frames of the source's code; of any other file, all."""
+    """Keep only the frames of the source's code, if the file is from a set of several codes."""
     if (mixture := source.mixture) is None:
         return found
     flat, n = found.table.cut(1), source.code.n
@@ -76,21 +75,22 @@ def own_frames(found: FileValues, source: LlrSource) -> FileValues:
     if not found.field_bits:
         sizes = np.full_like(sizes, mixture.longest)
     if flat.rows != sizes.sum():
-        raise InputError(f"{source.name}: does not hold the frames that its {_MANIFEST} lists.")
+        raise source.error(f"does not hold the frames that its {_MANIFEST} lists.")
     offset = source.spool.seek(0, io.SEEK_END)
     for start in (np.cumsum(sizes) - sizes)[mixture.wanted].tolist():
         frame = flat.read(start, n).tobytes()
         source.spool.seek(0, io.SEEK_END)
         source.spool.write(frame)
     table = Stored(source.spool, flat.dtype, int(mixture.wanted.sum()), n, offset)
-    return found._replace(table=table, options=dataclasses.replace(found.options, frames="rows"))
+    source.options = dataclasses.replace(source.options, frames="rows")
+    return found._replace(table=table)
 
 
 def require_mixture(source: LlrSource) -> None:
-    """Refuse a file with frames of several codes that has been parted from its set."""
+    """Refuse a file with frames of several codes if the rest of its set is not beside it."""
     if source.mixture is None:
-        raise InputError(
-            f"{source.name}: has frames of several codes. It is read only as it was exported, "
+        raise source.error(
+            f"has frames of several codes. It is read only as it was exported, "
             f"with its set's {_MANIFEST} and code.mem beside it."
         )
 
@@ -104,41 +104,35 @@ def _mixture(folder: Path, manifest: dict[str, Any], source: LlrSource) -> Mixtu
     wanted = np.array([code["fingerprint"] == source.code.fingerprint for code in codes])[order]
     if not wanted.any():
         names = ", ".join(str(code["name"])[:200] for code in codes)
-        raise InputError(
-            f"{source.name}: belongs to a set with no frame of {source.code.name}. "
-            f"Its codes are {names}."
+        raise source.error(
+            f"belongs to a set with no frame of {source.code.name}. Its codes are {names}."
         )
     lengths = np.array([code["n"] for code in codes], np.int64)
     return Mixture(lengths[order], wanted, int(lengths.max()))
 
 
-def is_c_header(source: LlrSource) -> bool:
-    """Whether it is a set's ``agsms_vectors.h``."""
-    return "#define agsms_vectors_h" in head_text(source.stream)
-
-
-def is_vhdl_package(source: LlrSource) -> bool:
-    """Whether it is a set's ``agsms_vectors_pkg.vhd``."""
-    return "package agsms_vectors_pkg is" in head_text(source.stream)
-
-
-def read_c_header(source: LlrSource) -> FileValues:
-    """The array ``agsms_llr``, which has the bytes of each word."""
-    source, width = _described(source)
-    lines = _array(source, "static const uint8_t agsms_llr[", "};")
-    octets = (int(b, 16) for line in lines for b in _found(r"0x([0-9a-f]{2}),\s*", line, source))
-    groups = iter(lambda: bytes(itertools.islice(octets, -(-width // 8))), b"")
-    return unpacked(MemoryImage(width, (int.from_bytes(g, "little") for g in groups)), source)
-
-
-def read_vhdl_package(source: LlrSource) -> FileValues:
-    """The constant ``AGSMS_LLR``."""
-    source, width = _described(source)
-    words = (
-        int(digits, 16) if digits else int(bits, 2)
-        for line in _array(source, "constant AGSMS_LLR :", ");")
-        for digits, bits in _found(r'\d+ => (?:x"([0-9a-f]+)"|"([01]+)")(?:,|\);)', line, source)
+def is_exported_source(source: LlrSource) -> bool:
+    """Whether it is a set's ``agsms_vectors.h`` or ``agsms_vectors_pkg.vhd``."""
+    return bool(
+        re.search("#define agsms_vectors_h|package agsms_vectors_pkg is", source.start_text)
     )
+
+
+def read_exported_source(source: LlrSource) -> FileValues:
+    """The array ``agsms_llr``, in the layout that the file's parameters state."""
+    width = _describe_by_parameters(source)
+    if (source.options.variable or "agsms_llr").lower() != "agsms_llr":
+        raise source.error("the LLRs of a vector set are agsms_llr. Leave --llr-variable out.")
+    arrays = {name.lower(): rows for name, rows in source_arrays(source).items()}
+    if not (rows := arrays.get("agsms_llr")):
+        raise source.error("truncated: its array of LLRs is missing.")
+    source.chosen_table = rows
+    words = read_readmem(source, 2 if rows[0].text.startswith("0b") else 16).words
+    if "#define" in source.start_text:
+        # The C array has the bytes of each word, the lowest first.
+        octets = (word & 0xFF for word in words)
+        groups = iter(lambda: bytes(itertools.islice(octets, -(-width // 8))), b"")
+        words = (int.from_bytes(group, "little") for group in groups)
     return unpacked(MemoryImage(width, words), source)
 
 
@@ -153,7 +147,7 @@ def _manifest(path: Path | str) -> tuple[Path, dict[str, Any]]:
 
 
 def _listed_as(name: str, files: dict[str, Any], source: LlrSource) -> Path | None:
-    """The set's file that has this content, with whatever line ends; or that was edited into it."""
+    """The set's file with this content, ignoring line ends, or else with this name and size."""
     stream = source.stream
     size = stream_size(stream)
     if name not in files and all(record["bytes"] != size for record in files.values()):
@@ -177,35 +171,37 @@ def _listed_as(name: str, files: dict[str, Any], source: LlrSource) -> Path | No
 
 
 def _warn_of_no_manifest(source: LlrSource) -> None:
-    options = source.options
-    if not (options.sign or is_c_header(source) or is_vhdl_package(source)):
-        source.warn(
-            f"no {_MANIFEST} beside it describes it. If it was exported with --llr-sign or "
-            "another layout, say so with --input-sign and the other --input flags."
-        )
+    if not (source.options.sign or is_exported_source(source)):
+        layouts = {
+            "--input-sign=positive-is-0": "it has the default layout",
+            "--input-sign and the layout's other settings": "it was exported in another",
+        }
+        source.assume(f"no {_MANIFEST} beside it describes it", layouts)
 
 
-def _layout(bus: dict[str, Any], length: int) -> dict[str, Any]:
-    return {
-        "length": length,
-        "sign": f"positive-is-{bus['positive']}",
-        "word_bits": bus["word_bits"],
-        "per_beat": bus["per_beat"],
-        "bus_width": bus["width"],
-        "lane_order": bus["first"],
-        "number_format": bus["format"],
-    }
+def _describe_bus(bus: dict[str, Any], source: LlrSource) -> None:
+    """`bus` has the fields of `agsms.Bus`."""
+    source.describe(
+        length=source.code.n,
+        sign=f"positive-is-{bus['positive']}",
+        word_bits=bus["word_bits"],
+        per_beat=bus["per_beat"],
+        bus_width=bus["width"],
+        lane_order=bus["first"],
+        number_format=bus["format"],
+    )
 
 
-def _described(source: LlrSource) -> tuple[LlrSource, int]:
-    """`source` with the layout that its parameters give, and the width of a word."""
-    top = itertools.islice(text_lines(source.stream, source.name), _HEADER_LINES)
+def _describe_by_parameters(source: LlrSource) -> int:
+    """Complete the options from the ``AGSMS_`` parameters, and return the width of a word."""
+    top = itertools.islice(source.lines(), _HEADER_LINES)
     found = (_PARAMETER.fullmatch(line.text) for line in top)
     values = {match[1].lower(): int(match[2]) for match in found if match}
-    if "codes" in values:
-        require_mixture(source)
-        values["n"] = source.code.n
     try:
+        if "codes" in values:
+            require_mixture(source)
+        elif values["n"] != source.code.n:
+            raise source.error(f"is for a code of length {values['n']}. Name it with --code.")
         bus = {
             "positive": values["positive_bit"],
             "word_bits": values["llr_word_bits"],
@@ -214,30 +210,7 @@ def _described(source: LlrSource) -> tuple[LlrSource, int]:
             "first": "high" if values["first_high"] else "low",
             "format": "sign-magnitude" if values["sign_magnitude"] else "twos-complement",
         }
-        length = values["n"]
     except KeyError as error:
-        raise InputError(
-            f"{source.name}: has no AGSMS_{error.args[0].upper()}, so it is not a source file "
-            "from 'agsms vectors export'."
-        ) from error
-    if length != source.code.n:
-        raise InputError(f"{source.name}: is for a code of length {length}. Name it with --code.")
-    options = source.options.completed(_layout(bus, length))
-    return source._replace(options=options), values["llr_width"]
-
-
-def _array(source: LlrSource, start: str, end: str) -> Iterator[Line]:
-    lines = text_lines(source.stream, source.name)
-    if any(line.text.startswith(start) for line in lines):
-        for line in lines:
-            if line.text != end:
-                yield line
-            if line.text.endswith(end):
-                return
-    raise InputError(f"{source.name}: truncated: its array of LLRs is missing or has no end.")
-
-
-def _found(pattern: str, line: Line, source: LlrSource) -> list[Any]:
-    if re.sub(pattern, "", line.text):
-        raise InputError(f"{source.name}, line {line.number}: not as 'vectors export' wrote it.")
-    return re.findall(pattern, line.text)
+        raise source.error(f"damaged: it has no AGSMS_{error.args[0].upper()}.") from error
+    _describe_bus(bus, source)
+    return values["llr_width"]

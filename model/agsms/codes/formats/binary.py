@@ -1,6 +1,5 @@
-"""Matrices as NumPy and SciPy arrays, from Python or from a binary file."""
+"""Matrices as arrays, from Python or from a NumPy or MATLAB file, and Radford Neal's .pchk."""
 
-import dataclasses
 import io
 from collections.abc import Iterator
 from typing import Any
@@ -9,18 +8,44 @@ import numpy as np
 
 from ...errors import InputError
 from ...files.arrays import array_format, read_array, require_real
+from ...files.tokens import Row
 from ..graph import TannerGraph
-from ..limits import MAX_DENSE_ENTRIES, require_size, require_within
-from .reading import NON_BINARY, Ones, Reading, Row
-from .source import MatrixSource
+from ..limits import MAX_DENSE_ENTRIES, MAX_EDGES, MAX_NODES, require_size, require_within
+from .source import NON_BINARY, MatrixSource, Ones, checked_entries, is_matrix_shape
 
-#: How `choose_variable` finds H among a file's variables.
-CHOICE: dict[str, Any] = {
-    "flag": "--variable",
-    "usual_names": ("h", "pcm"),
-    "fits": lambda shape: len(shape) == 2 and min(shape) > 1,
-}
+_MAGIC = b"\x80P\x00\x00"
+_HEADER_WORDS = 3
+#: What H is usually called among the variables of a MATLAB, Octave or NumPy file.
+USUAL_NAMES = ("h", "pcm")
 _MATLAB_TITLE_BYTES = 116
+
+
+def is_pchk(source: MatrixSource) -> bool:
+    """Whether the file has the magic number of a .pchk file."""
+    return source.start.startswith(_MAGIC)
+
+
+def read_pchk(source: MatrixSource) -> Ones:
+    """Read 32-bit words: M, N, minus each row's number followed by its columns, and a final 0."""
+    data, source.unit = source.stream.read(4 * (_HEADER_WORDS + MAX_NODES + MAX_EDGES + 1)), "byte"
+    words = np.frombuffer(data, "<i4", len(data) // 4).astype(np.int64)
+    body = words[_HEADER_WORDS:]
+    if body.all():
+        raise source.error_at(len(data), "truncated: the 0 that ends a .pchk file is missing.")
+    if (end := int(np.argmin(body != 0))) != body.size - 1 or body[0] > 0:
+        cause = "a column is 0 or comes before any row, or data follows the end of the matrix."
+        raise source.error_at(4 * (_HEADER_WORDS + end), cause)
+    at = np.flatnonzero(body > 0)
+    entries = np.column_stack([-body[body < 0][np.cumsum(body < 0)[at] - 1], body[at]])
+    shape = int(words[1]), int(words[2])
+    return checked_entries(source, (4 * (_HEADER_WORDS + at)).tolist(), entries, shape, first=1)
+
+
+def pchk_bytes(code: TannerGraph) -> bytes:
+    """`code` for Neal's programs."""
+    rows = np.flatnonzero(code.row_degree)
+    body = np.insert(code.edge_node + 1, code.row_start[rows], -(rows + 1))
+    return _MAGIC + np.concatenate([[code.m, code.n], body, [0]]).astype("<i4").tobytes()
 
 
 def is_array_file(source: MatrixSource) -> bool:
@@ -30,20 +55,19 @@ def is_array_file(source: MatrixSource) -> bool:
 
 def read_array_file(source: MatrixSource) -> Ones | MatrixSource:
     """Read the variable that holds the matrix."""
-    reading = source.reading
-    place, matrix = read_array(source.stream, reading.name, variable=reading.variable, **CHOICE)
-    return array_content(matrix, dataclasses.replace(reading, name=place))
+    matrix = read_array(source, source.variable, "--variable", is_matrix_shape, USUAL_NAMES)
+    return array_content(matrix, source)
 
 
-def array_content(matrix: Any, reading: Reading) -> Ones | MatrixSource:
+def array_content(matrix: Any, source: MatrixSource) -> Ones | MatrixSource:
     """The ones of a dense or sparse H. Any other array is a table, to be read like one in text."""
-    sparse, place = hasattr(matrix, "tocoo"), reading.name
+    sparse, place = hasattr(matrix, "tocoo"), source.name
     if not sparse:
         try:
             matrix = np.asarray(matrix)
         except ValueError as error:
             raise InputError(f"{place}: its rows differ in length.") from error
-    require_real(matrix.dtype, place)
+    require_real(matrix.dtype, source)
     if matrix.ndim != 2:
         raise InputError(f"{place}: a matrix has two dimensions, not the shape {matrix.shape}.")
     m, n = matrix.shape
@@ -61,8 +85,8 @@ def array_content(matrix: Any, reading: Reading) -> Ones | MatrixSource:
             )
         return Ones(rows.astype(np.int64), columns.astype(np.int64), m, n)
     edges = int(np.count_nonzero(matrix))
-    if reading.z or reading.matrix_format or edges != np.count_nonzero(matrix == 1):
-        return MatrixSource(dataclasses.replace(reading, unit="row"), lambda: _rows(matrix))
+    if source.z or source.matrix_format or edges != np.count_nonzero(matrix == 1):
+        return source.inner_table(lambda: _rows(matrix), unit="row")
     require_size(place, n=n, m=m, edges=edges)
     rows, columns = np.nonzero(matrix)
     return Ones(rows.astype(np.int64), columns.astype(np.int64), m, n)
