@@ -97,13 +97,15 @@ def test_the_encoder_reproduces_the_codewords_of_the_later_standards():
         (192, 400, 2, 32, 9),
         (193, 400, 2, 26, 10),
         (292, 320, 2, 40, 4),
-        (293, 320, 1, 14, 4),
+        (308, 340, 2, 40, 4),
+        (309, 340, 1, 15, 5),
         (560, 1120, 2, 72, 10),
         (561, 1122, 2, 64, 11),
         (640, 1280, 2, 72, 11),
         (670, 1000, 2, 72, 7),
         (671, 1000, 1, 32, 13),
-        (3825, 7650, 1, 176, 24),
+        (3840, 7680, 2, 384, 12),
+        (3841, 7682, 1, 176, 24),
         (3840, 15360, 2, 384, 32),
     ],
 )
@@ -129,6 +131,20 @@ def test_a_5g_code_is_cut_to_k_and_n(k, n, graph, z, block_rows):
 def test_a_5g_code_outside_one_block_is_refused(name, cause):
     with pytest.raises(InputError, match=cause):
         load_code(name)
+
+
+def test_the_base_graph_can_be_chosen():
+    for graph, z in ((1, 28), (2, 72)):
+        code = load_code("nr-600-1200", base_graph=graph)
+        assert code.rows == load_code(f"nr-bg{graph}-z{z}").rows[: code.m]
+        assert (code.k, code.transmitted.size, code.family) == (600, 1200, "nr")
+    for name, graph, cause in (
+        ("nr-4000-8000", 2, "at most 3840"),
+        ("nr-bg1-z8", 1, "only to a code named"),
+        ("nr-40-100", 3, "from 1 to 2"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            load_code(name, base_graph=graph)
 
 
 def test_flags_replace_the_puncturing_and_add_to_the_fillers():

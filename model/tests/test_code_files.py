@@ -65,7 +65,7 @@ def test_every_format(kind, read):
 @pytest.mark.parametrize("kind", BASES)
 def test_base_matrices(kind, read):
     assert read(BASES[kind], z=Z).fingerprint == FINGERPRINT
-    assert bool(read.warnings) == ("transposed" in kind)
+    assert bool(read.warnings) == ("transposed" in kind or "beyond Z" in kind)
     with pytest.raises(InputError, match="--z"):
         read(BASES[kind])
 
@@ -96,8 +96,9 @@ def test_two_readings_name_the_flag_that_settles_them(read):
     assert [re.search(r"--\w+", text)[0] for text in read.warnings] == [
         "--transpose",
         "--no",
-        "--z",
+        "--matrix",
     ]
+    assert "If the table is H itself, give no --z" in read.warnings[-1]
     several = saved(scipy.io.savemat, {"A": H, "B": H[:5]})
     with pytest.raises(InputError, match=r"A \(15x30\), B \(5x30\). Name one with --variable"):
         read(several)

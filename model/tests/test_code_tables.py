@@ -89,7 +89,7 @@ def test_lists_are_refused_without_their_format(kind, z, read):
 def test_base_matrices_with_few_empty_blocks_are_not_taken_for_lists(shifts, z, read):
     rows = [[np.roll(np.eye(z), s, 1) * (s >= 0) for s in row] for row in shifts]
     assert read(table(shifts), z=z).fingerprint == load_code(np.block(rows)).fingerprint
-    assert not read.warnings
+    assert all(re.search("no empty block|4-cycles", text) for text in read.warnings)
 
 
 def test_the_base_format_forces_its_reading(read):
@@ -200,6 +200,36 @@ def test_a_dvb_table(text, read):
 )
 def test_faults_get_their_place_and_cause(content, options, cause, read):
     assert re.search(f"a code.dat.*{cause}", refused(read, content, **options))
+
+
+def test_an_atsc_table_of_type_a_is_not_blamed_on_the_length(read):
+    # K is 6 x 360. Three more lines belong to parity columns, and 16200 - K checks are addressed.
+    lines = [[line, 2000 + line, 14039 - line] for line in range(9)]
+    message = refused(read, table(lines), matrix_format="dvb-table", length=16200)
+    assert "ATSC 3.0 table of type A" in message
+    assert "--length" not in message
+    assert "--length" in refused(read, "1 32000\n", matrix_format="dvb-table", length=16200)
+
+
+def test_keys_above_an_edge_list_give_its_size(read):
+    keys = (
+        f"name: toy 2\nnc: {N + 2}\nmc: {M}\nnnz: {H.sum()}\nsent [9]: 0 1 2 3 4 5 6 7 8\nx: 3 4\n"
+    )
+    code = read(keys + LISTS["edges"], matrix_format="edges")
+    assert (code.fingerprint, code.n, read.warnings) == (FINGERPRINT, N + 2, [])
+    read(f"puncture [2]: 0 1\n{LISTS['edges']}", matrix_format="edges")
+    assert "--puncture" in read.warnings[0]
+    shorter = keys + table(np.argwhere(H)[:-1])
+    assert "states 65 edges, and has 64" in refused(read, shorter, matrix_format="edges")
+    narrower = keys.replace(f"nc: {N + 2}", "nc: 9") + LISTS["edges"]
+    assert "line 8: column 13 is out" in refused(read, narrower, matrix_format="edges")
+
+
+def test_a_python_call_names_arguments_and_not_flags():
+    with pytest.raises(InputError, match=r"give its circulant size with z\.$"):
+        load_code(BASE)
+    with pytest.warns(UserWarning, match="matrix_format='base' confirms.*empty_block=255"):
+        load_code(BASE % 256, z=Z)
 
 
 def test_one_of_several_sdfec_codes_must_be_named(read):

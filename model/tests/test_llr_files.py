@@ -1,4 +1,5 @@
 import gzip
+import re
 import tracemalloc
 
 import numpy as np
@@ -139,9 +140,27 @@ def test_warnings_of_bits_and_of_saturation(read):
     read(table(LLR * 0))
     read(table((LLR < 0).astype(int)))
     read(table(LLR * 100))
-    bits, saturation = read.warnings
+    zeros, bits, saturation = read.warnings
+    assert "every value is 0" in zeros
     assert "looks like bits" in bits
     assert "saturate 6 bits" in saturation
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "cause"),
+    [
+        (LLR / 100, {}, "every value rounds to 0.*--llr-gain"),
+        (LLR / 40, {}, "9.% of the values round to 0.*--llr-gain"),
+        (1 / (1 + np.exp(LLR)), {}, "no value is negative.*probabilities"),
+        (VALUES // 2 + 16, {"quantized": True, "format": "text"}, "negative.*offset-binary"),
+        (-np.abs(LLR), {"sign": "positive-is-1"}, "no value is positive"),
+    ],
+)
+def test_frames_that_decode_as_all_zeros_get_their_cause(values, options, cause, read):
+    for content in (table(values), saved(np.save, values))[: 1 if "format" in options else 2]:
+        read.warnings.clear()
+        read(content, **options)
+        assert re.search(cause, read.warnings[0])
 
 
 def test_unsent_columns_may_be_left_out(read):

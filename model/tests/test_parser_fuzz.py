@@ -21,6 +21,7 @@ from agsms import (
     write_vectors,
 )
 from matrix_samples import BASES, WHOLE, H, N, Z, as_bytes, saved, table
+from source_samples import SOURCES
 
 seeded = settings(max_examples=500, derandomize=True, database=None, deadline=None)
 
@@ -28,6 +29,8 @@ CODE = load_code(H)
 CONFIG = default_config(CODE)
 LLR = np.linspace(-4, 4, 2 * N).round(1).reshape(2, N)
 
+# A workbook holds the time at which it was saved, so it cannot be a seeded sample.
+_SOURCE_TEXTS = [text for text in SOURCES.values() if isinstance(text, str)]
 _NUMBERS = ["0", "1", "2", "3", "-1", "1e99", "nan", "inf", "0.5", "1+1", "999999", str(10**12)]
 _MARKS = ["\n", " ", ",", ";", '"', "[", "]", "#", "-", "+", "=", ":", "*", "\0", "\ufeff", "²", ""]
 _PIECES = st.sampled_from([*_NUMBERS, *_MARKS, "9" * 5000]).map(str.encode) | st.binary(max_size=4)
@@ -65,7 +68,10 @@ def ignore(_):
 
 
 @settings(seeded, max_examples=1500)
-@given(damaged([*WHOLE.values(), *BASES.values()]) | made_up(), st.sampled_from([None, None, Z]))
+@given(
+    damaged([*WHOLE.values(), *BASES.values(), *_SOURCE_TEXTS]) | made_up(),
+    st.sampled_from([None, None, Z]),
+)
 def test_parity_check_files(path, data, z):
     path.write_bytes(data)
     with contextlib.suppress(InputError):
@@ -121,6 +127,9 @@ _CAPTURES = [
     + "time unit: s, d[1..0], d[1], d[0], \n1, 2, 1, 0, \n",
     "00000000: 1f0a0a1f     0a1f  ......\n",
     bytes(range(12)),
+    "o_valid,o_data,scope_clk,\n1,8,1,\n" + "1, 00011111, 1, \n1, 00011111, 0, \n" * 3,
+    "$scope module a $end\n$var wire 1 ! scope_clk $end\n$var wire 8 d data [7:0] $end\n"
+    "$upscope $end\n$enddefinitions $end\n#0\n1!\nb11111 d\n#1\n0!\n#2\n1!\nbU d\n#3\n0!\n",
 ]
 
 

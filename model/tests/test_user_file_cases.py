@@ -1,6 +1,7 @@
-"""LLR files and captures that release 0.1.0 refused or misread, each as a command."""
+"""Files that an earlier release refused or misread, each as a command."""
 
 import csv
+import io
 import json
 from pathlib import Path
 
@@ -9,14 +10,21 @@ from click.testing import CliRunner
 
 from agsms import InputError
 from agsms.cli.main import main
-from agsms.files.analyser_streams import Probes
-from agsms.files.analyser_table import open_table
+from agsms.files.analyser_streams import open_probes
 from agsms.files.source import InputFile
 from support import reference_data
 
-FOLDER = Path(__file__).parent / "data" / "llr_and_capture_files"
-CASES = list(csv.DictReader((FOLDER / "CASES.tsv").read_text().splitlines(), delimiter="\t"))
-#: These could mean two things, and the release read them: they get its reading and a warning.
+DATA = Path(__file__).parent / "data"
+
+
+def cases(folder):
+    rows = csv.DictReader((DATA / folder / "CASES.tsv").read_text().splitlines(), delimiter="\t")
+    return [row | {"folder": DATA / folder} for row in rows]
+
+
+FIRST_CASES, MORE_CASES = cases("llr_and_capture_files"), cases("more_user_files")
+CASES = FIRST_CASES + MORE_CASES
+#: Without their flags, these of the first cases get a warning. The others are refused.
 TWO_MEANINGS = ("llr_square.mat", "llr_hex_digits_only.mem")
 
 
@@ -25,7 +33,7 @@ def name(case):
 
 
 def run(case, flags, monkeypatch):
-    monkeypatch.chdir(FOLDER)
+    monkeypatch.chdir(case["folder"])
     arguments = [*case["command"].split(), *flags.split(), "--json"]
     return CliRunner().invoke(main, arguments, catch_exceptions=False)
 
@@ -34,21 +42,25 @@ def is_expected(result, case):
     key, value = case["expect"].split("=")
     if key == "exit":
         return str(result.exit_code) in value.split("|")
-    bits = [json.loads(line)["bits"] for line in result.stdout.splitlines()]
-    return result.exit_code == 0 and bits == (FOLDER / value).read_text().split()
+    if key == "says":
+        return value in result.stderr
+    found = [json.loads(line)[key] for line in result.stdout.splitlines()]
+    expected = (case["folder"] / value).read_text().split() if key == "bits" else [value]
+    return result.exit_code == 0 and found == expected
 
 
 @pytest.mark.parametrize("case", CASES, ids=name)
 def test_with_its_flags(case, monkeypatch):
     result = run(case, case["flags"], monkeypatch)
     assert is_expected(result, case), result.output
-    assert not (case["flags"] and result.stderr)
+    warnings = [line for line in result.stderr.splitlines() if line.startswith("Warning")]
+    assert not case["flags"] or all("the status is not checked" in line for line in warnings)
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if case["flags"]], ids=name)
 def test_without_its_flags(case, monkeypatch):
     result, flag = run(case, "", monkeypatch), case["flags"].split()[0]
-    if name(case) in TWO_MEANINGS:
+    if name(case) in TWO_MEANINGS or case.get("without_flags") == "warning":
         assert result.exit_code == 0
         assert result.stderr.startswith("Warning")
         assert flag in result.stderr
@@ -60,16 +72,15 @@ def test_without_its_flags(case, monkeypatch):
 def test_these_are_all_such_cases_of_the_reference_data():
     lines = reference_data("user_files/CASES.tsv").read_text().splitlines()
     rows = [line.split("\t")[:3] for line in lines if line.startswith(("decode", "vectors"))]
-    assert rows == [list(case.values()) for case in CASES]
+    assert rows == [list(case.values())[:3] for case in FIRST_CASES]
+    more = "more_user_files/CASES.tsv"
+    assert reference_data(more).read_text() == (DATA / more).read_text()
 
 
 def beats(file, column=None, when=()):
     path = reference_data("user_files/layouts") / file
-    with (
-        path.open("rb") as stream,
-        open_table(InputFile(name=file, file=stream, report=print)) as table,
-    ):
-        probes = Probes(table)
+    source = InputFile(name=file, file=io.BytesIO(path.read_bytes()), report=print)
+    with open_probes(source, None, "--clock") as probes:
         found = probes.stream(probes.data(column, "bits", 32, "--column"), when, "--when")
         return found, list(probes.beats(found, 32))
 

@@ -40,9 +40,16 @@ vectors.add_command(export)
 )
 @click.option(
     "--format",
-    type=AnyCase(["hex", "binary", "decimal", "bytes", "raw", "ila"]),
+    type=AnyCase(["hex", "binary", "decimal", "bytes", "raw", "ila", "vcd"]),
     help="The capture's format: numbers in a radix, hexadecimal bytes in memory order, raw "
-    "binary, or a Vivado ILA or SignalTap export (ila).  [default: by content]",
+    "binary, a logic analyser's export (ila), or a simulator's waveform (vcd).  "
+    "[default: by content]",
+)
+@click.option(
+    "--clock",
+    metavar="SIGNAL",
+    help="The clock of a VCD file. The signals are sampled just before its rising edges, or "
+    "with SIGNAL=0 before its falling edges.",
 )
 @click.option(
     "--column",
@@ -86,9 +93,9 @@ vectors.add_command(export)
 def check(directory: Path, capture: str, as_json: bool, **options: Any) -> None:
     """Compare a capture from hardware with the vector set in DIR.
 
-    CAPTURE is a text dump, raw binary, a Vivado ILA capture (CSV or .ila) or a SignalTap CSV
-    file. The first difference is reported with its likely cause, such as swapped bytes, reversed
-    or inverted bits, or dropped beats.
+    CAPTURE is a text dump, raw binary, a VCD file, or an export of Vivado ILA, SignalTap or
+    LiteScope. The first difference is reported with its likely cause, such as swapped bytes,
+    reversed or inverted bits, or dropped beats.
     """
     from agsms import check_capture, read_vectors
 

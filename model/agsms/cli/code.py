@@ -21,7 +21,8 @@ def code() -> None:
 
     CODE is a built-in name or a parity-check file: alist, AFF3CT .qc, dense text, Matrix Market,
     MATLAB, Octave, NumPy, .pchk, PEG or SD-FEC YAML; a base matrix or 5G's table with --z; or
-    lists of indices or a DVB address table with --matrix-format.
+    lists of indices or a DVB address table with --matrix-format. A table may also be a sheet of an
+    Excel workbook, or an array in C, MATLAB, Python, JSON, SystemVerilog or VHDL.
     """
 
 

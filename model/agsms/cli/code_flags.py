@@ -1,6 +1,10 @@
 """CODE: the flags that name a code and say how to read its file."""
 
+import contextlib
 import functools
+import json
+import os
+from pathlib import Path
 from typing import Any
 
 import click
@@ -31,13 +35,17 @@ _READING = {
     ),
     "z": click.option("--z", type=int, help="The circulant size, if CODE is a table of shifts."),
     "length": click.option(
-        "--length", type=int, metavar="N", help="The code's length, if CODE is a DVB address table."
+        "--length",
+        type=int,
+        metavar="N",
+        help="The code's length, if CODE's table does not show it.",
     ),
     "first_index": click.option(
         "--first-index",
         type=int,
         metavar="0|1",
-        help="Whether the indices in CODE's file start at 0 or 1.  [default: 0 if it has a 0]",
+        help="Whether the indices in CODE's file start at 0 or 1. In a base matrix, 1 means that 0 "
+        "is an empty block and shifts count from 1.  [default: 0 if it has a 0]",
     ),
     "transpose": click.option(
         "--transpose/--no-transpose",
@@ -47,7 +55,31 @@ _READING = {
     "variable": click.option(
         "--variable",
         metavar="NAME",
-        help="Name of the matrix in a MATLAB, Octave, .npz or YAML file, such as H or code.H.",
+        help="Name of the matrix, if CODE's file has several arrays or sheets.",
+    ),
+    "empty_block": click.option(
+        "--empty-block",
+        metavar="ENTRY",
+        help="The entry that marks an empty block in a base matrix, such as 255 or X.",
+    ),
+    "shift_radix": click.option(
+        "--shift-radix",
+        type=int,
+        metavar="2|10|16",
+        help="The radix of a base matrix's shifts.  [default: 10]",
+    ),
+    "scale_from": click.option(
+        "--scale-from",
+        type=int,
+        metavar="Z0",
+        help="Scale each shift s of a base matrix to floor(s Z / Z0), as WiMAX does from 96.  "
+        "[default: shifts are taken modulo Z]",
+    ),
+    "base_graph": click.option(
+        "--base-graph",
+        type=int,
+        metavar="1|2",
+        help="The base graph of an nr-K-N code.  [default: as TS 38.212 picks it]",
     ),
     "puncture": click.option(
         "--puncture",
@@ -73,9 +105,39 @@ def reading_options(command: Command) -> Command:
         from ..codes.load import load_code
 
         given = {name: value for name in _READING if (value := rest.pop(name)) is not None}
+        if "base_graph" not in given and (graph := _stored_base_graph(code)):
+            given["base_graph"] = graph
         return command(code=load_code(code, warn=warn, **given), **rest)
 
     return with_options(with_code, *_READING.values())
+
+
+def _stored_base_graph(name: str) -> int | None:
+    """The base graph of an ``nr-K-N`` code in the study or vector set that the command opens.
+
+    It is None unless that differs from the standard's, as it does for some K in older files.
+    """
+    from ..codes.standards import builtin_code, is_rate_matched
+
+    if not is_rate_matched(name):
+        return None
+    flags = click.get_current_context().params
+    study, llr = (Path(flags.get(key) or os.devnull) for key in ("output", "llr"))
+    for path in (study / "study.json", llr / "manifest.json", llr.parent / "manifest.json"):
+        with contextlib.suppress(
+            OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError
+        ):
+            stored = json.loads(path.read_bytes())
+            codes = [entry["code"] for entry in stored.get("codes", [stored])]
+            held = {code["fingerprint"] for code in codes if code["name"] == name}
+            for graph in (1, 2) if held and builtin_code(name).fingerprint not in held else ():
+                if builtin_code(name, graph).fingerprint in held:
+                    warn(
+                        f"{path} holds {name} with base graph {graph}, so that one is used. "
+                        f"--base-graph {graph} confirms that."
+                    )
+                    return graph
+    return None
 
 
 def code_options(command: Command) -> Command:

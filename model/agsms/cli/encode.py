@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
-from ..errors import plural
+from ..errors import InputError, plural
 from .code_flags import code_options
 from .console import note
-from .options import HeadedCommand, force_option, json_option, output_option, warn
+from .options import AnyCase, HeadedCommand, force_option, json_option, output_option, warn
 
 _BITS_AT_ONCE = 1 << 24
 
@@ -22,10 +22,23 @@ _BITS_AT_ONCE = 1 << 24
     type=click.Path(path_type=Path, allow_dash=True),
     required=True,
     metavar="FILE",
-    help="K information bits per frame: zeros and ones as text, .npy or .mat; - is standard input.",
+    help="K information bits per frame: as text, source code, .npy or .mat; - is standard input.",
 )
 @click.option(
-    "--bits-variable", metavar="NAME", help="Name of the bits' array in a .mat or .npz file."
+    "--bits-format",
+    type=AnyCase(["text", "hex", "bytes"]),
+    help="How FILE holds the bits: as zeros and ones, as hexadecimal digits with the first bit at "
+    "the top, or as raw binary with one byte per bit.  [default: text, or an array]",
+)
+@click.option(
+    "--bits-variable", metavar="NAME", help="Name of the bits' array, if FILE has several."
+)
+@click.option(
+    "--information",
+    type=AnyCase(["first", "last"]),
+    default="first",
+    show_default=True,
+    help="The end of the codeword that holds the information bits.",
 )
 @click.option(
     "--transmitted",
@@ -38,7 +51,9 @@ _BITS_AT_ONCE = 1 << 24
 def encode(
     code: Any,
     bits: Path,
+    bits_format: str | None,
     bits_variable: str | None,
+    information: str,
     transmitted: bool,
     output: Path | None,
     force: bool,
@@ -52,10 +67,11 @@ def encode(
     from ..codes.information import read_information
     from ..files.output import Writer
 
-    information = read_information(
-        bits, code.encoder, code.shortened, variable=bits_variable, warn=warn
+    encoder = _encoder(code, information)
+    frames = read_information(
+        bits, encoder, code.shortened, format=bits_format, variable=bits_variable, warn=warn
     )
-    lines = _codewords(code, information, transmitted)
+    lines = _codewords(code, encoder, frames, transmitted)
     if as_json:
         lines = (json.dumps({"frame": i, "bits": line}) for i, line in enumerate(lines))
     if output is None or str(output) == "-":
@@ -65,13 +81,30 @@ def encode(
     with Writer(force=force, warn=warn, mark=None).open(output) as stream:
         for line in lines:
             stream.write(f"{line}\n".encode())
-    count = len(information)
+    count = len(frames)
     note(f"Wrote {count} {plural(count, 'codeword')} of {code.name} to {output}.")
 
 
-def _codewords(code: Any, information: Any, transmitted: bool) -> Iterator[str]:
+def _encoder(code: Any, information: str) -> Any:
+    from ..codes.pattern import columns_text
+
+    encoder = code.encoder_with(information=information)
+    columns = encoder.information_columns
+    if parity := sorted(set(code.shortened) - set(columns.tolist())):
+        raise InputError(
+            f"with --information last, column {parity[0]} holds parity, so it cannot be shortened."
+        )
+    if information == "last" and columns.size and columns[0] != code.n - encoder.k:
+        warn(
+            f"the first columns of H are dependent, so the information bits are in columns "
+            f"{columns_text(columns)[:200]}."
+        )
+    return encoder
+
+
+def _codewords(code: Any, encoder: Any, information: Any, transmitted: bool) -> Iterator[str]:
     step = max(_BITS_AT_ONCE // code.n, 1)
     for start in range(0, len(information), step):
-        codewords = code.encoder.encode(information[start : start + step])
+        codewords = encoder.encode(information[start : start + step])
         for codeword in codewords[:, code.transmitted] if transmitted else codewords:
             yield (codeword + ord("0")).tobytes().decode()

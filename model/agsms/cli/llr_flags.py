@@ -19,7 +19,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "variable": {
         "metavar": "NAME",
-        "help": "Name of the LLR array in a .mat or .npz file, such as rx.llr.",
+        "help": "Name of the LLR array in a .mat, .npz or source file, or of a workbook's sheet.",
     },
     "sign": {"help": "The bit that a positive value in the LLR file stands for.  [default: 0]"},
     "length": {
@@ -30,14 +30,15 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "frames": {"help": "Whether the frames are the rows or the columns of the LLR file."},
     "column": {
         "metavar": "PROBE",
-        "help": "The probe with the LLRs, in an ILA or SignalTap file.  [default: by name]",
+        "help": "The probe with the LLRs, in an analyser's or VCD file.  [default: by name]",
     },
     "when": {
         "metavar": "PROBE",
         "multiple": True,
-        "help": "A probe of the ILA or SignalTap file that is high on each transfer of LLRs, or "
+        "help": "A probe of the analyser's or VCD file that is high on each transfer of LLRs, or "
         "'always'.  [default: the LLR stream's valid and ready]",
     },
+    "clock": {"metavar": "SIGNAL", "help": "The clock, if the LLR file is a VCD file."},
     "word_bits": {
         "type": _COUNT,
         "metavar": "BITS",

@@ -18,13 +18,13 @@ _OTHERS = "Other options"
 #: The flags under each heading, in the order of the headings. A flag that ends in - is a prefix.
 _HEADINGS = {
     "Code": "--code --codes --matrix-format --z --length --first-index --transpose --variable "
-    "--puncture --shorten --mackay-",
+    "--empty-block --shift-radix --scale-from --base-graph --puncture --shorten --mackay-",
     "Decoder": " ".join(["--config", "--arithmetic", "--backend", *map(flag, PARAMETERS)]),
     "Frames": "--vectors --suite --study --decoder --ebn0 --frames --frame --seed --channel "
-    "--interleaver --llr --quantized --bits --bits-variable --only",
+    "--interleaver --llr --quantized --bits --bits- --information --only",
     "Traffic": "--back-to-back --stall --misuse",
     "Reading the LLR file": "--llr-format --llr-variable --llr-length --llr-frames --llr-column "
-    "--llr-when --input-",
+    "--llr-when --llr-clock --input-",
     "Measuring": "--target-fer --loss --loss-budget --baseline --errors-in --min-errors "
     "--sum-product-fer --max-frames --complexity --latency --jobs --scheduler",
     "Design": "--search --lanes --per-beat --frames-in-flight --name --soft --trace --clock-mhz",
@@ -32,7 +32,7 @@ _HEADINGS = {
     "--parameter --trace-log",
     "Simulation": "--sim --hang-cycles --diagnosis-time --no-diagnosis --search-time",
     "Capture": "--stream --first-frame --partial --ignore-padding",
-    "Logic analyser": "--column --when --status-column --status-when",
+    "Logic analyser": "--clock --column --when --status-column --status-when",
     "Synthesis": "--route --blocks --xilinx --native",
     "Word layout": "--bus-width --word-bits --lane-order --number-format --llr-sign",
     "Output": "--output --format --no-rtl --counts --keep-failures --details --transmitted "

@@ -145,6 +145,10 @@ class Code(TannerGraph):
         """A systematic encoder; the first use runs Gaussian elimination on H."""
         return Encoder(self)
 
+    def encoder_with(self, *, information: str) -> Encoder:
+        """An encoder with the information bits in the ``"first"`` or the ``"last"`` columns."""
+        return self.encoder if information == "first" else Encoder(self, information)
+
     @property
     def rank(self) -> int:
         """The rank of H over GF(2)."""

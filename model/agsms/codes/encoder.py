@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
+from ..errors import InputError, argument, require_choice
 from .graph import Indices, TannerGraph
 from .limits import MAX_EDGES
 
@@ -165,14 +165,24 @@ def set_bits(row: int) -> NDArray[np.int64]:
 class Encoder:
     """Parity takes the last independent columns of H, so information comes first if it can.
 
+    With ``information="last"``, parity takes the first independent columns.
+
     Parity bit ``parity_columns[i]`` is the XOR of the columns
     ``terms[term_start[i] : term_start[i + 1]]``: information, and parity earlier in that list.
     """
 
-    def __init__(self, code: TannerGraph) -> None:
+    def __init__(self, code: TannerGraph, information: str = "first") -> None:
+        require_choice(argument("information"), information, ("first", "last"))
+        self.n, self._mirrored = code.n, information == "last"
+        if self._mirrored:
+            # Solve H with its columns in reverse order. Reversing the rows keeps the edges sorted.
+            checks, nodes = code.m - 1 - code.edge_check[::-1], code.n - 1 - code.edge_node[::-1]
+            code = TannerGraph(
+                name=code.name, n=code.n, m=code.m, edge_check=checks, edge_node=nodes
+            )
         self._rows, self._solution = code.rows, solve(code)
-        self.n = code.n
-        self.parity_columns = self._solution.parity_columns
+        solved = self._solution.parity_columns
+        self.parity_columns = self.n - 1 - solved if self._mirrored else solved
         self.information_columns = np.delete(np.arange(code.n), self.parity_columns)
         self.k = self.information_columns.size
         lengths = [row.bit_count() - 1 for row in self._solution.dense.values()]
@@ -189,7 +199,7 @@ class Encoder:
         terms[start[len(dense)] :] = [
             other for column, row in sparse for other in self._rows[row] if other != column
         ]
-        return terms
+        return self.n - 1 - terms if self._mirrored else terms
 
     def encode(self, information: ArrayLike) -> NDArray[np.uint8]:
         """Turn K bits, or one row of K bits per frame, into codewords."""

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, argument, choose, require_integer, suggestion
-from ..files.source import with_arguments
 from ..files.text import Warn, input_name, open_input
 from .code import Code
 from .formats.binary import array_content
@@ -17,7 +16,7 @@ from .formats.registry import FORMATS, read_ones
 from .formats.source import MatrixSource, Ones
 from .limits import MAX_NODES
 from .pattern import parse_columns
-from .standards import builtin_code, builtin_names, is_builtin
+from .standards import builtin_code, builtin_names, is_builtin, is_rate_matched
 
 ColumnChoice = str | Iterable[int]
 
@@ -31,6 +30,10 @@ def load_code(
     first_index: int | None = None,
     transpose: bool | None = None,
     variable: str | None = None,
+    empty_block: int | str | None = None,
+    shift_radix: int | None = None,
+    scale_from: int | None = None,
+    base_graph: int | None = None,
     puncture: ColumnChoice | None = None,
     shorten: ColumnChoice = (),
     warn: Warn = warnings.warn,
@@ -39,7 +42,10 @@ def load_code(
 
     `matrix_format` names a format that the content does not prove, such as ``"row-lists"``.
     `z` is the circulant size of a base matrix, `length` is N, `first_index` says whether lists
-    count from 0 or 1, and `variable` picks among a file's arrays or codes.
+    count from 0 or 1, and `variable` picks among a file's arrays, sheets or codes.
+    For a base matrix, `empty_block` is the entry that marks an empty block, `shift_radix` is 2, 10
+    or 16, and `scale_from` is the Z that its shifts are stated for and scale from.
+    `base_graph` is 1 or 2, in place of the one that TS 38.212 picks for an ``nr-K-N`` code.
     `transpose` says whether H is the transpose of what is given; by default it is only where a
     file has more rows than columns. `puncture` takes the place of the code's own pattern, and
     `shorten` adds to its fillers. Both are columns from 0, or text such as ``"0:2z,100-107"``.
@@ -52,26 +58,32 @@ def load_code(
         length = require_integer("the length N", length, 1, MAX_NODES)
     if first_index is not None:
         first_index = require_integer("the first index", first_index, 0, 1)
+    if shift_radix not in (None, 2, 10, 16):
+        raise InputError(f"{argument('shift_radix')} must be 2, 10 or 16, not {shift_radix!r}.")
+    if scale_from is not None:
+        scale_from = require_integer(argument("scale_from"), scale_from, 1, MAX_NODES)
+    if base_graph is not None:
+        base_graph = require_integer(argument("base_graph"), base_graph, 1, 2)
+        if not is_rate_matched(source):
+            raise InputError(f"{argument('base_graph')} applies only to a code named nr-K-N.")
+    file_options: dict[str, Any] = {
+        "matrix_format": matrix_format,
+        "first_index": first_index,
+        "empty_block": empty_block,
+        "shift_radix": shift_radix,
+        "scale_from": scale_from,
+    }
     if isinstance(source, str) and is_builtin(source):
         if Path(source).is_file():
             warn(f"{source} is taken as the built-in code. For the file, write ./{source}.")
-        code = builtin_code(source)
+        code = builtin_code(source, base_graph)
         if transpose:
             raise InputError(f"{source} is built in, and cannot be transposed.")
-        if matrix_format or first_index is not None:
-            raise InputError(
-                source
-                + with_arguments(" is built in: leave --matrix-format and --first-index out.")
-            )
+        if given := [argument(name) for name, value in file_options.items() if value is not None]:
+            raise InputError(f"{source} is built in: leave {' and '.join(given)} out.")
     else:
         matrix = MatrixSource(
-            name="the matrix",
-            report=warn,
-            matrix_format=matrix_format,
-            z=z,
-            length=length,
-            first_index=first_index,
-            variable=variable,
+            name="the matrix", report=warn, z=z, length=length, variable=variable, **file_options
         )
         ones, name = _read(source, transpose, matrix)
         code = Code.from_edges(ones.rows, ones.columns, n=ones.n, m=ones.m, name=name)

@@ -108,6 +108,8 @@ def dvbs2_code(name: str) -> Code:
 PUNCTURED_BLOCKS = 2
 #: The first block rows are solved together, so none of them can be dropped.
 _CORE_ROWS = 4
+#: The CRC of a payload of up to 3824 bits. A longer payload has 24.
+_SHORT_CRC_BITS = 16
 
 
 def lifting_sets() -> list[list[int]]:
@@ -128,12 +130,12 @@ def mother_code(name: str) -> Code:
     return code.with_pattern(punctured=range(PUNCTURED_BLOCKS * z))
 
 
-def rate_matched_code(name: str) -> Code:
+def rate_matched_code(name: str, base_graph: int | None = None) -> Code:
     """``nr-K-N``: one code block of K bits, sent as the first N bits of redundancy version 0."""
     k, n = map(int, name.split("-")[1:])
     if not 0 < k < n:
         raise InputError(f"{name}: in nr-K-N, K must be at least 1 and N must be more than K.")
-    graph, z = _graph_and_size(name, k, n)
+    graph, z = _graph_and_size(name, k, base_graph or _base_graph(k, n))
     most_rows = tables("nr")[graph]["rows"]
     first_parity = (tables("nr")[graph]["columns"] - most_rows) * z
     unsent = min(PUNCTURED_BLOCKS * z, k)
@@ -150,16 +152,22 @@ def rate_matched_code(name: str) -> Code:
     )
 
 
-def _graph_and_size(name: str, k: int, n: int) -> tuple[str, int]:
-    """Clause 7.2.2 picks the base graph, and clause 5.2.2 the block columns that K must fit."""
-    if k <= 292 or (k <= 3824 and 100 * k <= 67 * n) or 4 * k <= n:
+def _base_graph(k: int, n: int) -> int:
+    """Clause 7.2.2. Its limits apply to the payload, which is K without the CRC."""
+    payload = k - _SHORT_CRC_BITS
+    return 2 if payload <= 292 or (payload <= 3824 and 100 * k <= 67 * n) or 4 * k <= n else 1
+
+
+def _graph_and_size(name: str, k: int, base_graph: int) -> tuple[str, int]:
+    """The base graph's name, and the smallest Z that fits K by clause 5.2.2."""
+    if base_graph == 2:
         graph, blocks = "bg2", 10 if k > 640 else 9 if k > 560 else 8 if k > 192 else 6
     else:
         graph, blocks = "bg1", 22
     sizes = [z for sizes in lifting_sets() for z in sizes]
     if k > blocks * max(sizes):
         raise InputError(
-            f"{name}: this rate takes base graph {graph[-1]}, whose code block holds at most "
+            f"{name}: this code takes base graph {graph[-1]}, whose code block holds at most "
             f"{blocks * max(sizes)} bits. Segmentation into several blocks is not modelled."
         )
     return graph, min(z for z in sizes if blocks * z >= k)
@@ -231,8 +239,13 @@ def _row_list_code(name: str) -> Code:
     return Code.from_rows(number_lines(tables(name)["rows"]), n=tables(name)["n"], name=name)
 
 
+def is_rate_matched(name: object) -> bool:
+    """Whether `name` has the form ``nr-K-N``."""
+    return isinstance(name, str) and bool(_RATE_MATCHED.fullmatch(name))
+
+
 def _nr_code(name: str) -> Code:
-    return rate_matched_code(name) if _RATE_MATCHED.fullmatch(name) else mother_code(name)
+    return rate_matched_code(name) if is_rate_matched(name) else mother_code(name)
 
 
 FAMILIES = {
@@ -269,12 +282,13 @@ def builtin_names() -> list[str]:
 
 def is_builtin(name: str) -> bool:
     """Whether `agsms.load_code` knows `name` without a file."""
-    return name in listings() or bool(_RATE_MATCHED.fullmatch(name))
+    return name in listings() or is_rate_matched(name)
 
 
 # A large code holds tens of megabytes once its encoder is made, so only a few are kept.
 @lru_cache(maxsize=4)
-def builtin_code(name: str) -> Code:
+def builtin_code(name: str, base_graph: int | None = None) -> Code:
     """Expand a name for which `is_builtin` holds, with the standard's puncturing."""
     family = _family_of(name)
-    return dataclasses.replace(FAMILIES[family].build(name), family=family)
+    code = rate_matched_code(name, base_graph) if base_graph else FAMILIES[family].build(name)
+    return dataclasses.replace(code, family=family)

@@ -3,11 +3,23 @@
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import NamedTuple, NoReturn
 
 from ..errors import suggestion
-from .analyser_table import BIT_RANGE, Probe, ProbeTable, joined, probes_of
-from .tokens import Row
+from .analyser_table import (
+    BIT_RANGE,
+    LITESCOPE_CLOCK,
+    Probe,
+    ProbeTable,
+    Sample,
+    is_analyser_export,
+    joined,
+    open_export,
+    probes_of,
+)
+from .source import InputFile
+from .vcd import VcdTable, is_vcd
 
 #: In place of a probe, says that every sample is a transfer.
 ALWAYS = "always"
@@ -19,10 +31,24 @@ _ROLE = re.compile(
     r"t?(data|vld|rdy|ready)|t?(?<!in)(valid)|(?<![a-z])t(last|keep|strb|user|id|dest)"
 )
 #: Parts of a name that do not identify a port: synthesis adds ibuf, and data_valid has data.
-_IDLE_PARTS = ("ibuf", "obuf", "data")
+_IDLE_PARTS = ("ibuf", "obuf", "data", "payload")
 _OPPOSITE = {"i": "o", "o": "i"}
 _CLOCK = re.compile("clk|clock")
 _LISTED_PROBES = 40
+
+
+def has_probes(source: InputFile) -> bool:
+    """Whether the content shows the file to be a logic analyser's export or a VCD file."""
+    return is_vcd(source) or is_analyser_export(source)
+
+
+@contextmanager
+def open_probes(
+    source: InputFile, clock: str | None, clock_flag: str, radix: str | None = None
+) -> Iterator["Probes"]:
+    """The probes of a capture, sampled at the edges of the probe `clock` if one is named."""
+    with nullcontext(VcdTable(source)) if is_vcd(source) else open_export(source) as table:
+        yield Probes(table, clock, clock_flag, radix)
 
 
 def role(probe: Probe) -> str | None:
@@ -47,13 +73,15 @@ def data_candidates(probes: Sequence[Probe], stream: str, bits: int) -> list[Pro
     data = [p for p in free if role(p) == "data"]
     buses = [p for p in free if p.bits > 1]
     for found in (
-        [p for p in data if port in p.leaf] or [p for p in data if stream_of(p)],
+        _outermost([p for p in data if port in p.leaf], any_name=True)
+        or [p for p in data if stream_of(p)],
         data,
         [p for p in buses if p.leaf.removesuffix("s").endswith(port.removesuffix("s"))],
         buses,
         free,
     ):
         if found:
+            found = _outermost(found)
             as_wide = [p for p in found if p.bits == bits]
             return as_wide if len(as_wide) == 1 else found
     return []
@@ -67,7 +95,7 @@ def status_candidates(probes: Sequence[Probe], data: Probe, bits: int) -> list[P
     plain = [p for p in named if role(p) is None and p.bits == bits]
     found = found or [p for p in plain if handshake_candidates(probes, p, "valid")[1]]
     alike = [p for p in found if p.leaf == data.leaf.replace("bits", "status")] or found
-    return [p for p in alike if p.path == data.path] or alike
+    return [p for p in alike if p.path == data.path] or _outermost(alike, any_name=True)
 
 
 def handshake_candidates(
@@ -94,6 +122,20 @@ def handshake_candidates(
         signals = [p for p in signals if not any(alike(rival, p) for rival in rivals)]
     strays = [p for p in signals if stream_of(p) is None and not _opposed(_port(data), _port(p))]
     return strays, False
+
+
+def _outermost(probes: list[Probe], *, any_name: bool = False) -> list[Probe]:
+    """Leave out a probe if one of the same name is further up its hierarchy, as a port's net is.
+
+    With `any_name`, the names may differ. That is for probes that are all named after one stream.
+    """
+    keys = {probe: "" if any_name else probe.leaf for probe in probes}
+    places = {(probe.path, key) for probe, key in keys.items()}
+    return [
+        p
+        for p in probes
+        if not any((p.path[:end], keys[p]) in places for end in range(len(p.path)))
+    ]
 
 
 def _role_in(leaf: str) -> re.Match[str] | None:
@@ -149,10 +191,20 @@ class ProbedStream(NamedTuple):
 class Probes:
     """The probes of one capture. A method's `flag` is named when it cannot find a probe."""
 
-    def __init__(self, table: ProbeTable, radix: str | None = None) -> None:
+    def __init__(self, table: ProbeTable, clock: str | None, flag: str, radix: str | None) -> None:
         """`radix` is that of the columns whose radix the file does not state."""
         self._table, self.source, self._radix = table, table.source, radix
         self._probes = probes_of(table)
+        litescope = (f"{p.name}=0" for p in self._probes if LITESCOPE_CLOCK.fullmatch(p.leaf))
+        clock = clock or next(litescope, None)
+        if table.simulated and not clock:
+            bits = _outermost([probe for probe in self._probes if probe.bits <= 1])
+            clocks = [probe for probe in bits if _CLOCK.search(probe.leaf)]
+            self._ask("which signal is the clock?", flag, clocks or bits)
+        #: The clock, and its level after the edge at which the probes are sampled.
+        self._edge = self._condition(clock, flag) if clock else None
+        if self._edge and self._edge.probe.bits > 1:
+            raise self.source.error(f"{flag} must name one bit, not {self._edge.probe.name}.")
 
     def data(self, wanted: str | None, stream: str, bits: int, flag: str) -> Probe:
         """The probe called `wanted`, or else the one that carries `stream` by its name."""
@@ -180,7 +232,7 @@ class Probes:
         conditions: list[Condition] = []
         unsure: tuple[str, ...] = ()
         for signal in ("valid", "ready"):
-            found, sure = handshake_candidates(self._probes, data, signal)
+            found, sure = self._handshake(data, signal)
             if len(found) > 1:
                 self._ask(f"which probe is the {signal} of {data.name}?", flag, found)
             conditions += map(Condition, found)
@@ -195,24 +247,36 @@ class Probes:
 
     def has_valid(self, data: Probe) -> bool:
         """Whether any probe could be the valid of `data`."""
-        return bool(handshake_candidates(self._probes, data, "valid")[0])
+        return bool(self._handshake(data, "valid")[0])
 
     def byte_enables(self, data: Probe) -> Probe | None:
         """The tkeep of `data`, if the capture has it."""
-        found, sure = handshake_candidates(self._probes, data, "keep")
+        found, sure = self._handshake(data, "keep")
         return found[0] if sure and len(found) == 1 and 8 * found[0].bits == data.bits else None
 
     def beats(self, stream: ProbedStream, bits: int) -> Iterator[int]:
         """The data of each transfer. It has `bits` bits if its name gives no range."""
         # The radixes come first, because finding one may take a pass of its own over the file.
         radixes = self._radixes(stream.data)
-        for probe, _ in stream.conditions:
+        for probe, _ in [*stream.conditions, *filter(None, [self._edge])]:
             radixes |= self._radixes(probe)
-        for row in self._table.rows():
-            if all(bool(self._value(row, p, 1, radixes)) == high for p, high in stream.conditions):
+
+        def holds(row: Sample, probe: Probe, high: bool) -> bool:
+            # A simulation has unknown values until its reset. They are neither high nor low.
+            if self._table.simulated and any(row.cells[p.column].strip("01") for p in probe.pieces):
+                return False
+            return bool(self._value(row, probe, 1, radixes)) == high
+
+        rows = self._table.rows(radixes)
+        if self._edge:
+            # A register takes the values from just before the edge.
+            (clock, high), pairs = self._edge, itertools.pairwise(rows)
+            rows = (a for a, b in pairs if holds(b, clock, high) and holds(a, clock, not high))
+        for row in rows:
+            if all(holds(row, *condition) for condition in stream.conditions):
                 yield self._value(row, stream.data, bits, radixes)
 
-    def _value(self, row: Row, probe: Probe, usual_bits: int, radixes: dict[int, str]) -> int:
+    def _value(self, row: Sample, probe: Probe, usual_bits: int, radixes: dict[int, str]) -> int:
         """Put a probe's value together from the cells of a row."""
         table, width, copy = self._table, probe.bits or usual_bits, probe.copy
         whole = sum(
@@ -224,6 +288,11 @@ class Probes:
             cause = f"{probe.name} differs from the columns of its bits. Export the capture again."
             raise self.source.error_at(row.line, cause)
         return value
+
+    def _handshake(self, data: Probe, signal: str) -> tuple[list[Probe], bool]:
+        """A simulation dumps the whole design, so there only the data's own scope is searched."""
+        near = [p for p in self._probes if p.path == data.path or not self._table.simulated]
+        return handshake_candidates(near, data, signal)
 
     def _radixes(self, probe: Probe) -> dict[int, str]:
         radixes = {}
@@ -246,7 +315,7 @@ class Probes:
                 raise self.source.error(f"{flag} joins whole columns, not bits of them.")
             return joined(parts)
         stem, chosen = BIT_RANGE.sub("", wanted), BIT_RANGE.search(wanted)
-        found = self._matching(wanted, stem)
+        found = _outermost(self._matching(wanted, stem))
         # The name of a port, given for its data, is also part of the names of its other signals.
         if flag.endswith("column"):
             found = [probe for probe in found if role(probe) == "data"] or found
@@ -289,9 +358,9 @@ class Probes:
     def _clock(self) -> list[Condition]:
         """An export that shows the sampling clock has two rows for each sample."""
         clocks = [p for p in self._probes if p.bits <= 1 and _CLOCK.search(p.leaf)]
-        for clock in clocks if self._table.signaltap else ():
+        for clock in clocks if self._table.signaltap and not self._edge else ():
             column, changes_at = clock.pieces[0].column, set()
-            for (_, old, _), (_, new, _) in itertools.pairwise(self._table.first_rows()):
+            for (_, old), (_, new) in itertools.pairwise(self._table.first_rows()):
                 if {old[column], new[column]} != {"0", "1"}:
                     break
                 if old[1:column] + old[column + 1 :] != new[1:column] + new[column + 1 :]:

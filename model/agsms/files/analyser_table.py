@@ -5,15 +5,15 @@ import dataclasses
 import itertools
 import re
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import plural
 from .arrays import library_errors, zip_members
 from .source import InputFile
 from .text import Line, quoted, spooled, stream_size
-from .tokens import Row
+from .tokens import TEXT
 
 #: The bits of a bus, as Vivado (``[7:0]``) and Quartus (``[7..0]``) write them, or one bit.
 BIT_RANGE = re.compile(r"\s*\[(\d{1,6})(?:(?::|\.\.)(\d{1,6}))?\]$")
@@ -21,16 +21,30 @@ BIT_RANGE = re.compile(r"\s*\[(\d{1,6})(?:(?::|\.\.)(\d{1,6}))?\]$")
 _BASES = {"HEX": 16, "BINARY": 2, "OCTAL": 8, "UNSIGNED": 10, "SIGNED": 10}
 #: Other spellings, by their first letters.
 _RADIX_NAMES = {"HEX": "HEX", "BIN": "BINARY", "OCT": "OCTAL", "UNS": "UNSIGNED"}
-_TOOL_HEADER = re.compile(r".*(?:time unit:|sample in (?:buffer|window))", re.IGNORECASE)
-_BUS_NAME = re.compile(r"tdata|\[\d+(?::|\.\.)\d+\]", re.IGNORECASE)
+_TOOL_HEADER = re.compile(
+    r".*(?:time unit:|sample in (?:buffer|window)|scope[ _]?clk)", re.IGNORECASE
+)
+_BUS_NAME = re.compile(
+    r"tdata|valid.{0,999}data|data.{0,999}valid|\[\d+(?::|\.\.)\d+\]", re.IGNORECASE
+)
 _ANY_NAME = re.compile("[g-wy]", re.IGNORECASE)
 _DIGITS = re.compile(r"-?(?:0x)?[0-9a-f][0-9a-f_]*", re.IGNORECASE)
+#: LiteScope adds this clock to its exports. It writes each sample twice: with a 1, then with a 0.
+LITESCOPE_CLOCK = re.compile("scope[ _]?clk", re.IGNORECASE)
 _ARCHIVED_TABLE = "waveform.csv"
 _MAX_ARCHIVED_BYTES = 1 << 30
 _TITLE_LINES = 20
 _SAMPLE_CHARACTERS = 1 << 22
 #: With this many distinct values, hexadecimal data would contain a letter.
 _SURELY_DECIMAL = 24
+
+
+class Sample(NamedTuple):
+    """The probes' values in one row."""
+
+    line: int
+    #: The text of each cell, by column: a list, or a dictionary of only the columns that are read.
+    cells: Any
 
 
 class DeclaredBus(NamedTuple):
@@ -40,8 +54,8 @@ class DeclaredBus(NamedTuple):
     radix: str | None
 
 
-def is_analyser_file(source: InputFile) -> bool:
-    """Whether the content shows the file to be an analyser's export."""
+def is_analyser_export(source: InputFile) -> bool:
+    """Whether the content shows the file to be a logic analyser's export."""
     return _is_ila_archive(source) or bool(_header(source))
 
 
@@ -50,11 +64,8 @@ def _is_ila_archive(source: InputFile) -> bool:
 
 
 @contextmanager
-def open_table(source: InputFile, *, named: bool = False) -> Iterator["ProbeTable"]:
-    """The table of a CSV file, or the one inside an ``.ila`` archive.
-
-    If the user `named` the format or a probe, the probes may have any names.
-    """
+def open_export(source: InputFile) -> Iterator["ProbeTable"]:
+    """The table of a CSV file, or the one inside an ``.ila`` archive."""
     with ExitStack() as stack:
         if _is_ila_archive(source):
             if _ARCHIVED_TABLE not in zip_members(source):
@@ -68,14 +79,18 @@ def open_table(source: InputFile, *, named: bool = False) -> Iterator["ProbeTabl
                 )
             if stream_size(source.file) > _MAX_ARCHIVED_BYTES:
                 raise source.error(f"unpacks to over {_MAX_ARCHIVED_BYTES >> 20:,} MiB.")
-        yield ProbeTable(source, named)
+        yield ProbeTable(source)
 
 
 class ProbeTable:
     """One export: a column for each probe or piece of one, and a row for each clock cycle."""
 
-    def __init__(self, source: InputFile, named: bool) -> None:
-        header = _header(source) or (_header(source, _ANY_NAME) if named else None)
+    #: Whether a simulator wrote it. Its rows are then not clock cycles, and a value may be unknown.
+    simulated = False
+    signaltap = False
+
+    def __init__(self, source: InputFile) -> None:
+        header = _header(source) or _header(source, _ANY_NAME)
         if not header:
             raise source.error("not a logic analyser's capture: it has no row of probes.")
         self.source, self._last_header = source, header.number
@@ -90,16 +105,25 @@ class ProbeTable:
             for column, name in enumerate(self.columns)
             if name in self.groups and (radix := self.groups[name].radix)
         }
-        first = next(self.rows(), Row(0, [""]))
+        first, second, *_ = [*itertools.islice(self.rows(), 2), Sample(0, [""]), Sample(0, [""])]
+        # LiteScope gives the width of each probe in its first row, and then binary digits.
+        widths = [int(cell) if re.fullmatch(r"[1-9]\d{0,5}", cell) else 1 for cell in first.cells]
+        binary = widths == list(map(len, second.cells)) and not "".join(second.cells).strip("01x")
+        if first.line and ((binary and max(widths) > 1) or LITESCOPE_CLOCK.search(header.text)):
+            self.columns = list(map(with_range, self.columns, widths))
+            self._last_header, self.radixes = (
+                first.line,
+                dict.fromkeys(range(len(widths)), "BINARY"),
+            )
         radixes = [cell.upper().rpartition(" ")[2] for cell in first.cells]
         if "radix" in first.cells[0].lower() or set(radixes) & set(_BASES):
             self._last_header, self.radixes = first.line, dict(enumerate(radixes))
 
-    def rows(self) -> Iterator[Row]:
-        """Every sample."""
+    def rows(self, wanted: Collection[int] = ()) -> Iterator[Sample]:
+        """Every sample. Only the `wanted` columns need to have their cells."""
         for line in itertools.islice(self.source.lines(), self._last_header, None):
             cells = self._cells(line)
-            if not any(cells) or line.text.startswith(("#", "```")):
+            if not any(cells) or TEXT.start.match(line.text):
                 continue
             if len(cells) != len(self.columns):
                 cause = "truncated" if len(cells) < len(self.columns) else "not one sample"
@@ -107,7 +131,7 @@ class ProbeTable:
                     line.number, f"{cause}: {len(cells)} of {len(self.columns)} columns."
                 )
             if not (self.signaltap and self._is_gap(cells)):
-                yield Row(line.number, cells)
+                yield Sample(line.number, cells)
 
     def _is_gap(self, cells: list[str]) -> bool:
         """SignalTap writes X for every probe where it took no sample, as at time 0."""
@@ -115,7 +139,7 @@ class ProbeTable:
         unknown = sum(bool(value) and not value.strip("X") for value in values)
         return 2 * unknown > len(values) and not {"0", "1"} & set(values)
 
-    def first_rows(self) -> Iterator[Row]:
+    def first_rows(self) -> Iterator[Sample]:
         """Enough samples to judge a column by."""
         return itertools.islice(self.rows(), _SAMPLE_CHARACTERS // (8 * len(self.columns)) + 1)
 
@@ -136,7 +160,7 @@ class ProbeTable:
             return "HEX"
         return "UNSIGNED" if len(cells) >= _SURELY_DECIMAL else None
 
-    def value(self, row: Row, column: int, radix: str, bits: int) -> int:
+    def value(self, row: Sample, column: int, radix: str, bits: int) -> int:
         """The bits of one cell, as an unsigned number."""
         cell = row.cells[column]
         try:
@@ -147,7 +171,7 @@ class ProbeTable:
             unknown = re.fullmatch("[0-9a-f]*[xzu][0-9a-fxzu]*", cell, re.IGNORECASE)
             raise self.source.error_at(
                 row.line,
-                f" {quoted(cell)} is not a {radix} value of "
+                f"{quoted(cell)} is not a {radix} value of "
                 f"{self.columns[column]}, which has {bits} {plural(bits, 'bit')}. "
                 + ("It has unknown digits." if unknown else "Export the capture again, in HEX."),
             )
@@ -170,7 +194,7 @@ class ProbeTable:
 def _header(source: InputFile, bus: re.Pattern[str] = _BUS_NAME) -> Line | None:
     """The row of probe names: a known tool's, or one that names a bus and has a sample below it."""
     start = source.start_text
-    if not (bus.search(start) or "time unit:" in start or "sample in " in start):
+    if not (bus.search(start) or re.search("time unit:|sample in |scope[ _]?clk", start)):
         return None
     lines = source.lines()
     # SignalTap declares its buses first, however many they are.
@@ -198,6 +222,13 @@ def _is_bus(name: str) -> bool:
     """Whether a lone cell is a probe's name rather than a title such as LLRs[0:127]."""
     found = BIT_RANGE.search(name)
     return bool(found and int(found[1]) > int(found[2] or 0) and " " not in name[: found.start()])
+
+
+def with_range(name: str, bits: int) -> str:
+    """A probe's name, ending in a range of `bits` bits unless it is a single bit."""
+    found = BIT_RANGE.search(name)
+    stated = abs(int(found[1]) - int(found[2] or found[1])) + 1 if found else 1
+    return name if stated == bits else f"{name}[{bits - 1}:0]"
 
 
 def _delimiter(header: str) -> str:
@@ -251,7 +282,7 @@ def probes_of(table: ProbeTable) -> list[Probe]:
     """Every probe. Vivado splits a bus over columns and renames the pieces, so they are joined."""
     slots = {m[1]: m[2].lower() for name in table.columns if (m := _INTERFACE.match(name))}
     columns = {
-        column: _single(column, name, slots)
+        column: _single(column, name, slots, "[.]" if table.simulated else "[/|]")
         for column, name in enumerate(table.columns)
         if not (_COUNTER.fullmatch(name) or _INTERFACE.match(name))
     }
@@ -289,13 +320,13 @@ def joined(parts: Iterable[Probe]) -> Probe:
     return Probe(name, named.path, named.leaf, tuple(pieces), parts[0].low, bits)
 
 
-def _single(column: int, name: str, slots: dict[str, str]) -> Probe:
+def _single(column: int, name: str, slots: dict[str, str], separators: str) -> Probe:
     low = bits = 0
     if found := BIT_RANGE.search(name):
         low, high = sorted([int(found[1]), int(found[2] or found[1])])
         bits = high - low + 1
     stem = BIT_RANGE.sub("", name).lower()
-    leaf = re.split("[/|]", stem)[-1]
+    leaf = re.split(separators, stem)[-1]
     path = stem.removesuffix(leaf)
     leaf = _SLOT.sub(lambda slot: slots.get(slot[1], slot[0]), _ILA_PREFIX.sub("", leaf))
     return Probe(name, path, leaf, (Piece(column, low, bits),), low, bits)

@@ -294,7 +294,7 @@ def _npz_variables(source: InputFile) -> dict[str, Variable]:
     archive = zipfile.ZipFile(source.stream)
     members = [member for member in archive.namelist() if member.endswith(".npy")]
     if not members:
-        raise source.error("a zip archive or a workbook. Unpack it, or save it as CSV.")
+        raise source.error("a zip archive with no array in it. Unpack it.")
     variables = {member[:-4]: _npy_variable(archive.open(member), source) for member in members}
     if not {"format", "shape", "data"} <= set(variables):
         return variables

@@ -6,6 +6,7 @@ what stands before the ``=``, ``:=`` or ``:`` in front of it.
 
 import collections
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -16,18 +17,47 @@ from .tokens import PROGRAM, VHDL, uncommented
 
 _BRACKET = re.compile(r'("(?:[^"\\]|\\.)*"|[\[\]{}()])')
 #: An assignment or a key, and what may stand between it and an array, such as ``np.array(``.
-_ASSIGN = r"""(:=|(?<![=<>!])<?=|:)(?:[\w.:<>]*\(|\w*'|&|vec!|new [\w\[\], ]+|\.\.\.|[\s\\])*"""
+_ASSIGN = r"(=>|:|(?<![=<>!])<?=(?!>))(?:\s|\\|\.\.\.|&|vec!|\w*'|\w[\w.:<>]*\(|new [\w\[\],]+)*+"
 _BEFORE_ARRAY = re.compile(rf"(.*){_ASSIGN}", re.DOTALL)
-_NAMED_ARRAY = re.compile(rf"{_ASSIGN}[\[{{(]")
+_NAMED_ARRAY = re.compile(rf"{_ASSIGN}[\[{{(]|#define \w+[\s\\]+{{|=\s*(?:%|#|//|--)")
 #: VHDL, Rust and Python put the type after the name.
-_NAME_THEN_TYPE = re.compile(r"(?:^|constant|signal|variable|const|static|let)\s*(\w+)\s*:(?!:)")
+_NAME_THEN_TYPE = re.compile(
+    r"(?i)(?:^\s*|\b(?:constant|signal|variable|const|static|let)\s+)(\w+)\s*:(?!:)"
+)
 _SIZES_OR_ATTRIBUTE = re.compile(r"\[[^\[\]]*\]|\([^()]*\)|\{\w*\}|\bPROGMEM\b|\b__attribute__")
-_CELL = re.compile(r"""[^\s,;"']+(?:'\w+)?|'1(?!')""")
-_VHDL_BITS = re.compile(r'(?:\b\d*([xb]))?"([0-9a-f_]+)"', re.IGNORECASE)
-_INDEX = re.compile(r"(\d+)\s*=>")
-_NUMBER = re.compile(r"[-+]?\.?\d|true|false", re.IGNORECASE)
+_DECLARED_SHAPE = re.compile(r"\[(\d{1,7})\s*(?:\]\s*\[|\*)\s*(\d{1,7})\]\s*=\s*$")
+_CELL = re.compile(r"""[^\s,;"'\\]+(?:'\w+)?|'(?:s?[bodh]\w+|1(?!'))""")
+#: An element's index, as in ``3 =>``, ``3:`` or ``"3":``.
+_INDEX = re.compile(r'(?<![\w\'])"?(\d{1,9})"?\s*(?:=>|:(?=\s|$))')
+_NUMBER = re.compile(r"[-+]?\.?\d|'|true|false", re.IGNORECASE)
+#: Other ways to write a number or an assignment, and the plain form that replaces each.
+_REWRITES = [
+    (re.compile(pattern, re.IGNORECASE), plain)
+    for pattern, plain in {
+        r"^#define\s+(\w+)\s": r"\1 = ",
+        r"(^|[{,]\s*)\[(\d+)\]\s*=": r"\1\2 =>",  # C's designated initializer
+        r"(^|[({,]\s*)-\s+(?=\d[^,]*[,)}])": r"\1-",
+        r"\b(?:to_(?:un)?signed|conv_\w+|np\.[a-z]+\d+)\s*\(\s*([\d.e+-]+)\s*(?:,[^()]*)?\)": r"\1",
+        r"(?:\bstd_u?logic_vector|\b\d+')\(\s*(-?\d+)\s*\)": r"\1",
+        r"\b(0x[0-9a-f]+|\d+)(?:ul{0,2}|l{1,2})\b|(\d*\.\d+(?:e[-+]?\d+)?|\d\.)f\b": r"\1\2",
+        r"(?<![\w'])(?:\d*'d|\d+'sd(?=\d\d?\b))(\d+)": r"\1",
+    }.items()
+]
+_VHDL_REWRITES = [
+    (re.compile(pattern, re.IGNORECASE), plain)
+    for pattern, plain in {
+        r'\b\d*x"([0-9a-f_]+)"|\b16#([0-9a-f_]+)#': r"0x\1\2",
+        r'(?:\b\d*b)?"([01_]+)"|\b2#([01_]+)#': r"0b\1\2",
+        r'\b\d*d"(\d+)"': r"\1",
+    }.items()
+]
+#: A block of a base matrix is a sum of no more circulants than this, if they may repeat.
+_LONGEST_SUM = 4
 _BARE_NUMBERS = re.compile(r"[-+.\d][-+.\deE\s,;]*")
+#: A line of this form needs no rewriting.
+_PLAIN = re.compile(r'(?:0x[0-9a-f]+|[\s.,;\[\]{}()]+|-?\d+|"[^"]*":(?:\s*"[^"]*")?)*+')
 _CONTEXT_CHARACTERS = 300
+_SAMPLE_CELLS = 10_000
 _DEEPEST = 8
 
 
@@ -42,6 +72,8 @@ class _Brackets:
     depth: int = 1
     #: Whether it holds keys or assignments, as a dictionary or a function body does.
     has_keys: bool = False
+    #: Its rows and columns, if a C declaration states them.
+    shape: tuple[int, ...] = ()
 
     def cells(self) -> Iterator[str]:
         for item in self.items:
@@ -57,23 +89,25 @@ def may_have_arrays(source: InputFile, *, unnamed: bool) -> bool:
 def source_arrays(source: InputFile) -> dict[str, list[Line]]:
     """The rows of each array, by name. There are none in a file that is mainly a plain table.
 
-    An array in a dictionary is named ``outer.inner``. Arrays of one name are ``H#1``, ``H#2``.
+    An array in a dictionary is named ``outer.inner``. Arrays of one name are ``H#1``, ``H#2``,
+    and the tables of a three-dimensional array are ``H[0]``, ``H[1]``.
     """
     found = list(_find_arrays(source))
-    counts, seen, arrays = (
-        collections.Counter(a.name for a in found),
-        collections.Counter[str](),
-        {},
-    )
+    counts, seen = collections.Counter(array.name for array in found), collections.Counter[str]()
+    arrays: dict[str, list[Line]] = {}
     for array in found:
         seen[array.name] += 1
         name = f"{array.name}#{seen[array.name]}" if counts[array.name] > 1 else array.name
-        arrays[name] = list(_rows(array))
+        if slices := _slices(array):
+            arrays |= {f"{name}[{index}]": list(_rows(part)) for index, part in enumerate(slices)}
+        else:
+            arrays[name] = _reshaped(list(_rows(array)), array.shape)
     return arrays
 
 
 def _find_arrays(source: InputFile) -> list[_Brackets]:
     is_vhdl = re.search(r"\b(?:constant|signal)\s+\w+\s*:[^;]*:=|library ieee", source.start_text)
+    rewrites = _REWRITES + _VHDL_REWRITES * bool(is_vhdl)
     arrays: list[_Brackets] = []
     unnamed, context, last_closed = _Brackets(1), "", None
     stack = [_Brackets(1)]
@@ -83,13 +117,15 @@ def _find_arrays(source: InputFile) -> list[_Brackets]:
         outside += len(text) if len(stack) == 1 and _BARE_NUMBERS.fullmatch(text) else 0
         if outside > inside:
             return []
-        if is_vhdl:
-            text = _INDEX.sub("", _VHDL_BITS.sub(lambda m: f"0{(m[1] or 'b').lower()}{m[2]}", text))
+        for pattern, plain in [] if _PLAIN.fullmatch(text) else rewrites:
+            text = pattern.sub(plain, text)
         for part in filter(None, _BRACKET.split(text)):
             if part in "[{(":
                 stack.append(_Brackets(line, _name(context)))
+                if stack[-1].name and (declared := _DECLARED_SHAPE.search(context)):
+                    stack[-1].shape = int(declared[1]), int(declared[2])
             elif part in "]})" and len(stack) > 1:
-                closed = stack.pop()
+                closed = _without_indices(stack.pop())
                 parent, parent.depth = stack[-1], max(stack[-1].depth, closed.depth + 1)
                 if closed.name and _is_array(closed, source):
                     closed.name = ".".join(b.name for b in [*stack, closed] if b.name)
@@ -120,7 +156,7 @@ def _name(context: str) -> str:
     if context.rstrip()[-1:] in (",", "[", "{") or not (found := _BEFORE_ARRAY.fullmatch(context)):
         return ""
     left = found[1].rstrip().removesuffix(":").rpartition(";")[2]
-    if found[2] == ":":
+    if found[2] in (":", "=>"):
         key = re.search(r"""(?:"([^"]+)"|'([^']+)'|([\w.]+))$""", left)
         return key[key.lastindex or 0] if key else ""
     if typed := _NAME_THEN_TYPE.findall(left if found[1].endswith(":") else left.split("\n")[-1]):
@@ -129,15 +165,55 @@ def _name(context: str) -> str:
     return key[0] if (key := re.search(r"[A-Za-z_][\w.]*(?=\s*$)", bare)) else ""
 
 
+def _without_indices(brackets: _Brackets) -> _Brackets:
+    """Drop the indices of the elements if they count up. Others stay, so that they are refused."""
+    if brackets.name.isdecimal() and brackets.depth == 1:
+        brackets.name = ""
+    texts = [item.text for item in brackets.items if isinstance(item, Line)]
+    if indices := [
+        int(i) for text in texts if ":" in text or ">" in text for i in _INDEX.findall(text)
+    ]:
+        in_order = indices[0] <= 1 and indices == list(range(indices[0], indices[0] + len(indices)))
+        brackets.items = [
+            item._replace(text=_INDEX.sub("" if in_order else r"\1=>", item.text))
+            if isinstance(item, Line)
+            else item
+            for item in brackets.items
+        ]
+    return brackets
+
+
 def _is_array(brackets: _Brackets, source: InputFile) -> bool:
     """A few numbers are enough: an array with a wrong cell must be refused, not overlooked."""
     if brackets.has_keys:
         return False
     if brackets.depth > _DEEPEST:
         raise source.error_at(brackets.line, "its brackets are nested too deeply for an array.")
-    cells = collections.Counter(brackets.cells())
+    cells = collections.Counter(itertools.islice(brackets.cells(), _SAMPLE_CELLS))
     numbers = sum(count for cell, count in cells.items() if _NUMBER.match(cell))
     return 8 * numbers > cells.total() and not {":", "="} & cells.keys()
+
+
+def _slices(array: _Brackets) -> list[_Brackets]:
+    """The tables of a three-dimensional array. A table whose cells are sums has none."""
+    tables = _inner(array)
+    while len(tables) == 1:
+        tables = _inner(tables[0])
+    lists = (list(innermost.cells()) for table in tables for innermost in _inner(table))
+    return tables if any(len(set(cells)) < len(cells) > _LONGEST_SUM for cells in lists) else []
+
+
+def _inner(brackets: _Brackets) -> list[_Brackets]:
+    return [item for item in brackets.items if isinstance(item, _Brackets)]
+
+
+def _reshaped(rows: list[Line], shape: tuple[int, ...]) -> list[Line]:
+    """The rows of the declared `shape`. C allows an initializer that has no braces around rows."""
+    cells = [(line, cell) for line, text in rows for cell in text.split()] if shape else []
+    if not cells or len(cells) != math.prod(shape):
+        return rows
+    parts = (cells[start : start + shape[1]] for start in range(0, len(cells), shape[1]))
+    return [Line(part[0][0], " ".join(cell for _, cell in part)) for part in parts]
 
 
 def _rows(array: _Brackets) -> Iterator[Line]:

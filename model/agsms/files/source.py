@@ -11,9 +11,9 @@ argument in its place.
 import io
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import IO, Any
+from typing import IO, Any, Self
 
 from ..errors import InputError, argument, by_caller, suggestion
 from .text import Line, Warn, encoding_of, head, is_text, plain
@@ -64,6 +64,15 @@ class InputFile:
     def start_text(self) -> str:
         """`start` as text in lower case. It is empty for a binary file."""
         return self.start.decode(encoding_of(self.start), "replace").lower() if self.is_text else ""
+
+    @property
+    def is_source_code(self) -> bool:
+        """Whether what is read is an array in source code, which has no titles or remarks."""
+        return self.is_text and self.chosen_table is not None
+
+    def quiet(self) -> Self:
+        """The same file without warnings, for a pass that only tests a format."""
+        return replace(self, report=lambda message: None, _reported=set())
 
     def lines(self) -> Iterator[Line]:
         """Every line, stripped, with typographic signs and spaces made plain."""

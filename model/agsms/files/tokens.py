@@ -28,12 +28,14 @@ MIF = Comments(re.compile("--|%"), {"%": "%"})
 VHDL = Comments(re.compile(rf"--|/\*|```|{_STRING}"), {"/*": "*/"})
 #: C, Verilog, MATLAB, Python and JSON.
 PROGRAM = Comments(
-    re.compile(rf'{_HASH}|%\{{$|%|//|/\*|```|"""|{_STRING}'), {"/*": "*/", "%{": "%}", '"""': '"""'}
+    re.compile(rf'(?!#define){_HASH}|%\{{$|%|//|/\*|```|"""|{_STRING}'),
+    {"/*": "*/", "%{": "%}", '"""': '"""'},
 )
 
 _SEPARATOR = re.compile(r"\s*,\s*|\s+")
 _SPACED_COMMA = re.compile(r",\s|\s,")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
+_PREFIXED = re.compile(r"(-?)(?:0(?=[xb])|(\d{0,3})'(s?))([xhbod])([0-9a-f_]{1,200})")
 #: A line such as ``columns: 40``. A row's label such as ``row3:`` ends in a digit, and is no key.
 KEY = re.compile(r"([A-Za-z](?:[^:]{0,80}[^\d\s:])?)\s*:")
 #: A shorter row could count 0, 1, 2, ... by chance.
@@ -137,6 +139,20 @@ def number(cell: str) -> float | None:
         return None
 
 
+def prefixed_number(cell: str) -> int | None:
+    """The value of a number that states its radix: ``0x1F``, ``0b101``, ``8'hFF``, ``-6'sd1``."""
+    if not (found := _PREFIXED.fullmatch(cell.lower())):
+        return None
+    minus, width, signed, radix, digits = found.groups()
+    try:
+        value = int(digits.replace("_", ""), {"b": 2, "o": 8, "d": 10}.get(radix, 16))
+    except ValueError:
+        return None
+    if signed and width and value.bit_length() == int(width):
+        value -= 1 << int(width)
+    return -value if minus else value
+
+
 def counts_columns(cells: list[str]) -> bool:
     """Whether a row is the header 0, 1, 2, ... that a data frame without column names gets."""
     counts = (list(map(str, range(start, start + len(cells)))) for start in (0, 1))
@@ -167,6 +183,8 @@ def split_titles(
     A row with a typing error is not a title. It stays with the data, so that it is refused.
     """
     titles: list[Row] = []
+    if source.is_source_code:
+        return titles, rows
     for row in itertools.islice(rows, _MAX_TITLES):
         under_header = titles and any(map(is_value, row.cells)) and is_header_of(titles[-1], row)
         if under_header or (is_data(row, is_value) and not KEY.match(row.text)):
@@ -185,9 +203,9 @@ def split_titles(
             break
         data.insert(0, titles.pop())
     for title in titles:
-        # In a row of two or three cells, one mistyped cell is enough to make it look like a title.
-        short_row = title is titles[-1] and 1 < width <= 3 and len(title.cells) - width in (0, 1)
-        suspect = share_of_values(title, is_value) > (0 if short_row else 0.5)
+        # The last title may be a row with several mistyped cells, if it is as wide as the data.
+        like_row = title is titles[-1] and width > 1 and len(title.cells) - width in (0, width <= 3)
+        suspect = share_of_values(title, is_value) > (0 if like_row else 0.5)
         if suspect and len(title.cells) > 1 and not set(title.text) & set(":="):
             source.warn(
                 f"{quoted(' '.join(title.cells))} is taken as a title, not a row.", title.line

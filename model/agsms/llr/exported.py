@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files.images import MemoryImage, read_readmem
+from ..files.images import MemoryImage
 from ..files.literals import source_arrays
 from ..files.text import read_bytes, read_text, stream_size
 from .stored import FileValues, LlrSource, Mixture, Stored
@@ -52,8 +52,10 @@ def describe_by_manifest(path: Path | str, source: LlrSource) -> None:
             source.mixture = _mixture(folder, manifest, source)
         elif manifest["code"]["fingerprint"] != source.code.fingerprint:
             whose = f"belongs to a set for the code {str(manifest['code']['name'])[:200]}"
+            same_name = manifest["code"]["name"] == source.code.name and source.code.family == "nr"
+            graph = ", and give its --base-graph" if same_name else ""
             if manifest["code"]["n"] != source.code.n:
-                raise source.error(f"{whose}. Name that code with --code.")
+                raise source.error(f"{whose}. Name that code with --code{graph}.")
             source.warn(f"{whose}, whose matrix is not the one of --code.")
         if (kind := _IMAGES.get(listed.suffix)) is None:
             return
@@ -126,14 +128,20 @@ def read_exported_source(source: LlrSource) -> FileValues:
     arrays = {name.lower(): rows for name, rows in source_arrays(source).items()}
     if not (rows := arrays.get("agsms_llr")):
         raise source.error("truncated: its array of LLRs is missing.")
-    source.chosen_table = rows
-    words = read_readmem(source, 2 if rows[0].text.startswith("0b") else 16).words
+    words = (_word(cell, line, source) for line, text in rows for cell in text.split())
     if "#define" in source.start_text:
         # The C array has the bytes of each word, the lowest first.
         octets = (word & 0xFF for word in words)
         groups = iter(lambda: bytes(itertools.islice(octets, -(-width // 8))), b"")
         words = (int.from_bytes(group, "little") for group in groups)
     return unpacked(MemoryImage(width, words), source)
+
+
+def _word(cell: str, line: int, source: LlrSource) -> int:
+    try:
+        return int(cell, 0)
+    except ValueError as error:
+        raise source.error_at(line, "not as 'vectors export' wrote it.") from error
 
 
 def _manifest(path: Path | str) -> tuple[Path, dict[str, Any]]:

@@ -26,6 +26,9 @@ from .text import OTHER_RADIX
 MAX_LLR_FILE_BYTES = 16 << 30
 
 _BATCH_VALUES = 1 << 20
+#: If a larger share of the values rounds to 0, their scale is wrong.
+_MOSTLY_LOST = 0.9
+_ALL_ZERO = "so the frames decode as the all-zero word"
 
 
 def batch_frames(code: Code) -> int:
@@ -111,7 +114,8 @@ class LlrFrames:
     def check(self, *, saturating: bool) -> None:
         """Refuse the first wrong value, and warn of values that are probably not meant."""
         source, config = self._source, self._config
-        saturated, only_bits, any_one = 0, True, False
+        saturated = nonzero = lost = 0
+        only_bits, low, high = True, np.inf, -np.inf
         for start, values in self._stored_batches():
             try:
                 if self._quantized:
@@ -122,17 +126,46 @@ class LlrFrames:
                 raise source.error(f"{error}{self._advice(values)}") from error
             saturated += count_saturated(in_lsbs, config.llr_bits)
             only_bits = only_bits and bool(((values == 0) | (values == 1)).all())
-            any_one = any_one or bool(values.any())
-        if only_bits and any_one:
+            nonzero += int(np.count_nonzero(values))
+            lost += int(np.count_nonzero(values) - np.count_nonzero(in_lsbs))
+            low, high = min(low, values.min()), max(high, values.max())
+        if not nonzero:
+            source.warn(f"every value is 0, {_ALL_ZERO}. Check how the file was written.")
+        elif only_bits:
             source.warn(
                 "every value is 0 or 1, which looks like bits, not LLRs. "
                 "An LLR is positive for bit 0 and negative for bit 1."
+            )
+        elif high <= 0 if source.options.sign == "positive-is-1" else low >= 0:
+            self._warn_of_one_sign(max(high, -low))
+        if saturating and nonzero and lost > _MOSTLY_LOST * nonzero:
+            amount = (
+                "every value rounds"
+                if lost == nonzero
+                else f"{lost / nonzero:.0%} of the values round"
+            )
+            source.warn(
+                f"{amount} to 0, {_ALL_ZERO}: the largest is {max(high, -low):.3g}, and an LSB is "
+                f"{1 / config.lsbs_per_llr:.3g}. Scale them up with --llr-gain. For received "
+                "symbols, the gain is 2 divided by the variance of the noise."
             )
         elif saturating and (share := saturated / (len(self) * self._stored.columns)) > 0.5:
             advice = "Scale them down before they are quantized."
             if not self._quantized:
                 advice = "Add --quantized if they are in LSBs, or lower --frac-bits."
             source.warn(f"{share:.0%} of the values saturate {config.llr_bits} bits. {advice}")
+
+    def _warn_of_one_sign(self, largest: float) -> None:
+        options = self._source.options
+        sign = "positive" if options.sign == "positive-is-1" else "negative"
+        cause = "If they are probabilities or likelihood ratios, convert them to log(p0 / p1)."
+        if largest > 1:
+            unsigned = " with --llr-format=unsigned" * (options.format in (None, "text"))
+            cause = (
+                f"If they are offset binary, give --input-number-format=offset-binary{unsigned} "
+                f"and --input-word-bits. {cause}"
+            )
+        self._source.warn(f"no value is {sign}, {_ALL_ZERO}. {cause}")
 
     def __len__(self) -> int:
         return self._stored.rows

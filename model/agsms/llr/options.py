@@ -12,7 +12,7 @@ from ..files.text import Warn
 #: The options that take one of a few names. `formats.FORMATS` has a reader for each format.
 CHOICES = {
     "format": (
-        *("text", "unsigned", "hex", "binary", "coe", "mif", "ila", "c", "vhdl", "array"),
+        *("text", "unsigned", "hex", "binary", "coe", "mif", "ila", "vcd", "c", "vhdl", "array"),
         *("int8", "int16", "int32", "float32", "float64", "bin"),
     ),
     "sign": ("positive-is-0", "positive-is-1"),
@@ -43,7 +43,7 @@ class LlrOptions:
     quantized: bool = False
     #: ``text``, ``hex``, a raw type such as ``int8``, and so on. By default the content decides.
     format: str | None = None
-    #: The array to take from a .mat or .npz file.
+    #: The array to take from a .mat, .npz or source file, or the sheet of a workbook.
     variable: str | None = None
     #: ``positive-is-0`` or ``positive-is-1``: the bit that a positive value stands for.
     sign: str | None = None
@@ -55,6 +55,8 @@ class LlrOptions:
     column: str | None = None
     #: The probes that are high on a transfer.
     when: Sequence[str] = ()
+    #: The clock of a VCD file.
+    clock: str | None = None
     #: The field width of one LLR in a memory word or beat, with its sign at the top.
     word_bits: int | None = None
     #: LLRs per word or beat.

@@ -7,14 +7,14 @@ from typing import NamedTuple
 from ..files.arrays import array_format
 from ..files.images import MemoryImage, is_coe, is_mif, read_coe, read_mif, read_readmem
 from ..files.source import choose_format
-from ..files.tables import choose_table, named_tables
+from ..files.tables import choose_table, is_workbook, named_tables
 from ..files.text import Line
 from ..files.tokens import split_cells
 from . import exported, text
 from .binary import RAW_TYPES, guess_raw_type, read_array_llrs, read_beats, read_numbers
 from .options import llr_flag
 from .stored import FileValues, LlrSource
-from .words import is_hex, is_probe_table, read_probe, read_unsigned, unpacked
+from .words import is_binary, is_hex, is_probe_table, read_probe, read_unsigned, unpacked
 
 
 class LlrFormat(NamedTuple):
@@ -41,7 +41,9 @@ def _image(
 _EXPORTED_SOURCE = LlrFormat(exported.read_exported_source, _LAYOUT, exported.is_exported_source)
 #: Formats that a header proves, in the order in which they are tried.
 _WITH_HEADER = {
-    "array": LlrFormat(read_array_llrs, (), lambda s: bool(array_format(s.start))),
+    "array": LlrFormat(
+        read_array_llrs, (), lambda s: bool(array_format(s.start)) and not is_workbook(s)
+    ),
     "c": _EXPORTED_SOURCE,
     "vhdl": _EXPORTED_SOURCE,
     "coe": _image(read_coe, is_coe),
@@ -49,13 +51,13 @@ _WITH_HEADER = {
 }
 #: Formats that are text with nothing but numbers. An array in source code is read as one of these.
 _NUMBERS = {
+    "binary": _image(partial(read_readmem, radix=2), is_binary),
     "hex": _image(partial(read_readmem, radix=16), is_hex),
-    "binary": _image(partial(read_readmem, radix=2)),
     "unsigned": LlrFormat(read_unsigned, _CODING),
     "text": LlrFormat(text.read_text_llrs, (), lambda s: s.is_text or bool(s.chosen_table)),
 }
 FORMATS = {
-    "ila": LlrFormat(read_probe, (*_LAYOUT, "column", "when")),
+    **dict.fromkeys(["ila", "vcd"], LlrFormat(read_probe, (*_LAYOUT, "column", "when", "clock"))),
     **_WITH_HEADER,
     **_NUMBERS,
     "bin": LlrFormat(read_beats, _LAYOUT),
@@ -85,7 +87,7 @@ def read_values(source: LlrSource) -> FileValues:
 def _format_of(source: LlrSource) -> str:
     options, kind = source.options, source.options.format
     if kind in (None, *_RADIXES):
-        if options.column or options.when or is_probe_table(source):
+        if options.column or options.when or options.clock or is_probe_table(source):
             return "ila"
         kind = choose_format(source, _WITH_HEADER) or kind
     elif kind in ("c", "vhdl") and not exported.is_exported_source(source):
@@ -97,8 +99,15 @@ def _format_of(source: LlrSource) -> str:
 
 def _choose_array(source: LlrSource) -> None:
     tables, wanted = named_tables(source), source.options.variable
+    if (
+        not wanted
+        and len(tables) > 1
+        and len({name.rpartition("#")[0] or name for name in tables}) == 1
+    ):
+        source.warn("its arrays of one name are joined. --llr-variable picks one, such as NAME#2.")
+        tables = {"": [row for rows in tables.values() for row in rows]}
     choose_table(source, tables, wanted, "--llr-variable", lambda s: s[0] * s[1] >= _SHORTEST_ARRAY)
-    if source.chosen_table and len(source.chosen_table) == 1:
+    if source.is_source_code and source.chosen_table and len(source.chosen_table) == 1:
         # A single row is a plain run of values, whose length says nothing about the frames.
         line, text = source.chosen_table[0]
         source.chosen_table = [Line(line, cell) for cell in split_cells(text)]

@@ -3,13 +3,13 @@
 import dataclasses
 import itertools
 import re
-from dataclasses import replace
 
 import numpy as np
 
-from ..files.analyser_streams import Probes
-from ..files.analyser_table import is_analyser_file, open_table
+from ..files.analyser_streams import open_probes
+from ..files.analyser_table import is_analyser_export
 from ..files.images import UNKNOWN_DIGITS, MemoryImage, readmem_tokens
+from ..files.vcd import is_vcd
 from ..hardware.beats import BeatLayout, Values
 from ..hardware.build import whole_bytes
 from .stored import FileValues, LlrSource, Stored
@@ -22,7 +22,8 @@ _WIDEST_FIELD = 32
 _MISFITS = 0.02
 #: A lane that is empty in this many words carries no LLR.
 _SURELY_IDLE = 16
-_SAMPLE_CHARACTERS = 1 << 12
+_SAMPLE_WORDS = 1 << 10
+_MARKED_BINARY = re.compile(r"(?:0b|\d*'s?b)[01_]+")
 _MARKED_HEX = re.compile(r"(?:0x|\d*'s?h)[0-9a-f_]+|@[0-9a-f]+")
 #: A letter that shows a word to be hexadecimal. A single inner e or d may be an exponent.
 _HEX_LETTER = re.compile(r"[abcf]|^[de]|[de]$|[de].*[de]")
@@ -142,17 +143,23 @@ def _fields(
 
 
 def is_probe_table(source: LlrSource) -> bool:
-    """Whether it is an analyser's export, and not a table with a column for each LLR of a frame."""
-    return is_analyser_file(source) and not has_frame_per_line(source)
+    """Whether it is a capture, and not a table with a column for each LLR of a frame."""
+    return is_vcd(source) or (is_analyser_export(source) and not has_frame_per_line(source.quiet()))
+
+
+def _first_words(source: LlrSource) -> list[str]:
+    tokens = readmem_tokens(source.quiet()) if source.is_text or source.chosen_table else ()
+    return [token.text.lower() for token in itertools.islice(tokens, _SAMPLE_WORDS)]
+
+
+def is_binary(source: LlrSource) -> bool:
+    """Whether the words are marked as binary."""
+    return bool(sample := _first_words(source)) and all(map(_MARKED_BINARY.fullmatch, sample))
 
 
 def is_hex(source: LlrSource) -> bool:
     """Whether the words are marked as hexadecimal, or are of one length and have its letters."""
-    sample, size = [], 0
-    for token in readmem_tokens(replace(source, report=lambda _: None)) if source.is_text else ():
-        sample.append(token.text.lower())
-        if (size := size + len(token.text)) > _SAMPLE_CHARACTERS:
-            break
+    sample = _first_words(source)
     if not sample or not (words := [t for t in sample if not _MARKED_HEX.fullmatch(t)]):
         return bool(sample)
     known = [word for word in words if not UNKNOWN_DIGITS.fullmatch(word)]
@@ -172,10 +179,10 @@ def read_unsigned(source: LlrSource) -> FileValues:
 
 
 def read_probe(source: LlrSource) -> FileValues:
-    """The transfers on one probe of a Vivado ILA or a SignalTap capture."""
+    """The transfers on one probe of a logic analyser's capture or a VCD file."""
     options = source.options
-    with open_table(source, named=True) as table:
-        probes = Probes(table, _PROBE_RADIXES.get(options.format or ""))
+    radix = _PROBE_RADIXES.get(options.format or "")
+    with open_probes(source, options.clock, "--llr-clock", radix) as probes:
         data = probes.data(options.column, "llr", options.bus_width or 0, "--llr-column")
         stream = probes.stream(data, options.when, "--llr-when")
         if not (stream.unsure or (options.column and options.when)):

@@ -85,7 +85,12 @@ def array_content(matrix: Any, source: MatrixSource) -> Ones | MatrixSource:
             )
         return Ones(rows.astype(np.int64), columns.astype(np.int64), m, n)
     edges = int(np.count_nonzero(matrix))
-    if source.z or source.matrix_format or edges != np.count_nonzero(matrix == 1):
+    if (
+        source.z
+        or source.shift_flags
+        or source.matrix_format
+        or edges != np.count_nonzero(matrix == 1)
+    ):
         return source.inner_table(lambda: _rows(matrix), unit="row")
     require_size(place, n=n, m=m, edges=edges)
     rows, columns = np.nonzero(matrix)

@@ -1,6 +1,7 @@
 """Tables with a cell for each entry or block: dense zeros and ones, and base matrices."""
 
 import itertools
+import re
 from array import array
 from collections.abc import Iterable, Iterator
 
@@ -8,11 +9,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...files.tokens import Row, counts_columns
-from ..circulant import expand
 from ..graph import TannerGraph
 from ..limits import MAX_DENSE_ENTRIES, MAX_EDGES, MAX_TABLE_CELLS, require_size, require_within
 from .lists import lines_text, without_zeros_at_end
-from .source import NON_BINARY, MatrixSource, Ones, is_empty, plain_numbers, whole_number
+from .shifts import expand_shifts
+from .source import NON_BINARY, MatrixSource, Ones, is_empty, plain_numbers, summands, whole_number
 
 _AS_INDICES = {
     "--matrix-format=row-lists, column-lists, edges or peg, or dvb-table with --length": (
@@ -130,7 +131,11 @@ def read_dense(source: MatrixSource) -> Ones:
     for row in _even(rows, source):
         n, ones = len(row.cells), set()
         for cell in dict.fromkeys(row.cells):
-            plain = not (cell and is_empty(cell)) and not _is_sum(cell) and not cell.endswith(":")
+            plain = (
+                not (cell and is_empty(cell))
+                and summands(cell) == [cell]
+                and not cell.endswith(":")
+            )
             if not plain or (value := whole_number(cell, row.line, source)) not in (0, 1):
                 raise _not_binary(cell, row.line, source)
             if value:
@@ -155,16 +160,21 @@ def read_base(source: MatrixSource) -> Ones:
     table = source.table
     if len(table) > 1 and len(table[1].cells) == len(table[0].cells) + 1:
         table = list(_unlabelled(table, source))
+    if source.length and {len(row.cells) for row in table} == {1}:
+        # A memory image has one shift per line, so only N gives the length of a row.
+        width = max(source.length // z, 1)
+        parts = (table[start : start + width] for start in range(0, len(table), width))
+        table = [Row(part[0].line, [row.cells[0] for row in part]) for part in parts]
     if source.matrix_format:
-        table = _with_inner_blanks(table)
+        table, alternatives = _with_inner_blanks(table), {}
     else:
-        _check_is_base(source, table, z)
-    return _with_blank_columns(expand_shifts(_even(table, source), z, source), source)
+        alternatives = _other_kinds(source, table, z)
+    return _with_blank_columns(expand_shifts(_even(table, source), z, source, alternatives), source)
 
 
-def _check_is_base(source: MatrixSource, table: list[Row], z: int) -> None:
-    """Refuse a table that does not look like a base matrix, and warn if it may be another kind."""
-    if _seems_index_list(source, z):
+def _other_kinds(source: MatrixSource, table: list[Row], z: int) -> dict[str, str]:
+    """What else a table could be. One that does not look like a base matrix is refused."""
+    if not source.shift_flags and _seems_index_list(source, z):
         finding = "its numbers look like indices, for which --z must be left out"
         raise source.ask(finding, _AS_INDICES | _AS_SHIFTS)
     for row, spread in zip(table, _with_inner_blanks(table), strict=True):
@@ -175,14 +185,14 @@ def _check_is_base(source: MatrixSource, table: list[Row], z: int) -> None:
     if len({cell[0] == "-" for cell in cells if is_empty(cell)}) > 1:
         marks = " and ".join(sorted(filter(is_empty, cells))[:4])
         raise source.ask(f"it has both {marks}", {"--matrix-format=base": "each is an empty block"})
-    if set(plain_numbers(list(cells)) or [-1]) <= {0, 1}:
-        finding = "--z is given, but its entries are all 0 or 1"
-        source.assume(finding, _AS_SHIFTS | {"no --z": "the table is H itself"})
-    elif not source.inner_rows and counts_columns(table[0].cells):
+    if not source.inner_rows and counts_columns(table[0].cells):
         finding = "this row may only number the columns, and must then be deleted"
         source.assume(finding, _AS_SHIFTS, table[0].line)
-    elif _may_be_index_list(source, z):
-        source.assume("it has numbers beyond Z and no empty block", _AS_SHIFTS | _AS_INDICES)
+    if set(plain_numbers(list(cells)) or [-1]) <= {0, 1}:
+        return {"no --z": "the table is H itself"}
+    if len(table[0].cells) == 1:
+        return {"the code's length with --length": "it lists the shifts one per line"}
+    return _AS_INDICES if _may_be_index_list(source, z) else {}
 
 
 def _with_inner_blanks(table: list[Row]) -> list[Row]:
@@ -206,9 +216,9 @@ def _with_blank_columns(ones: Ones, source: MatrixSource) -> Ones:
 
 
 def _split_bits(row: Row) -> Row:
-    """A row such as ``010011`` as cells."""
-    joined = len(row.cells) == 1 and not row.cells[0].strip("01")
-    return Row(row.line, list(row.cells[0])) if joined else row
+    """A row such as ``010011`` or ``6'b010011`` as cells."""
+    joined = len(row.cells) == 1 and re.fullmatch(r"(?:0b|\d*'b)?([01][01_]*)", row.cells[0])
+    return Row(row.line, list(joined[1].replace("_", ""))) if joined else row
 
 
 def _unlabelled(rows: Iterable[Row], source: MatrixSource) -> Iterator[Row]:
@@ -238,34 +248,6 @@ def _even(rows: Iterable[Row], source: MatrixSource) -> Iterator[Row]:
         yield row
     if first is None:
         raise source.error("the table has no rows.")
-
-
-def _is_sum(cell: str) -> bool:
-    return "+" in cell and all(part.isdigit() for part in cell.split("+"))
-
-
-def expand_shifts(rows: Iterable[Row], z: int, source: MatrixSource) -> Ones:
-    """The ones of equally long rows of shifts."""
-    blocks, m, n = array("q"), 0, 0
-    for m, (line, cells, _) in enumerate(rows, 1):
-        n = len(cells)
-        require_size(f"{source.at(line)}, with Z = {z}", n=n * z, m=m * z)
-        shifts = {cell: _shifts(cell, z, line, source) for cell in dict.fromkeys(cells)}
-        for column, cell in enumerate(cells):
-            for shift in shifts[cell]:
-                blocks.extend((m - 1, column, shift))
-        require_within(source.at(line), len(blocks) // 3 * z, "edges", MAX_EDGES)
-    return Ones(*expand(blocks, z), m * z, n * z, z)
-
-
-def _shifts(cell: str, z: int, line: int, source: MatrixSource) -> list[int]:
-    if is_empty(cell):
-        return []
-    parts = cell.split("+") if _is_sum(cell) else [cell]
-    shifts = [whole_number(part, line, source) % z for part in parts]
-    if len(set(shifts)) < len(shifts):
-        raise source.error_at(line, f"the block {cell[:30]} has the same shift twice, modulo {z}.")
-    return shifts
 
 
 def require_circulants(code: TannerGraph, form: str) -> None:

@@ -1,10 +1,12 @@
 """Matrices as the indices of their ones: row lists, column lists, edge lists and PEG's files."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
 
 from ...errors import InputError
+from ...files.text import quoted
 from ...files.tokens import Row
 from ..graph import Indices, TannerGraph
 from ..limits import require_size
@@ -20,6 +22,12 @@ from .source import (
 
 #: With fewer lines than this, each could begin with its own length by chance.
 _FEWEST_COUNTED = 4
+#: What each key above an edge list states. Other keys are skipped.
+_SIZE_KEYS = {
+    **dict.fromkeys(["columns", "cols", "nc"], "n"),
+    **dict.fromkeys(["rows", "mc"], "m"),
+    **dict.fromkeys(["ones", "edges", "nnz"], "edges"),
+}
 
 
 def index_lists(rows: list[Row], source: MatrixSource) -> list[list[int]]:
@@ -145,11 +153,33 @@ def read_edges(source: MatrixSource) -> Ones:
     for i in np.flatnonzero(~np.isin(table[:, 2], (0, 1)))[: 0 if z else 1]:
         cause = f"the entry {table[i, 2]} is not 0 or 1. If it is a shift, give --z; {NON_BINARY}."
         raise source.error_at(rows[i].line, cause)
+    stated_shape = None if z else _stated_shape(source, len(table))
     kept = np.flatnonzero(table[:, 2] >= (0 if z else 1))
-    ones = checked_entries(source, [rows[i].line for i in kept], table[kept], (m, n), z, first)
+    ones = checked_entries(
+        source, [rows[i].line for i in kept], table[kept], stated_shape or (m, n), z, first
+    )
+    if stated_shape:
+        return ones
     _warn_of_unused(table[kept, 0] - first, m, first, "row", source)
     _warn_of_unused(table[kept, 1] - first, n, first, "column", source)
     return ones if z else ones._replace(n=max(n, source.length or 0))
+
+
+def _stated_shape(source: MatrixSource, edges: int) -> tuple[int, int] | None:
+    """M and N, if ``key: value`` lines above an edge list state them."""
+    stated = {
+        _SIZE_KEYS[key]: int(text)
+        for key, text in source.keys.items()
+        if key in _SIZE_KEYS and re.fullmatch(r"\d{1,9}", text)
+    }
+    if stated.get("edges", edges) != edges:
+        raise source.error(
+            f"truncated or edited: it states {stated['edges']} edges, and has {edges}."
+        )
+    for key, text in source.keys.items():
+        if (found := re.match("puncture|shorten", key)) and re.search(r"\d", text):
+            source.warn(f"its line {quoted(key)} is not applied. --{found[0]} takes such columns.")
+    return (stated["m"], stated["n"]) if {"m", "n"} <= set(stated) else None
 
 
 def _begins_with_sizes(entries: list[list[int]]) -> bool:

@@ -6,7 +6,8 @@ from ...errors import InputError
 from ..code import Code
 from ..graph import TannerGraph
 from ..limits import require_size
-from .grids import base_text, counted, expand_shifts, has_empty_blocks, require_circulants
+from .grids import base_text, counted, has_empty_blocks, require_circulants
+from .shifts import expand_shifts
 from .source import MatrixSource, Ones, whole_numbers
 
 

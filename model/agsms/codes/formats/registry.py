@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...files.source import choose_format
-from ...files.tables import choose_table, named_tables
+from ...files.tables import choose_table, is_workbook, named_tables
 from ..graph import TannerGraph
 from . import alist, binary, entries, grids, lists, qc, sdfec, standard_tables
 from .source import MatrixSource, Ones, is_matrix_shape
@@ -54,23 +54,42 @@ FORMATS = _SIGNED | _TABLES
 def read_ones(content: Ones | MatrixSource) -> Ones:
     """Read a file, and then the table inside it if it holds one."""
     while isinstance(content, MatrixSource):
-        content = FORMATS[_format_of(content)].read(content)
+        source = content
+        source.format_read = _format_of(source)
+        content = FORMATS[source.format_read].read(source)
+        if (
+            isinstance(content, Ones)
+            and source.shift_flags
+            and source.format_read not in ("base", "qc")
+        ):
+            flags = " and ".join(source.shift_flags)
+            raise source.error(
+                f"is read as {source.format_read}, and only a base matrix takes {flags}."
+            )
     return content
 
 
 def _format_of(source: MatrixSource) -> str:
     if not source.inner_rows:
-        if signed := choose_format(source, _SIGNED):
+        if not is_workbook(source) and (signed := choose_format(source, _SIGNED)):
             return signed
         if source.matrix_format in _SIGNED:
             raise source.error(f"is not a {source.matrix_format} file.")
         tables = named_tables(source, unnamed=True)
         if source.start and not (tables or source.is_text):
-            raise source.error("binary data in no known format (MATLAB, .npy, .npz or .pchk).")
+            raise source.error("binary data in no known format (MATLAB, NumPy, .xlsx or .pchk).")
         choose_table(source, tables, source.variable, "--variable", is_matrix_shape)
+    if not source.top and source.z and source.start:
+        readings = {
+            "--shift-radix=16": "its shifts are hexadecimal",
+            "--empty-block": "a word marks its empty blocks",
+        }
+        raise source.ask("holds no matrix of decimal numbers", readings)
     if not source.top:
         raise source.error(f"holds no matrix. The formats are: {', '.join(FORMATS)}.")
     if source.matrix_format in _TABLES:
         return source.matrix_format
+    if source.shift_flags:
+        return "qc" if qc.is_qc(source) else "base"
     # These two readers test the table as they go, and name the flags if it is something else.
     return choose_format(source, _TABLES) or ("base" if source.z else "dense")

@@ -24,6 +24,10 @@ _NR_WIDTH = 2 + _SETS
 _SET_NUMBERS = [list(range(_SETS)), list(range(1, _SETS + 1))]
 #: A shorter table could be a base matrix that has this order by chance.
 _FEWEST_NR_LINES = 6
+_TYPE_A = (
+    "It looks like an ATSC 3.0 table of type A, whose last lines describe parity columns. Such "
+    "tables are not supported: expand it to a matrix, and give that."
+)
 
 
 def _nr_rows(source: MatrixSource) -> list[Row]:
@@ -123,8 +127,12 @@ def read_dvb_table(source: MatrixSource) -> Ones:
         if not line or len(set(line)) < len(line):
             raise source.error_at(row.line, "a line needs addresses, each of them once.")
         if max(line) >= m:
-            cause = f"address {max(line)} is beyond the {m} parity bits that --length={n} leaves."
-            raise source.error_at(row.line, cause)
+            cause = f"address {max(line)} is beyond the {m} parity bits of a DVB code of this size."
+            # Type A has lines for some parity columns too, so it has more checks than N - K here.
+            fits_type_a = max(map(max, filter(None, lists))) < n - GROUP_COLUMNS
+            raise source.error_at(
+                row.line, f"{cause} {_TYPE_A if fits_type_a else 'Check --length.'}"
+            )
     addresses, step = np.concatenate(lists), m // GROUP_COLUMNS
     if np.unique(addresses % step).size < step and 2 * addresses.max() < m:
         raise source.error(

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...errors import choose, require_integer
-from ...files.analyser_streams import ALWAYS, Probes
-from ...files.analyser_table import is_analyser_file, open_table
+from ...files.analyser_streams import ALWAYS, has_probes, open_probes
 from ...files.arrays import array_format
 from ...files.images import MemoryImage, is_coe, is_mif, read_coe, read_mif
 from ...files.source import InputFile
-from ...files.text import Warn, input_name, open_input
+from ...files.text import MAX_FILE_BYTES, Warn, input_name, open_input, stream_size
 from ..layout import Memory
 from ..vector_set import VectorSet
 from .comparison import CaptureCheck, StreamComparison
@@ -26,7 +25,12 @@ from .readings import (
 )
 from .text import TextCapture
 
-CAPTURE_FORMATS = ("hex", "binary", "decimal", "bytes", "raw", "ila")
+CAPTURE_FORMATS = ("hex", "binary", "decimal", "bytes", "raw", "ila", "vcd")
+
+#: A capture with probes is read as a stream, so it may be far larger than other files.
+_MAX_WAVEFORM_BYTES = 64 << 30
+#: How the waveform formats begin that are not read: FST and GHDL's GHW.
+_OTHER_WAVEFORMS = (bytes(7) + b"\x01\x49", b"GHDLwave")
 
 
 def check_capture(
@@ -42,26 +46,30 @@ def check_capture(
     ignore_padding: bool = False,
     status_column: str | None = None,
     status_when: Sequence[str] = (),
+    clock: str | None = None,
     warn: Warn = warnings.warn,
 ) -> list[CaptureCheck]:
     """Compare a capture of `stream` with the set, and its status too if it has a probe for that.
 
     `column` and `when` name a logic analyser's data probe, and those that are high on a transfer;
     `status_column` and `status_when` do so for the status. With `partial`, the capture may be
-    shorter or longer than the set. `warn` is told what had to be assumed.
+    shorter or longer than the set. `clock` names the signal at whose rising edges a VCD file is
+    sampled. `warn` is told what had to be assumed.
     """
     memory = vectors.streams[choose("the stream", stream, tuple(vectors.streams))]
     require_integer("the first frame", first_frame, 0, vectors.frames - 1)
     kind = format and choose("the capture's format", format, CAPTURE_FORMATS)
     source = InputFile(name=input_name(capture), report=warn)
     choices = ProbeChoice(column, _names(when)), ProbeChoice(status_column, _names(status_when))
-    with open_input(capture) as source.file:
+    with open_input(capture, _MAX_WAVEFORM_BYTES) as source.file:
         if not source.start:
             raise source.error("is empty.")
         named_probes = column or when or status_when or status_column not in (None, NO_STATUS)
-        if kind == "ila" or named_probes or (kind is None and is_analyser_file(source)):
-            with open_table(source, named=bool(kind or named_probes)) as table:
-                captures = probed_streams(Probes(table), vectors, memory, *choices)
+        if kind != "raw" and source.start.startswith(_OTHER_WAVEFORMS):
+            raise source.error("is an FST or GHW waveform. Dump a VCD file, or convert it to one.")
+        if kind in ("ila", "vcd") or clock or named_probes or (kind is None and has_probes(source)):
+            with open_probes(source, clock, "--clock") as probes:
+                captures = probed_streams(probes, vectors, memory, *choices)
         else:
             readings = _readings(source, vectors, memory, kind, first_frame)
             captures = {memory.name: StreamCapture(readings)}
@@ -82,6 +90,8 @@ def _names(when: Sequence[str]) -> Sequence[str]:
 def _readings(
     source: InputFile, vectors: VectorSet, memory: Memory, kind: str | None, first: int
 ) -> list[CaptureReading]:
+    if stream_size(source.file) > MAX_FILE_BYTES:
+        raise source.error(f"larger than the limit of {MAX_FILE_BYTES >> 20:,} MiB.")
     if kind is None and (container := array_format(source.start)):
         raise source.error(
             f"is a {container} file or an archive, not a capture. Save the beats as raw "
