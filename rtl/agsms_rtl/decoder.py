@@ -5,7 +5,7 @@ from typing import Any
 from amaranth import Module
 from amaranth.lib import wiring
 
-from agsms import Build
+from agsms import Build, InputError
 
 from .flat.core import add_flat_core
 from .folded.core import FoldedCore
@@ -18,6 +18,9 @@ class Decoder(wiring.Component):
 
     def __init__(self, build: Build) -> None:
         check_limits(build)
+        # Verilator cannot compile a top module that has the name of one of its ports.
+        if build.name in ("clk", "rst", *ports(build)):
+            raise InputError(f"name must not be {build.name!r}, which is a port of the core.")
         self.build = build
         super().__init__(ports(build))
 

@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+from dataclasses import replace
 from functools import partial
 
 import pytest
@@ -26,7 +27,7 @@ BUILDS = {
     ),
     "one-check": (Code.from_rows([[0]], n=1), {}, {"soft": True, "trace": True}),
     "folded": (circulant_code(1), {}, {"search": "folded", "soft": True, "trace": True}),
-    "folded-one-check": (Code.from_rows([[0]], n=1), {"grouping": "sweep"}, {"name": "valid"}),
+    "folded-one-check": (Code.from_rows([[0]], n=1), {"grouping": "sweep"}, {"name": "visit"}),
 }
 
 
@@ -136,6 +137,13 @@ def test_command_replaces_its_own_files_only(tmp_path):
     assert result.exit_code == 2 and "was edited after agsms wrote it" in result.stderr
     assert (tmp_path / "agsms_decoder.v").read_text() == "module mine; endmodule\n"
     assert "-period 12.500" in (tmp_path / "agsms_decoder.sdc").read_text()
+
+
+@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
+@pytest.mark.parametrize("name", ["clk", "cfg_stop"])
+def test_the_name_of_a_port_is_refused(name):
+    with pytest.raises(InputError, match="which is a port of the core"):
+        generate_verilog(replace(make_build("one-check"), name=name))
 
 
 def test_lanes_must_divide_z():

@@ -14,6 +14,7 @@ WAIVERS = {
     "WIDTH": "Yosys leaves the extension and truncation of operands to the rules of Verilog",
     "CMPCONST": "for some sizes of code, a bound is the largest value of its counter",
     "UNSIGNED": "for some sizes of code, a bound is 0",
+    "VARHIDDEN": "the name that was chosen for the core can also be that of a net inside it",
 }
 
 _RANGE = r"(?:signed )?(?:\[\d+:\d+\] )?"
