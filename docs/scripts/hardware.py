@@ -98,7 +98,6 @@ MEASUREMENTS: dict[str, str | tuple[str, ...]] = {
     **{f"folded-area-{name}": f"synth {flags} {_AREA_ONLY}" for name, flags in CORES.items()},
     **{f"folded-stream-{name}": f"streams.py {flags}" for name, flags in STREAMS.items()},
     **{core.stream_result: _tuned_stream(core) for core in cores.CORES},
-    "route-648": f"synth {DECODERS['648']} --no-blocks --no-xilinx",
     "area-648": f"synth {DECODERS['648']} --no-route",
     **{
         f"area-{name}": f"synth {DECODERS[name]} --no-route --no-xilinx"

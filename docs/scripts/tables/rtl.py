@@ -9,7 +9,6 @@ from . import markdown, read_result
 _AREA = ("luts", "ffs", "brams")
 _AREA_HEADER = ("LUTs", "flip-flops", "18k RAMs")
 _SIZE_HEADER = (*_AREA_HEADER, "cycles per frame", "frame errors")
-_INFORMATION_BITS_648 = 324
 
 
 def _result(name: str) -> dict[str, Any]:
@@ -25,18 +24,12 @@ def _errors(point: dict[str, Any]) -> str:
 
 
 def build_table() -> str:
-    routed = _result("route-648")
     rows = [
-        ["`wifi-648-r12`, ECP5, placed and routed", *_area(routed), f"{routed['fmax_mhz']} MHz"],
-        ["`wifi-648-r12`, Xilinx 7-series, mapped", *_area(_result("area-648")["xilinx"]), "-"],
-        ["`wifi-1944-r12`, ECP5, mapped", *_area(_result("area-1944")), "not routed"],
+        ["`wifi-648-r12`, ECP5", *_area(_result("area-648"))],
+        ["`wifi-648-r12`, Xilinx 7-series", *_area(_result("area-648")["xilinx"])],
+        ["`wifi-1944-r12`, ECP5", *_area(_result("area-1944"))],
     ]
-    path = routed["critical_path"]
-    return (
-        f"{markdown(['Method II build', *_AREA_HEADER, 'clock'], rows)}\n"
-        f"The critical path runs from `{path['start']}` to `{path['end']}`: "
-        f"{path['logic_ns']} ns of logic and {path['routing_ns']} ns of routing.\n"
-    )
+    return markdown(["Method II build", *_AREA_HEADER], rows)
 
 
 def rate_table() -> str:
@@ -45,16 +38,14 @@ def rate_table() -> str:
         "648-tuned": "648, tuned",
         "1944": "1944, the paper's",
     }
-    bit_rate = _INFORMATION_BITS_648 * _result("route-648")["fmax_mhz"]
     rows = []
     for name, label in names.items():
         pins, model = _result(f"pins-{name}"), _result(f"model-{name}")
         cycles = (pins["mean_cycles"], pins["back_to_back_cycles"], model["mean_cycles"])
-        rates = [f" ({bit_rate / count:.1f})" * name.startswith("648") for count in cycles]
         rows.append(
             [
                 label,
-                *(f"{count:,.0f}{rate}" for count, rate in zip(cycles, rates, strict=True)),
+                *(f"{count:,.0f}" for count in cycles),
                 f"{model['p99_cycles']:,.0f}",
                 f"{model['worst_cycles']:,}",
                 _errors(model),

@@ -139,7 +139,7 @@ def synthesize(
             cells = yosys("Mapping to Xilinx 7-series", "synth_xilinx -flatten -noiopad")
             on_xilinx = _area(cells[top], _XILINX_CELLS)
         if route:
-            announce(f"Placing and routing {area.luts:,} LUTs (a quarter of an hour for 19,000)")
+            announce(f"Placing and routing {area.luts:,} LUTs (many minutes for a full-size core)")
             congested = build.search == "flat" and area.luts > _LUTS_THAT_ROUTE_WITHOUT_FLOORPLAN
             placement = _apply_floorplan(top, folder, native) if congested else []
             area, fmax, path = read_report(
