@@ -190,7 +190,9 @@ def test_waveform_with_an_accent_in_the_temporary_folder(tmp_path, monkeypatch):
     (folder := tmp_path / "é").mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(folder))
     waves = tmp_path / "w.vcd"
-    result = cosim(*tiny_arguments(), "--frames", 1, "-P", "OFFSET=1", "--waves", waves)
+    result = cosim(
+        *tiny_arguments(), "--frames", 1, "-P", "OFFSET=1", "--waves", waves, "--no-diagnosis"
+    )
     assert (result.exit_code, "probe_sum" in waves.read_text()) == (1, True)
 
 
@@ -199,6 +201,14 @@ def test_a_full_temporary_folder_is_not_blamed_on_the_design(tmp_path, monkeypat
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=0))
     with pytest.raises(ToolError, match="is full"):
         check(with_added(tmp_path, "initial #300 $finish;"))
+
+
+def test_a_waveform_that_does_not_fit_leaves_the_verdict_as_it_is(tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=0))
+    arguments = ["--frames", 1, "-P", "OFFSET=1", "--no-diagnosis", "--waves", tmp_path / "w.vcd"]
+    result = cosim(*tiny_arguments(), *arguments)
+    assert (result.exit_code, (tmp_path / "w.vcd").exists()) == (1, False)
+    assert "writing the waveform failed: the temporary folder" in result.stdout
 
 
 def simulators_in(folder):

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from agsms import ToolError
+
 from ..checking.difference import Difference
 from ..checking.report import Verdict
 from ..checking.scoring import Failure, ScoringRun
@@ -111,11 +113,14 @@ class Investigation:
         sent_as = found.traffic
         # A simulator that stopped or stood still would do so again, and leave no waveform.
         repeatable = found.time_ns is not None or found.kind not in ("hang", "simulator stopped")
+        # The machine's failures, such as a full disk. They must not replace a known verdict.
+        failures: list[str] = []
         if limit.seconds:
             within = f", for at most {limit.seconds:g} s ({limit.name})"
             _log.info("Searching for the cause%s.", within * (limit.seconds < math.inf))
             if repeatable:
-                item, found = self._search(failure, found, limit)
+                with _noted_in(failures, "the search for a cause"):
+                    item, found = self._search(failure, found, limit)
         least_traffic = found.traffic
         if least_traffic:
             found = _noting(found, "the frame is right when it is sent alone and unstalled")
@@ -125,11 +130,14 @@ class Investigation:
         alone = limit.seconds and not limit.unfinished and not _is_stale_state(found)
         frames = range(item.number, item.number + 1) if alone or not failure.previous else None
         if self.waves and repeatable:
-            with self._simulating(limit if limit.seconds else TimeLimit(), "writing the waveform"):
+            with (
+                _noted_in(failures, "writing the waveform"),
+                self._simulating(limit if limit.seconds else TimeLimit(), "writing the waveform"),
+            ):
                 as_sent = replace(found, traffic=sent_as)
                 found, frames = self._reproduce(item, failure, as_sent, self.waves)
         self.run.report.difference = replace(
-            _noting(found, *limit.notes),
+            _noting(found, *limit.notes, *failures),
             traffic=least_traffic,
             replay=self.replay and self.replay(frames),
         )
@@ -237,6 +245,14 @@ class Investigation:
         return _noting(
             found, "the frame is wrong only after the frames that were sent before it"
         ), None
+
+
+@contextmanager
+def _noted_in(failures: list[str], activity: str) -> Iterator[None]:
+    try:
+        yield
+    except (ToolError, OSError) as error:
+        failures.append(f"{activity} failed: {error}")
 
 
 def _is_stale_state(difference: Difference) -> bool:

@@ -3,7 +3,6 @@
 import io
 import re
 import shutil
-import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +18,7 @@ from ..checking.scoring import ScoringRun
 from ..frames import Numbered
 from ..host.simulation import Simulation
 from ..host.traffic import Traffic
+from ..simulators.common import require_space, scratch_folder
 
 #: As the `kind` of `WaveFile.record`: any difference will do.
 ANY_KIND = "any"
@@ -55,13 +55,15 @@ class WaveFile:
         The file is written only if that difference is of the given `kind`; otherwise the result is
         None. If `kind` is None, the file is always written.
         """
-        with tempfile.TemporaryDirectory(prefix="agsms-") as scratch:
-            recording = Path(scratch) / "waves.vcd"
+        with scratch_folder() as scratch:
+            recording = scratch / "waves.vcd"
             with run.simulation.with_waves(recording) as recorded:
                 rerun = ScoringRun(recorded, traffic)
                 # A known hang gets the short default timeout. A long one would only fill the file.
                 rerun.hang_limits = None if kind == "hang" and not run.sampled else run.hang_limits
                 found = rerun.first_difference(items)
+            # A simulator goes on without a word when its waveform no longer fits.
+            require_space(scratch)
             if kind and not (found and kind in (found.kind, ANY_KIND)):
                 return None
             with recording.open("rb") as source, self._writer.open(self.path) as target:
