@@ -4,7 +4,7 @@ import pytest
 
 import agsms_cosim
 from agsms import InputError
-from agsms.config.config import STOPS
+from agsms.config.schedules import STOPS
 from agsms_cosim import PortMap, Traffic, directed_suite, read_port_map, run_cocotb
 from cosim_support import EVERY_PASS, EXAMPLES, require, tiny_decoder, tiny_design
 from support import case_decoder, known_answers, long

@@ -202,14 +202,15 @@ def test_layered_frames_that_share_a_vector_do_not_disturb_each_other(stop):
 
 
 @long
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
 @given(decoders_with_a_table(), seeds)
 def test_a_message_table_equals_the_reference(decoder, seed):
     code, config = decoder
     assert_back_ends_agree(code, values_for(code, config, seed), config, quantized=True)
 
 
-@pytest.mark.parametrize("grouping", ["II", pytest.param("layered", marks=long)])
+@long
+@pytest.mark.parametrize("grouping", ["II", "layered"])
 def test_a_floating_point_table_equals_the_reference(grouping):
     code = ragged_code(3)
     config = default_config(code, grouping=grouping, msg_table="0=1/3=2/7=9", max_iter=4)

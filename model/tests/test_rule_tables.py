@@ -78,6 +78,16 @@ def test_a_tabulated_rule_gives_the_results_of_the_rule(grouping):
     )
 
 
+@pytest.mark.parametrize("grouping", ["II", "layered"])
+@pytest.mark.parametrize(("saturation", "below"), [("symmetric", 1), ("twos-complement", 0)])
+def test_eight_bit_magnitudes_that_share_a_size_keep_their_signs(grouping, saturation, below):
+    rule = one_step("negative", lambda self, values: values < below)
+    settings = {"llr_bits": 8, "msg_table": "0=3/9=70", "max_iter": 3, "saturation": saturation}
+    config, llr = default_config(CODE, grouping=grouping, rule=rule, **settings), 4 * LLR
+    expected = decode(CODE, llr, config, quantized=True, backend="reference")
+    assert decode(CODE, llr, config, quantized=True) == expected
+
+
 def one_step(name, function):
     return type("Mine", (Rule,), {name: function})
 

@@ -7,7 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agsms.config.config import RUN_TIME_SETTINGS, STOPS
+from agsms.config.config import RUN_TIME_SETTINGS
+from agsms.config.schedules import STOPS
 from agsms.errors import InputError, argument, require_choice, require_integer, suggestion
 from agsms.files.text import read_toml
 from agsms.files.versions import require_version

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 from ..errors import InputError, choose, plural, require_choice, require_integer, suggestion
 from .rule import RuleReference, UserRule
 from .schedules import SCHEDULES, STOP_RULES, Grouping, Schedule, Stop, StopRule
-from .schedules import STOPS as STOPS
 
 #: How a parameter reaches the RTL: fixed when it is generated, on a ``cfg_*`` port with each
 #: frame, not at all because it belongs to the quantizer in front, or only at its default.

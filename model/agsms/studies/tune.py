@@ -167,6 +167,8 @@ def _candidates(
             continue
         # A range of about ±16 suits most codes.
         start: dict[str, Any] = {"llr_bits": bits, "msg_bits": bits, "frac_bits": max(bits - 5, 0)}
+        if steps:  # A table is in LSBs at every width, so its top level sets the LSB.
+            start["frac_bits"] = steps[-1][1].bit_length() - 4
         best = improve(default_config(runner.code, **(start | pinned)), rate, pinned, enough)
         while "llr_bits" not in pinned and best.llr_bits > 2 and rate(best) <= enough:
             if rate(narrower := best.replace(llr_bits=best.llr_bits - 1)) > enough:

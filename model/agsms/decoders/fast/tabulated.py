@@ -44,8 +44,8 @@ def _apply(rule: Any, step: Any, values: Any) -> Any:
 class TabulatedLanes(NamedTuple):
     """Min-sum through tables.
 
-    A weight has the sign that a check takes from its message, and the message's magnitude. If a
-    check takes 0 as negative, every magnitude is raised by 1, because there is no integer −0.
+    A weight has the sign that a check takes from its message, and a size that rises with the
+    message's magnitude.
     """
 
     low: int
@@ -117,16 +117,16 @@ class TabulatedLanes(NamedTuple):
 
 def tabulated_arithmetic(tables: RuleTables, config: Config, code: Code) -> LaneArithmetic:
     """`tables`, on the narrowest lanes that hold all their values."""
-    bias = int(tables.negative(0))
-    top, lone = tables.correct.last + bias, tables.largest + bias
+    size = _weight_sizes(tables, config)
+    top, lone = int(size[-1]), int(size[tables.largest])
     # `absent` must not lower any minimum. A list of minima reads it as `lone`.
     absent = top + (lone != top)
 
     def weight_of(v2c: NDArray[Any]) -> NDArray[Any]:
-        return (np.abs(v2c) + bias) * (1 - 2 * tables.negative(v2c))
+        return size[np.abs(v2c)] * (1 - 2 * tables.negative(v2c))
 
     def c2v_table(sign: int) -> LookupTable:
-        least = np.clip(np.arange(absent + 1) - bias, 0, tables.correct.last)
+        least = np.searchsorted(size, np.arange(absent + 1)).clip(max=tables.correct.last)
         c2v = tables.check_to_variable(sign * tables.correct(least))
         return LookupTable(_SILENT, np.append(0, c2v))
 
@@ -169,11 +169,25 @@ def tabulated_arithmetic(tables: RuleTables, config: Config, code: Code) -> Lane
     narrow = (
         max(absent, config.msg_max) <= largest(8)
         and all(_fits(table.values, 8) for table in (positive, negative))
+        and _fits(v2c, 8)
         and all(_fits([t.first, t.last], 16) and _fits(t.values, 16) for t in steps.values())
         # A layered kernel counts a check's saturated messages in an 8-bit lane.
         and (int(code.row_degree.max()) <= largest(8) or not config.schedule.layered)
     )
     return LaneArithmetic(rule, *((np.int8, np.int16) if narrow else (np.int32, np.int32)))
+
+
+def _weight_sizes(tables: RuleTables, config: Config) -> NDArray[np.int64]:
+    """The size of the weight for each magnitude of a message. It never falls."""
+    # If a check takes 0 as negative, the sizes start at 1, because there is no integer −0.
+    first = int(tables.negative(0))
+    absent = first + tables.correct.last + (tables.largest < tables.correct.last)
+    if absent <= largest(8) or config.minima:
+        return first + tables.correct.inputs
+    # Neighbouring magnitudes with the same c2v share a size, which may then fit 8-bit lanes.
+    rises = np.diff(tables.correct.values) != 0
+    rises[0] |= first == 0  # A size of 0 cannot carry a sign, so only magnitude 0 may have it.
+    return np.cumsum(np.append(first, rises))
 
 
 def _fits(values: Any, bits: int) -> bool:
