@@ -104,8 +104,8 @@ class Evidence:
                 like = static.replace(grouping=grouping, threshold=start.threshold)
                 starts = [like.replace(group_cap=start.group_cap), like]
             # One LSB for all keeps a floor from saturation apart from the effect of grouping.
-            held = ["llr_gain"] if SCHEDULES[grouping].static else ["frac_bits"]
-            write_atomic(file, config_text(improve(min(starts, key=rate), rate, held=held)))
+            pinned = ["llr_gain"] if SCHEDULES[grouping].static else ["frac_bits"]
+            write_atomic(file, config_text(improve(min(starts, key=rate), rate, pinned=pinned)))
 
     def confirm(self, name: str, grouping: Grouping, fer: float) -> None:
         code = self.code(name)

@@ -106,7 +106,7 @@ def test_a_file_of_the_wrong_size_is_not_taken_for_mackays(tmp_path):
     assert "504 × 1008" in run("paper", "--mackay-1008", tmp_path / "h.alist", status=2).stderr
 
 
-def test_the_search_climbs_to_the_best_and_leaves_held_settings():
+def test_the_search_climbs_to_the_best_and_leaves_pinned_settings():
     def rate(c):
         return (
             1
@@ -120,7 +120,7 @@ def test_the_search_climbs_to_the_best_and_leaves_held_settings():
 
     best = improve(default_config(CODE), rate)
     assert rate(best) == 1
-    assert improve(default_config(CODE), rate, held=["offset"]) == best.replace(offset=0)
+    assert improve(default_config(CODE), rate, pinned=["offset"]) == best.replace(offset=0)
 
 
 def test_a_tuned_file_meets_its_budget_on_other_noise(tmp_path):

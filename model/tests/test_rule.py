@@ -189,3 +189,12 @@ def test_counts_of_a_rule_from_an_older_release_start_again(file, tmp_path, monk
     assert again["mean_iterations"] == fresh["mean_iterations"]
     backup = agsms.read_study(tmp_path / "s" / "study-before-upgrade.json")
     assert backup.points[0]["mean_iterations"] == 1 / 8
+
+
+@pytest.mark.parametrize("how", [["--backend", "reference"], ["--trace"], []], ids=str)
+def test_a_rule_sees_the_most_negative_code_of_a_quantized_file(file, tmp_path, how):
+    file.write_text("import agsms\nclass Raw(agsms.Rule):\n def channel(self, x): return x")
+    (tmp_path / "llr.txt").write_text(" ".join(["-8", *["0"] * 127]))
+    flags = ["--code", "ccsds-128", "--llr-bits", 4, "--max-iter", 1, "--rule", file, *how]
+    (frame,) = records("decode", *flags, "--llr", tmp_path / "llr.txt", "--quantized")
+    assert frame["posterior"][0] == -8

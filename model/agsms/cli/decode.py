@@ -62,19 +62,20 @@ def _records(
     code: Any, config: Any, frames: Any, backend: Any, arithmetic: Any, traced: bool
 ) -> Iterator[dict[str, Any]]:
     from ..decoders import api
-    from ..fixed_point import count_saturated, quantize
+    from ..fixed_point import count_saturated
 
-    for batch in frames.real():
+    # Values in LSBs keep their most negative code, which a user's rule may treat in its own way.
+    fixed = arithmetic == "fixed"
+    how = {"arithmetic": arithmetic, "quantized": fixed}
+    for batch in frames.words() if fixed else frames.real():
         if traced:
-            traces = (api.trace(code, frame, config, arithmetic=arithmetic) for frame in batch)
+            traces = (api.trace(code, frame, config, **how) for frame in batch)
             records = (t.result.to_dict() | {"steps": list(map(_step, t.steps))} for t in traces)
         else:
-            results = api.decode(code, batch, config, arithmetic=arithmetic, backend=backend)
+            results = api.decode(code, batch, config, backend=backend, **how)
             records = (result.to_dict() for result in results)
-        for values, record in zip(
-            quantize(batch[:, code.transmitted], config), records, strict=True
-        ):
-            saturated = count_saturated(values, config.llr_bits) if arithmetic == "fixed" else 0
+        for values, record in zip(batch[:, code.transmitted], records, strict=True):
+            saturated = count_saturated(values, config.llr_bits) if fixed else 0
             yield record | {"saturated": saturated}
 
 

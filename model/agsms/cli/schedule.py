@@ -1,7 +1,7 @@
 """``agsms schedule``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -62,14 +62,16 @@ def schedule(
         raise InputError(f"{output}: the plot must be a .png or an .svg file.")
     writer = Writer(force, warn)
     writer.check(output)
+    quantized = llr is not None and arithmetic == "fixed"
+    values: Any
     if llr is None:
         ebn0 = default_ebn0(code) if ebn0 is None else ebn0
         values = make_frames(code, ebn0=ebn0, count=1, seed=seed, start=frame).llr[0]
-    elif frame < len(frames := llr.read(code, config)):
+    elif frame < len(frames := (llr.words if quantized else llr.read)(code, config)):
         values = frames[frame]
     else:
         raise InputError(f"{llr.name}: has frames 0 to {len(frames) - 1}, not {frame}.")
-    traced = trace(code, values, config, arithmetic=arithmetic)
+    traced = trace(code, values, config, quantized=quantized, arithmetic=arithmetic)
     source = llr.name if llr else f"{ebn0:g} dB, seed {seed}"
     title = f"{code.name}, {StudyDecoder(config, arithmetic).name}: {source}, frame {frame}"
     writer.write(output, image(schedule_figure(code, traced, title), kind, dpi=150))
