@@ -82,7 +82,9 @@ def eight_layers():
         (eight_layers(), {"stop": "on-the-fly"}, "iterations"),
         pytest.param(eight_layers(), {}, "latency", marks=long),
         pytest.param(eight_layers(), {"stop": "never"}, "status", marks=long),
-        pytest.param(agsms.load_code("wifi-648-r12"), {}, "iterations", marks=long),
+        pytest.param(
+            agsms.load_code("wifi-648-r12"), {"stop": "on-the-fly"}, "iterations", marks=long
+        ),
     ],
     ids=str,
 )

@@ -58,19 +58,20 @@ class TimeLimit:
         If the time runs out, the rest of the block is skipped. `activity` is a phrase such as
         "searching for the cause".
         """
-        start, ended = time.monotonic(), threading.Event()
-        deadline = start + share * (self.seconds - self._used)
+        start, used_before, ended = time.monotonic(), self._used, threading.Event()
+        # A step inside another step shares what is left of that one.
+        deadline = start + share * min(self.seconds - used_before, _deadline.get() - start)
         of_limit = f" of at most {self.seconds:g}" if self.seconds < math.inf else ""
 
         def show_progress() -> None:
-            used = self._used
+            used = used_before
             while not ended.wait(_PROGRESS_SECONDS - used % _PROGRESS_SECONDS):
-                used = self._used + time.monotonic() - start
+                used = used_before + time.monotonic() - start
                 _log.info("Still %s (%.0f s%s).", activity, used, of_limit)
 
         reporter = threading.Thread(target=show_progress, daemon=True)
         reporter.start()
-        token = _deadline.set(min(deadline, _deadline.get()))
+        token = _deadline.set(deadline)
         hook = before_step.set(check_time)
         try:
             yield
@@ -81,7 +82,7 @@ class TimeLimit:
             before_step.reset(hook)
             ended.set()
             reporter.join()
-            self._used += time.monotonic() - start
+            self._used = used_before + time.monotonic() - start
 
     @property
     def notes(self) -> list[str]:

@@ -7,19 +7,19 @@ file already holds are skipped, so a changed checker needs a new file or --again
 """
 
 import json
-import os
 import re
 import shutil
-import signal
-import subprocess
-import sys
 import tempfile
+import traceback
+from contextlib import chdir
 from pathlib import Path
 from typing import Any
 
 import click
+from click.testing import CliRunner
 
 from agsms import InputError
+from agsms.cli.main import main as agsms_command
 from agsms.files.output import write_atomic
 from agsms.files.versions import require_version
 
@@ -37,40 +37,24 @@ _DIFFERENCE = re.compile(r"First difference:")
 Run = dict[str, Any]
 
 
-def run_cosim(design: str, source: str, mode: str, time_limit: float) -> tuple[int | None, str]:
-    """Run the command, and return its exit status (None after a timeout) and its output.
+def run_cosim(design: str, source: str, mode: str, time_limit: float) -> tuple[int, str]:
+    """Run the command, and return its exit status and its output.
 
     It runs in a folder where no file's name or comment gives the bug away.
     """
     arguments = [
         *("cosim", "--code", CODE_FILES[design], "--config", f"{design}.toml"),
         *("--dut", f"{design}.v", "--top", design, "--sim", "icarus", *MODES[mode]),
-        *("--no-waves", "--diagnosis-time", "inf"),
+        *("--no-waves", "--diagnosis-time", str(time_limit)),
     ]
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
         for name in (CODE_FILES[design], f"{design}.toml", "no_trace.toml"):
             shutil.copy(DESIGNS / name, folder)
         Path(folder, f"{design}.v").write_text(source, encoding="utf-8")
-        process = subprocess.Popen(
-            [str(Path(sys.executable).with_name("agsms")), *arguments],
-            cwd=folder,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            errors="replace",
-            start_new_session=True,
-        )
-        status = None
-        try:
-            output, _ = process.communicate(timeout=time_limit)
-            status = process.returncode
-        except subprocess.TimeoutExpired:
-            pass
-        finally:
-            if status is None:  # The group holds the simulator too.
-                os.killpg(process.pid, signal.SIGKILL)
-                output, _ = process.communicate()
-    return status, output
+        result = CliRunner().invoke(agsms_command, arguments)
+    if isinstance(result.exception, Exception):
+        return result.exit_code, "".join(traceback.format_exception(result.exception))
+    return result.exit_code, result.output
 
 
 def cause_lines(lines: list[str]) -> list[str]:
@@ -90,14 +74,14 @@ def cause_lines(lines: list[str]) -> list[str]:
     return found
 
 
-def assess(status: int | None, output: str, bug: PlantedBug | None) -> Run:
+def assess(status: int, output: str, bug: PlantedBug | None) -> Run:
     """Judge a run by its exit status and its output."""
     lines = output.splitlines()
     # Python exits with 1 on a crash too, which must not count as a catch.
     if any(line.startswith("Traceback") for line in lines):
         outcome = "crash"
     else:
-        outcome = {0: "pass", 1: "fail", None: "timeout"}.get(status, "error")
+        outcome = {0: "pass", 1: "fail"}.get(status, "error")
     stated = cause_lines(lines)
     if bug and bug.area == "handshake":
         # A broken handshake rule is its own cause, so the first difference may name it.
@@ -148,7 +132,7 @@ def _write_runs(path: Path, runs: dict[str, dict[str, Run]]) -> None:
 @click.command(help=__doc__)
 @click.argument("names", nargs=-1)
 @click.option("--mode", "only_mode", type=click.Choice(list(MODES)), help="Run in this mode only.")
-@click.option("--time-limit", default=300.0, show_default=True, help="Seconds for one run.")
+@click.option("--time-limit", default=300.0, show_default=True, help="Seconds for one diagnosis.")
 @click.option("--again", is_flag=True, help="Repeat runs that the results file already holds.")
 @click.option("--totals", "only_totals", is_flag=True, help="Run nothing; count the stored runs.")
 @click.option(

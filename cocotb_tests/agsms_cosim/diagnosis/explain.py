@@ -168,9 +168,13 @@ class Investigation:
             )
             return item, other or _noting(found, _UNKNOWN_VALUE)
         if not found.traffic and (is_wrong_value(found) or found.kind in ("hang", "handshake")):
-            item, found = self._explain_unstalled(experiments, failure, found, limit)
-            if not found.causes and self.simulation.codec.has("memory_data"):
-                # A memory's writes are put into the model's order, which hides another schedule.
+            if not self.simulation.codec.has("memory_data"):
+                return self._explain_unstalled(experiments, failure, found, limit)
+            # A memory's writes are put into the model's order, which hides another schedule. So
+            # half of the time is kept for a second search, which uses only the outputs.
+            with self._simulating(limit, "searching with the memory's writes", 0.5):
+                item, found = self._explain_unstalled(experiments, failure, found, limit)
+            if not found.causes:
                 found = self._explain_by_outputs(found, limit) or found
             return item, found
         if found.traffic and found.kind != "handshake":

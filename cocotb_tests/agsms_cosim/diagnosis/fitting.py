@@ -25,6 +25,7 @@ from ..faults.mistake import DesignSpec, Mistake, layer_bounds
 from ..frames import Frame, updates_per_iteration
 from ..observation import Integers, Observation
 from ..stimulus.hard_frames import HardFrames
+from ..time_limit import check_time
 
 #: A layer order as its layers' numbers, or a table as the c2v magnitude for each minimum.
 Value = tuple[int, ...]
@@ -59,6 +60,10 @@ class Unknown(ABC):
     title: str
     #: The value that the user gave.
     start: Value
+    #: How often a local search may start. More than once pays only if runs are often saved.
+    starts = 1
+    #: Whether the iteration counts of easy frames are enough to work it out.
+    follows_from_counts = False
 
     @abstractmethod
     def neighbours(self, value: Value) -> Iterable[Value]:
@@ -76,6 +81,14 @@ class Unknown(ABC):
     def frames(self, supply: HardFrames, value: Value, rival: Value) -> Iterator[Frame]:
         """Some easy frames whose results may differ for these two values."""
 
+    def other_frames(self, supply: HardFrames) -> Iterator[Frame]:
+        """Frames to try if `frames` gives too few that separate two values."""
+        return iter(())
+
+    def relevant_part(self, value: Value, frame: Frame) -> Value:
+        """The part of `value` on which the frame's result depends."""
+        return value
+
     def simpler(self, value: Value) -> Iterable[Value]:
         """Values to report in place of `value` if they fit equally well."""
         return ()
@@ -84,10 +97,11 @@ class Unknown(ABC):
 class LayerOrder(Unknown):
     """The order in which an iteration takes the layers."""
 
-    title = "another layer order"
+    title, starts, follows_from_counts = "another layer order", 30, True
 
     def __init__(self, spec: DesignSpec) -> None:
         self.spec, self.start = spec, tuple(spec.config.layers(spec.code))
+        self._active: dict[Frame, set[int]] = {}
 
     def neighbours(self, value: Value) -> Iterable[Value]:
         return schedule.nearby_orders(value)
@@ -107,7 +121,20 @@ class LayerOrder(Unknown):
             if self.spec.config.stop_rule.on_the_fly:
                 layers.insert(supply.rng.choice([0, 2]), int(supply.rng.choice(value)))
             yield from supply.relay(*layers)
-        yield from (supply.few_erasures() for _ in range(_TRIES // 4))
+
+    def other_frames(self, supply: HardFrames) -> Iterator[Frame]:
+        return (supply.few_erasures() for _ in range(_TRIES // 2))
+
+    def relevant_part(self, value: Value, frame: Frame) -> Value:
+        if frame not in self._active:
+            # A check with more than two LLRs of 0 stays silent, unless most LLRs are not 0.
+            code = self.spec.code
+            zeros = np.bincount(code.edge_check[frame.llr[code.edge_node] == 0], minlength=code.m)
+            checks = np.flatnonzero((zeros <= 2) & (zeros < code.row_degree))
+            sparse = np.count_nonzero(frame.llr) < code.n / 4 and not code.punctured
+            self._active[frame] = {*(checks // code.block_size).tolist()} if sparse else {*value}
+        active = self._active[frame]
+        return tuple([layer for layer in value if layer in active])
 
 
 class MessageTable(Unknown):
@@ -211,6 +238,7 @@ class Fit:
         #: Each easy frame with the design's result, and how far `_value` is from that result.
         self._results: list[tuple[Frame, Observation]] = []
         self._distances: list[float] = []
+        self._cache: dict[tuple[int, Value], float] = {}
 
     def values(self) -> Iterator[Mistake]:
         """Each value that explains all the wrong frames so far, apart from their converged flag."""
@@ -242,7 +270,8 @@ class Fit:
     def _can_learn(self) -> bool:
         """Whether an easy frame tells anything. Its final bits alone are always the codeword."""
         like, has_limit = self._like, self.tester and "max_iter" in self.decoder.spec.ports
-        return bool(has_limit or like.iterations or like.posterior is not None)
+        by_counts = like.iterations and self.unknown.follows_from_counts
+        return bool(has_limit or by_counts or like.posterior is not None)
 
     def _explains_wrong_frames(self) -> bool:
         hypothesis = (self.unknown.trial(self._value),)
@@ -260,15 +289,18 @@ class Fit:
         """
         sent, neighbours = 0, self._shuffled(self.unknown.neighbours(self._value))
         equals = (other for other in neighbours if self._compare(other, 1e-9) is not None)
-        for rival in itertools.chain(
-            itertools.islice(equals, 3 * _BATCH), neighbours[: 3 * _BATCH]
-        ):
-            if sent == _BATCH or self._work_left < 0:
-                break
-            frames = self.unknown.frames(tester.frames, self._value, rival)
+        rivals = itertools.chain(itertools.islice(equals, 3 * _BATCH), neighbours[: 3 * _BATCH])
+        supply, unknown = tester.frames, self.unknown
+        attempts = itertools.chain(
+            ((rival, unknown.frames(supply, self._value, rival)) for rival in rivals),
+            ((rival, unknown.other_frames(supply)) for rival in neighbours[: 3 * _BATCH]),
+        )
+        for rival, frames in attempts:
             if frame := next((f for f in frames if self._separates(f, rival)), None):
                 sent += 1
                 self._add(tester.ask(frame))
+            if sent == _BATCH or self._work_left < 0:
+                break
         return sent
 
     def _separates(self, frame: Frame, rival: Value) -> bool:
@@ -325,16 +357,28 @@ class Fit:
         elif seen.iterations is None and seen.cycles and self._cycles_to_iterations:
             seen = replace(seen, iterations=self._cycles_to_iterations(seen.cycles))
         self._results.append((frame, seen))
-        self._distances.append(self._distance(self._value, frame, seen))
+        self._distances.append(self._known(self._value, len(self._distances)))
 
     # The local search.
 
     def _descend(self) -> None:
-        """Move to a better neighbour until there is none."""
-        end = self._runs + _DESCENT_RUNS
-        while any(self._distances) and self._runs < end:
-            if not self._move(self.unknown.neighbours(self._value), 0):
-                return
+        """Move to a better neighbour until there is none.
+
+        If that does not explain every result, jump to a random value nearby and start again.
+        """
+        end, best = self._runs + _DESCENT_RUNS, (self._value, self._distances)
+        for left in reversed(range(self.unknown.starts)):
+            while any(self._distances) and self._runs < end:
+                if not self._move(self.unknown.neighbours(self._value), 0):
+                    break
+            best = min((self._value, self._distances), best, key=lambda pair: sum(pair[1]))
+            if not (left and any(best[1])) or self._runs >= end or self._work_left < 0:
+                break
+            self._value = best[0]
+            for _ in range(self._rng.integers(2, 8)):
+                self._value = self._shuffled(self.unknown.neighbours(self._value))[0]
+            self._distances = [self._known(self._value, at) for at in range(len(self._results))]
+        self._value, self._distances = best
 
     def _simplify(self) -> None:
         while self._move(self.unknown.simpler(self._value), 1e-9):
@@ -342,6 +386,7 @@ class Fit:
 
     def _move(self, values: Iterable[Value], margin: float) -> bool:
         for value in self._shuffled(values):
+            check_time()
             if self._work_left < 0:
                 break
             if (distances := self._compare(value, margin)) is not None:
@@ -352,17 +397,25 @@ class Fit:
     def _compare(self, value: Value, margin: float) -> list[float] | None:
         """The distances of `value`, if their sum is below the current sum plus `margin`.
 
-        The frames that fit worst come first, and a value is dropped as soon as it falls behind.
+        The frames that do not fit come first. To save runs, a value is dropped if it falls behind.
         """
         old, new = self._distances, list(self._distances)
-        change, may_gain = 0.0, sum(old)
+        change, may_gain, runs = 0.0, sum(old), self._runs
         shuffled = self._rng.permutation(len(old)).tolist()
-        for count, index in enumerate(sorted(shuffled, key=lambda at: not old[at]), 1):
-            new[index] = self._distance(value, *self._results[index])
+        for index in sorted(shuffled, key=lambda at: not old[at]):
+            new[index] = self._known(value, index)
             change, may_gain = change + new[index] - old[index], may_gain - old[index]
-            if change - may_gain >= margin - 1e-12 or (change > margin and count > 2):
+            if change - may_gain >= margin - 1e-12 or (change > margin and self._runs > runs + 2):
                 return None
         return new
+
+    def _known(self, value: Value, index: int) -> float:
+        """The distance of `value` from one of the results, which is worked out only once."""
+        frame, seen = self._results[index]
+        key = index, self.unknown.relevant_part(value, frame)
+        if key not in self._cache:
+            self._cache[key] = self._distance(value, frame, seen)
+        return self._cache[key]
 
     def _distance(self, value: Value, frame: Frame, seen: Observation) -> float:
         """How far the model with `value` is from `seen`. It grows slowly with each wrong value."""
