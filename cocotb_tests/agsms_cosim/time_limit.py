@@ -13,7 +13,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from agsms import InputError
-from agsms.decoders.user_rule import before_step
 
 #: The default limit on the search for a cause, with its simulations and its waveform.
 DIAGNOSIS_SECONDS = 120.0
@@ -71,6 +70,9 @@ class TimeLimit:
 
         reporter = threading.Thread(target=show_progress, daemon=True)
         reporter.start()
+        # Imported here, so that the help of the commands does not load NumPy.
+        from agsms.decoders.user_rule import before_step
+
         token = _deadline.set(deadline)
         hook = before_step.set(check_time)
         try:

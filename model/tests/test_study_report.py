@@ -47,7 +47,7 @@ def test_the_chosen_gain_beats_the_default_and_comes_from_other_noise(widths):
     plain = run_study(Study(CODE, sweep(CODE, llr_bits=3), target_fer=0.02))
     assert chosen["config"]["llr_gain"] < 0.6
     assert chosen["required_ebn0_high"] < plain.decoders[0]["required_ebn0_low"]
-    assert any("LLRs saturate" in note and "--llr-gain auto" in note for note in study_notes(plain))
+    assert any("LLRs saturate" in note and "llr_gain='auto'" in note for note in study_notes(plain))
     assert not any("saturate" in note for note in study_notes(read_study(folder)))
     assert read_study(folder / "gain-search").counts.conditions.seed == 2**32
 
