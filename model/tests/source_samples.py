@@ -61,6 +61,8 @@ SOURCES = {
     ),
     "JSON with null": json.dumps({"code": {"base": BASE.tolist()}}).replace("-1", "null"),
     "SystemVerilog": sv(nested("'{{{}}}")),
+    "SystemVerilog without inner braces": sv(nested("{}", matrix=BASE.reshape(2, 9))),
+    "a Verilog macro": "`define base '{" + nested("'{{{}}}", between=", ") + "}",
     "SystemVerilog, sized": sv(nested("'{{{}}}", lambda v: f"{'-' * (v < 0)}6'sd{abs(v)}")),
     "SystemVerilog, signed hexadecimal": sv(nested("'{{{}}}", lambda v: f"6'sh{v % 64:X}")),
     "SystemVerilog, indexed": sv(nested("{i}: '{{{}}}")),

@@ -59,6 +59,7 @@ CONVENTIONS = {
         {"shift_radix": 2},
         "--shift-radix 2",
     ),
+    "one line": (table([SHIFTS.ravel()]), {"length": 648}, "--length"),
     "hexadecimal": (table(digits("X", 5)), {"shift_radix": 16}, "--shift-radix 16"),
     "a memory image": (
         table(np.reshape(digits("06b", 6), (-1, 1))),
@@ -117,7 +118,8 @@ def test_four_cycles_are_found_exactly(read):
 
 def test_sums_with_an_ampersand(read):
     text = base_text(code := load_code("ccsds-128"))
-    assert read(text.replace("+", "&"), z=16).fingerprint == code.fingerprint
+    for content in (text.replace("+", "&"), text.replace(" ", "\t").replace("+", " & ")):
+        assert read(content, z=16).fingerprint == code.fingerprint
 
 
 def test_flags_that_change_nothing_are_not_passed_over(read):

@@ -85,6 +85,7 @@ IMAGES = {
     "sign-extended to 10 bits": (lines("{:03x}\n", bits=10), {}),
     "sign-extended to 32 bits": (lines("{:08x}\n", bits=32), {}),
     "0x, under a title": ("LLR dump\n" + lines("{:#x}, "), {}),
+    "a title with brackets": ("Code: (128, 64)\n" + lines("{:#x}\n"), {}),
     "Verilog literals": (lines("6'h{:x},\n"), {}),
     "no leading zeros": (lines("{:x}\n"), {"format": "HEX"}),
     "addresses and comments": ("/* 1\n2 */" + lines("@{at:x} {:02x} // x\n"), {}),

@@ -62,7 +62,7 @@ def test_h_itself_as_bit_strings(read):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (vhdl(nested("{i} => ({})")).replace("0 =>", "7 =>"), "line 6"),
+        (vhdl(nested("{i} => ({})")).replace("0 =>", "7 =>"), "line 6: .*indices that count up"),
         (vhdl(nested("({})").replace("1, 0, -1)", "others => -1)")), "line 6"),
         (sv(nested("'{{{}}}").replace("0, -1, 3, 1", "X, X, X, X")), "line 6: 'X'.*--empty-block"),
         (sv(nested("'{{{}}}").replace("3", "2 * 3")), "line 7: 6 entries, but line 6 has 8"),
@@ -82,6 +82,16 @@ def test_what_is_not_understood_is_refused(content, cause, read):
 def test_arithmetic_on_a_table_is_pointed_out(read):
     read(f"H = [{table(BASE).strip()}] - 1;", z=Z)
     assert "'- 1;' after H is ignored" in read.warnings[0]
+
+
+def test_a_table_far_down_a_long_file(read):
+    for comment, text in (("//", SOURCES["C++"]), ("--", SOURCES["VHDL"])):
+        assert read(f"{comment} A licence.\n" * 6000 + text, z=Z).fingerprint == FINGERPRINT
+
+
+def test_a_first_row_in_an_unknown_syntax_is_not_dropped_in_silence(read):
+    read(f"H = Int8[{table(BASE)}]", z=Z)
+    assert "line 1: 'H = Int8[0 -1 3 1 0 -1' is taken as a title" in read.warnings[0]
 
 
 def test_a_title_with_brackets_is_no_source_code(read):

@@ -15,17 +15,18 @@ from .source import InputFile
 from .text import Line, quoted
 from .tokens import PROGRAM, VHDL, uncommented
 
-_BRACKET = re.compile(r'("(?:[^"\\]|\\.)*"|[\[\]{}()])')
+_BRACKET = re.compile(r'("(?:[^"\\]|\\.)*+"?|[\[\]{}()])')
 #: An assignment or a key, and what may stand between it and an array, such as ``np.array(``.
 _ASSIGN = r"(=>|:|(?<![=<>!])<?=(?!>))(?:\s|\\|\.\.\.|&|vec!|\w*'|\w[\w.:<>]*\(|new [\w\[\],]+)*+"
 _BEFORE_ARRAY = re.compile(rf"(.*){_ASSIGN}", re.DOTALL)
-_NAMED_ARRAY = re.compile(rf"{_ASSIGN}[\[{{(]|#define \w+[\s\\]+{{|=\s*(?:%|#|//|--)")
+_NAMED_ARRAY = re.compile(rf"{_ASSIGN}[\[{{(]|define \w+[\s\\']+{{|return\b.*\[|=\s*(?:%|#|//|--)")
 #: VHDL, Rust and Python put the type after the name.
 _NAME_THEN_TYPE = re.compile(
     r"(?i)(?:^\s*|\b(?:constant|signal|variable|const|static|let)\s+)(\w+)\s*:(?!:)"
 )
 _SIZES_OR_ATTRIBUTE = re.compile(r"\[[^\[\]]*\]|\([^()]*\)|\{\w*\}|\bPROGMEM\b|\b__attribute__")
-_DECLARED_SHAPE = re.compile(r"\[(\d{1,7})\s*(?:\]\s*\[|\*)\s*(\d{1,7})\]\s*=\s*$")
+#: ``[3][6] =``, ``[3 * 6] =`` or ``[0:2][0:5] =``.
+_DECLARED_SHAPE = re.compile(r"\[(0:)?(\d{1,7})\s*(?:\]\s*\[|\*)\s*(0:)?(\d{1,7})\]\s*=[\s']*$")
 _CELL = re.compile(r"""[^\s,;"'\\]+(?:'\w+)?|'(?:s?[bodh]\w+|1(?!'))""")
 #: An element's index, as in ``3 =>``, ``3:`` or ``"3":``.
 _INDEX = re.compile(r'(?<![\w\'])"?(\d{1,9})"?\s*(?:=>|:(?=\s|$))')
@@ -34,12 +35,13 @@ _NUMBER = re.compile(r"[-+]?\.?\d|'|true|false", re.IGNORECASE)
 _REWRITES = [
     (re.compile(pattern, re.IGNORECASE), plain)
     for pattern, plain in {
-        r"^#define\s+(\w+)\s": r"\1 = ",
+        r"^(?:[#`]define\s+|(?=return\b))(\w+)\s": r"\1 = ",
         r"(^|[{,]\s*)\[(\d+)\]\s*=": r"\1\2 =>",  # C's designated initializer
         r"(^|[({,]\s*)-\s+(?=\d[^,]*[,)}])": r"\1-",
         r"\b(?:to_(?:un)?signed|conv_\w+|np\.[a-z]+\d+)\s*\(\s*([\d.e+-]+)\s*(?:,[^()]*)?\)": r"\1",
         r"(?:\bstd_u?logic_vector|\b\d+')\(\s*(-?\d+)\s*\)": r"\1",
-        r"\b(0x[0-9a-f]+|\d+)(?:ul{0,2}|l{1,2})\b|(\d*\.\d+(?:e[-+]?\d+)?|\d\.)f\b": r"\1\2",
+        r"\b(0x[0-9a-f]+|\d+)(?:ul{0,2}|l{1,2})\b": r"\1",
+        r"(?<![\w.])(\d*\.\d+(?:e[-+]?\d+)?|\d+\.)f\b": r"\1",
         r"(?<![\w'])(?:\d*'d|\d+'sd(?=\d\d?\b))(\d+)": r"\1",
     }.items()
 ]
@@ -56,8 +58,10 @@ _LONGEST_SUM = 4
 _BARE_NUMBERS = re.compile(r"[-+.\d][-+.\deE\s,;]*")
 #: A line of this form needs no rewriting.
 _PLAIN = re.compile(r'(?:0x[0-9a-f]+|[\s.,;\[\]{}()]+|-?\d+|"[^"]*":(?:\s*"[^"]*")?)*+')
+_IS_VHDL = re.compile(r"\b(?:constant|signal)\s+\w+\s*:[^;]*:=|library ieee|^-- ")
 _CONTEXT_CHARACTERS = 300
 _SAMPLE_CELLS = 10_000
+_LONGEST_TUPLE = 7
 _DEEPEST = 8
 
 
@@ -72,7 +76,7 @@ class _Brackets:
     depth: int = 1
     #: Whether it holds keys or assignments, as a dictionary or a function body does.
     has_keys: bool = False
-    #: Its rows and columns, if a C declaration states them.
+    #: Its rows and columns, if its declaration states them.
     shape: tuple[int, ...] = ()
 
     def cells(self) -> Iterator[str]:
@@ -81,9 +85,12 @@ class _Brackets:
 
 
 def may_have_arrays(source: InputFile, *, unnamed: bool) -> bool:
-    """Whether the start of a file has an assignment of brackets, or with `unnamed`, any array."""
-    at_line_start = unnamed and re.search(r"(?:^|[\r\n])\s*[\[{]", source.start_text)
-    return bool(at_line_start or _NAMED_ARRAY.search(source.start_text))
+    """Whether the start of a file looks like source code. With `unnamed`, any array counts."""
+    text = source.start_text
+    at_line_start = unnamed and re.search(r"(?:^|[\r\n])[ \t]*[\[{]", text)
+    # A long source file may have its first array further on. A table would have begun by now.
+    no_table_yet = text and not re.search(r"(?:^|[\r\n])[-+.,;\"@ \t]*\d", text)
+    return bool(at_line_start or no_table_yet or _NAMED_ARRAY.search(text))
 
 
 def source_arrays(source: InputFile) -> dict[str, list[Line]]:
@@ -106,7 +113,7 @@ def source_arrays(source: InputFile) -> dict[str, list[Line]]:
 
 
 def _find_arrays(source: InputFile) -> list[_Brackets]:
-    is_vhdl = re.search(r"\b(?:constant|signal)\s+\w+\s*:[^;]*:=|library ieee", source.start_text)
+    is_vhdl = _IS_VHDL.search(source.start_text)
     rewrites = _REWRITES + _VHDL_REWRITES * bool(is_vhdl)
     arrays: list[_Brackets] = []
     unnamed, context, last_closed = _Brackets(1), "", None
@@ -123,11 +130,14 @@ def _find_arrays(source: InputFile) -> list[_Brackets]:
             if part in "[{(":
                 stack.append(_Brackets(line, _name(context)))
                 if stack[-1].name and (declared := _DECLARED_SHAPE.search(context)):
-                    stack[-1].shape = int(declared[1]), int(declared[2])
+                    stack[-1].shape = tuple(
+                        int(declared[i + 1]) + bool(declared[i]) for i in (1, 3)
+                    )
             elif part in "]})" and len(stack) > 1:
                 closed = _without_indices(stack.pop())
                 parent, parent.depth = stack[-1], max(stack[-1].depth, closed.depth + 1)
-                if closed.name and _is_array(closed, source):
+                is_named = closed.name and not (part == ")" and _is_short_tuple(closed))
+                if is_named and _is_array(closed, source):
                     closed.name = ".".join(b.name for b in [*stack, closed] if b.name)
                     arrays.append(last_closed := closed)
                 elif len(stack) > 1:
@@ -181,6 +191,13 @@ def _without_indices(brackets: _Brackets) -> _Brackets:
             for item in brackets.items
         ]
     return brackets
+
+
+def _is_short_tuple(brackets: _Brackets) -> bool:
+    """Whether it is like ``(648, 324)``, which also stands in the titles of plain tables."""
+    cells = list(itertools.islice(brackets.cells(), _LONGEST_TUPLE + 1))
+    is_short = brackets.depth == 1 and len(cells) <= _LONGEST_TUPLE
+    return is_short and not any(cell.startswith(("0x", "0b")) for cell in cells)
 
 
 def _is_array(brackets: _Brackets, source: InputFile) -> bool:

@@ -48,6 +48,9 @@ def choose_table(
         for name, rows in tables.items()
     }
     source.chosen_table = tables[source.choose_array(shapes, wanted, flag, fits)]
+    for line, text in source.chosen_table if source.is_source_code else ():
+        if "=>" in text or "default:" in text:
+            raise source.error_at(line, "every element must be listed, with indices that count up.")
 
 
 def _sheets(source: InputFile) -> dict[str, list[Line]]:

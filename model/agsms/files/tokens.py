@@ -21,7 +21,7 @@ class Comments(NamedTuple):
 
 # A spreadsheet's error values start with # too. Taking one for a comment would drop its row.
 _HASH = r"#(?!N/A|NUM!|DIV/0!|VALUE!|REF!|NAME\?|INF|IND|QNAN|\()"
-_STRING = r'(?P<string>"(?:[^"\\]|\\.)*")'
+_STRING = r'(?P<string>"(?:[^"\\]|\\.)*+"?)'
 TEXT = Comments(re.compile(f"{_HASH}|%|//|```"), {})
 MEMORY = Comments(re.compile(r"#|%|//|```|--|/\*"), {"/*": "*/"})
 MIF = Comments(re.compile("--|%"), {"%": "%"})
@@ -206,7 +206,8 @@ def split_titles(
         # The last title may be a row with several mistyped cells, if it is as wide as the data.
         like_row = title is titles[-1] and width > 1 and len(title.cells) - width in (0, width <= 3)
         suspect = share_of_values(title, is_value) > (0 if like_row else 0.5)
-        if suspect and len(title.cells) > 1 and not set(title.text) & set(":="):
+        is_setting = set(title.text) & set(":=") and not set(title.text) & set("[{")
+        if suspect and len(title.cells) > 1 and not (is_setting or KEY.match(title.text)):
             source.warn(
                 f"{quoted(' '.join(title.cells))} is taken as a title, not a row.", title.line
             )

@@ -22,7 +22,7 @@ _AS_VERILOG = bytes.maketrans(b"UWLHuwlh-", b"xx01xx01x")
 
 def is_vcd(source: InputFile) -> bool:
     """Whether the file begins with VCD's declarations."""
-    return bool(re.search(r"^\s*\$(?:scope|var)\s[^\n]*\$end", source.start_text, re.MULTILINE))
+    return bool(re.search(r"^[ \t]*\$(?:scope|var)\s[^\n]*\$end", source.start_text, re.MULTILINE))
 
 
 class VcdTable(ProbeTable):

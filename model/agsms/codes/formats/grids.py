@@ -160,11 +160,14 @@ def read_base(source: MatrixSource) -> Ones:
     table = source.table
     if len(table) > 1 and len(table[1].cells) == len(table[0].cells) + 1:
         table = list(_unlabelled(table, source))
-    if source.length and {len(row.cells) for row in table} == {1}:
-        # A memory image has one shift per line, so only N gives the length of a row.
-        width = max(source.length // z, 1)
-        parts = (table[start : start + width] for start in range(0, len(table), width))
-        table = [Row(part[0].line, [row.cells[0] for row in part]) for part in parts]
+    if source.length and (len(table) == 1 or {len(row.cells) for row in table} == {1}):
+        # In a plain list of shifts, such as a memory image, only N gives the length of a row.
+        cells, width = (
+            [(row.line, c) for row in table for c in row.cells],
+            max(source.length // z, 1),
+        )
+        parts = (cells[start : start + width] for start in range(0, len(cells), width))
+        table = [Row(part[0][0], [cell for _, cell in part]) for part in parts]
     if source.matrix_format:
         table, alternatives = _with_inner_blanks(table), {}
     else:
@@ -190,8 +193,8 @@ def _other_kinds(source: MatrixSource, table: list[Row], z: int) -> dict[str, st
         source.assume(finding, _AS_SHIFTS, table[0].line)
     if set(plain_numbers(list(cells)) or [-1]) <= {0, 1}:
         return {"no --z": "the table is H itself"}
-    if len(table[0].cells) == 1:
-        return {"the code's length with --length": "it lists the shifts one per line"}
+    if 1 in (len(table), len(table[0].cells)):
+        return {"the code's length with --length": "it lists the shifts of several rows"}
     return _AS_INDICES if _may_be_index_list(source, z) else {}
 
 

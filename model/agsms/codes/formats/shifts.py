@@ -109,6 +109,7 @@ def _warn_if_doubtful(
     limit = (source.scale_from or z) + (str(source.empty_block) == "0")
     full, beyond_z = all(values.values()), largest >= limit
     findings = ["has no empty block"] * full + [f"has shifts beyond Z = {z}"] * beyond_z
+    findings += ["has a single row or column"] * (min(ones.m, ones.n) == z and not source.length)
     if not (findings or source.shift_flags or source.first_index) and _has_four_cycles(ones, z):
         findings.append(f"gives 4-cycles for Z = {z}")
     if not findings:

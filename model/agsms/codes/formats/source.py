@@ -22,6 +22,7 @@ from ...files.tokens import (
     number,
     prefixed_number,
     share_of_values,
+    split_cells,
     split_rows,
     split_titles,
 )
@@ -95,7 +96,7 @@ class MatrixSource(InputFile):
         return self.inner_rows() if self.inner_rows else self._text_rows()
 
     def _text_rows(self) -> Iterator[Row]:
-        titles, rows = split_titles(self, split_rows(self), self._is_entry)
+        titles, rows = split_titles(self, split_rows(self, _split), self._is_entry)
         keys = ((KEY.match(title.text), title.text) for title in titles)
         self.keys = {key[1].lower(): text[key.end() :].strip(' \t,;"') for key, text in keys if key}
         remark, width = None, 0
@@ -162,6 +163,12 @@ class MatrixSource(InputFile):
         marks = ("", *_EMPTY_MARKS, str(self.empty_block).lower())
         value = cell_value(summands(cell)[0], max(self.shift_radix or 10, 10))
         return value is not None or cell in marks or cell.endswith(":")
+
+
+def _split(text: str) -> list[str]:
+    """A line's cells. A sum may be written ``3 & 4`` if spaces are not what separates cells."""
+    spaced_sums = "&" in text and re.search("[,;\t]", text)
+    return split_cells(re.sub(r"(?<=\d) *& *(?=\d)", "&", text) if spaced_sums else text)
 
 
 def summands(cell: str) -> list[str]:
