@@ -130,7 +130,10 @@ class ScoringRun:
         for item in self.batch:
             previous = self._previous
             verdicts[item.number] = self.judge_alone(item)
-            if self.cost and verdicts[item.number].match:
+            if not verdicts[item.number].match:
+                # The estimate is for a design that is right.
+                self.cost = None
+            if self.cost:
                 self.cost.note_frame(self._trace(item.frame).result.iterations)
             self.report.coverage.add(item.frame, self._trace(item.frame))
             if found := verdicts[item.number].difference:
