@@ -1,15 +1,12 @@
 """A user's own way to send a frame to a design, for an interface that no port map describes."""
 
-import runpy
 import sys
-import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
 from agsms.errors import InputError
-
-_MODULE_NAME = "agsms_user_driver"
+from agsms.files.user_code import load_subclass
 
 
 class Driver:
@@ -70,34 +67,12 @@ def sends_frames(driver: type[Driver] | None) -> bool:
 
 def load_driver(path: Path, show: Callable[..., None] = print) -> type[Driver]:
     """Run a file that defines one subclass of `Driver`. `show` replaces ``print`` in it."""
-    if not path.is_file():
-        raise InputError(f"{path}: no such file.")
     # As in a script, the file can import the modules beside it.
     sys.path.insert(0, folder := str(path.absolute().parent))
     try:
-        names = runpy.run_path(str(path), {"print": show}, _MODULE_NAME)
-    except (Exception, SystemExit) as error:
-        raise InputError(describe_error(path, error)) from error
+        driver, _ = load_subclass(path, Driver, print=show)
     finally:
         sys.path.remove(folder)
-    classes = [value for value in names.values() if isinstance(value, type)]
-    defined = {c for c in classes if issubclass(c, Driver) and c.__module__ == _MODULE_NAME}
-    final = [driver for driver in defined if not defined.intersection(driver.__subclasses__())]
-    if len(final) != 1:
-        found = ", ".join(sorted(driver.__name__ for driver in final)) or "none"
-        raise InputError(
-            f"{path}: must define one subclass of agsms_cosim.Driver, but has {found}."
-        )
-    if not (sends_frames(final[0]) or final[0].setup is not Driver.setup):
-        raise InputError(f"{path}: {final[0].__name__} overrides neither decode nor setup.")
-    return final[0]
-
-
-def describe_error(path: Path, error: BaseException) -> str:
-    """An exception from a driver's file, with the last line of that file that was running."""
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == str(path)]
-    if isinstance(error, SyntaxError) and not lines:
-        return f"{path}, line {error.lineno}: SyntaxError: {error.msg}"
-    place = f"{path}, line {lines[-1]}" if lines else path
-    return f"{place}: {type(error).__name__}: {error}".removesuffix(": ")
+    if not (sends_frames(driver) or driver.setup is not Driver.setup):
+        raise InputError(f"{path}: {driver.__name__} overrides neither decode nor setup.")
+    return driver

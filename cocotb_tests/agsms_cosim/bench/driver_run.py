@@ -6,7 +6,9 @@ from typing import Any
 
 from cocotb.triggers import ClockCycles
 
-from ..driver import Driver, describe_error, load_driver
+from agsms.files.user_code import located_error
+
+from ..driver import Driver, load_driver
 from .messages import BITS, SOFT, Burst, Capture, DriverSetup
 from .monitors import Monitor
 from .pins import DesignFault, Pins, now_ns
@@ -46,7 +48,7 @@ class LoadedDriver:
         try:
             yield
         except Exception as error:
-            message = describe_error(self.setup.path, error)
+            message = str(located_error(str(self.setup.path), error))
             if isinstance(error, ValueError) and any(w in str(error) for w in _UNKNOWN_VALUE):
                 raise DesignFault("unknown value", message) from None
             if isinstance(error, AssertionError):

@@ -1,9 +1,5 @@
 """A user's own arithmetic: loading it from a Python file, and checking what its steps return."""
 
-import hashlib
-import sys
-import traceback
-import types
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import cache, wraps
@@ -15,7 +11,7 @@ import numpy as np
 from ..config.config import Arithmetic, Config
 from ..config.rule import UserRule
 from ..errors import InputError
-from ..files.text import read_bytes
+from ..files.user_code import load_subclass, located_error
 from .arithmetic import RULES, Rule, TabulatedRule
 
 _STEPS = [name for name, step in vars(Rule).items() if callable(step) and name[0] != "_"]
@@ -25,32 +21,8 @@ before_step: ContextVar[Callable[[], None]] = ContextVar("before_step", default=
 
 def load_rule(path: Path | str) -> UserRule:
     """Run a Python file that defines one subclass of `Rule`; pass the result as ``rule=``."""
-    path = Path(path)
-    source = read_bytes(path)
-    digest = hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()
-    module = types.ModuleType(f"agsms_rule_{digest[:16]}")
-    module.__file__ = str(path)
-    # Dataclasses need the module in sys.modules while it runs. It is removed afterwards, so that
-    # Dask sends its classes by value: a worker could not import them.
-    sys.modules[module.__name__] = module
-    try:
-        exec(compile(source, str(path), "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        raise _located_error(str(path), error) from error
-    finally:
-        del sys.modules[module.__name__]
-    defined = {
-        value
-        for value in vars(module).values()
-        if isinstance(value, type)
-        and issubclass(value, Rule)
-        and value.__module__ == module.__name__
-    }
-    final = [rule for rule in defined if not defined.intersection(rule.__subclasses__())]
-    if len(final) != 1:
-        found = ", ".join(sorted(rule.__name__ for rule in final)) or "none"
-        raise InputError(f"{path}: must define one subclass of agsms.Rule, but has {found}.")
-    rule = UserRule(final[0].__name__, digest, final[0], str(path))
+    defined, digest = load_subclass(path := Path(path), Rule)
+    rule = UserRule(defined.__name__, digest, defined, str(path))
     _checked_class(rule.loaded(), "fixed", rule.file)
     return rule
 
@@ -86,7 +58,7 @@ def _with_located_errors(function: Callable[..., Any], file: str) -> Callable[..
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            raise _located_error(file, error) from error
+            raise located_error(file, error) from error
 
     return run
 
@@ -110,12 +82,3 @@ def _checked_step(
         return result.astype(bool if name == "negative" else np.int64 if whole else np.float64)
 
     return run
-
-
-def _located_error(file: str, error: BaseException) -> InputError:
-    lines = [at.lineno for at in traceback.extract_tb(error.__traceback__) if at.filename == file]
-    cause = str(error)
-    if isinstance(error, SyntaxError) and not lines:
-        lines, cause = [error.lineno], error.msg
-    place = f"{file}, line {lines[-1]}" if lines and lines[-1] else file
-    return InputError(f"{place}: {type(error).__name__}: {cause}")
