@@ -175,7 +175,9 @@ def test_addresses_in_banks():
 
 
 def test_columns_that_are_not_sent_count_as_zero_or_as_known():
-    code = agsms.load_code(EXAMPLES / "layered_code.txt", z=5, puncture="0:3", shorten="3:5")
+    code = agsms.load_code(
+        EXAMPLES / "layered_code.txt", matrix_format="base", z=5, puncture="0:3", shorten="3:5"
+    )
     config = layered_decoder()[1]
     with Simulation(code, config, shape("bus"), require("icarus")) as simulation:
         received = simulation.codec.as_received(Frame(np.arange(40) - 20, config))

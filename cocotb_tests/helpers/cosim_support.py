@@ -106,7 +106,9 @@ def json_lines(result):
 
 def layered_decoder(**settings):
     """The code and configuration of the VHDL example."""
-    code = agsms.load_code(EXAMPLES / "layered_code.txt", z=5, puncture="0:1z")
+    code = agsms.load_code(
+        EXAMPLES / "layered_code.txt", matrix_format="base", z=5, puncture="0:1z"
+    )
     return code, agsms.read_config(EXAMPLES / "layered.toml", code, **settings)
 
 
