@@ -365,6 +365,7 @@ def test_the_fault_model_runs_a_rule_from_its_tables(rule, grouping):
 
 
 def test_the_audit_decodes_few_frames_with_a_rule_that_has_no_tables(monkeypatch):
+    monkeypatch.setattr(audit, "_SEARCH_WORK", audit.SECOND)
     decoded, usual = [], faulty_decoder.reference_decoder
     monkeypatch.setattr(
         faulty_decoder, "reference_decoder", lambda *a: decoded.append(1) or usual(*a)
