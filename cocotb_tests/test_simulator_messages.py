@@ -250,6 +250,12 @@ def test_the_simulator_ends_with_a_killed_command(stuck_run, tmp_path):
     assert wait_until(lambda: not simulators_in(tmp_path))
 
 
+def test_a_terminated_command_leaves_no_simulator_and_no_files(stuck_run, tmp_path):
+    stuck_run[0].terminate()
+    assert stuck_run[0].wait() == 143
+    assert (simulators_in(tmp_path), list(tmp_path.glob("agsms-*"))) == ([], [])
+
+
 def test_a_killed_simulator_is_no_mismatch(stuck_run):
     run, simulator = stuck_run
     simulator.kill()

@@ -2,6 +2,9 @@
 
 import logging
 import shlex
+import signal
+import sys
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -87,7 +90,12 @@ def run_command(ctx: click.Context, **options: Any) -> bool:
     junit = options["junit"] and JunitFile(
         options["junit"], options["top"] or "agsms cosim", writer
     )
-    with _notes_shown(), _written_at_the_end(junit), ExitStack() as stack:
+    with (
+        _exiting_when_terminated(),
+        _notes_shown(),
+        _written_at_the_end(junit),
+        ExitStack() as stack,
+    ):
         source = frame_source(options, stack)
         lists_bins = options["coverage"]
         output = Output(source, as_json=options["as_json"], junit=junit, lists_bins=lists_bins)
@@ -303,6 +311,19 @@ def _written_at_the_end(junit: JunitFile | None) -> Iterator[None]:
     finally:
         if junit:
             junit.write(time.monotonic() - start)
+
+
+@contextmanager
+def _exiting_when_terminated() -> Iterator[None]:
+    """On SIGTERM, as from a CI timeout, still write the report and remove the temporary files."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 class _Notes(logging.Handler):
