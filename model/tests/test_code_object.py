@@ -104,7 +104,7 @@ def test_unsent_columns_adjust_the_rate():
     [
         ({"puncture": "128"}, "not within the columns 0 to 127"),
         ({"puncture": "9-3"}, "in order"),
-        ({"puncture": "two"}, "--puncture: 'two' is not a column"),
+        ({"puncture": "two"}, "puncture: 'two' is not a column"),
         ({"puncture": "2z"}, "not a column"),
         ({"puncture": [-1]}, "from 0 to 127"),
         ({"puncture": "0:65"}, "too few for 64"),

@@ -146,4 +146,4 @@ def _columns(option: str, columns: ColumnChoice, code: Code, z: int | None) -> I
     try:
         return parse_columns(columns, n=code.n, z=z or code.z)
     except InputError as error:
-        raise InputError(f"{argument(option)}:  {error}") from error
+        raise InputError(f"{argument(option)}: {error}") from error
