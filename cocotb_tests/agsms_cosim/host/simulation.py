@@ -3,8 +3,8 @@
 import copy
 import logging
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -27,10 +27,21 @@ OWN_PORT_MAP = PortMap(reset_cycles=1)
 _FEWEST_HANG_CYCLES = 5_000
 #: How much slower the folded core may be than the flat one, for each frame in flight.
 _FOLDED_SLOWDOWN = 4
-#: Generating Verilog is announced if it takes longer than this.
+#: A step is announced if it takes longer than this.
 _NOTICE_SECONDS = 2.0
 
 _log = logging.getLogger(__name__)
+
+
+@contextmanager
+def _notice(message: str) -> Iterator[None]:
+    """Log `message` if the block takes long."""
+    timer = threading.Timer(_NOTICE_SECONDS, _log.info, ["%s", message])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 class Simulation:
@@ -79,7 +90,8 @@ class Simulation:
         with ExitStack() as stack:
             self._scratch = stack.enter_context(scratch_folder())
             self.design = self._generate(design) if isinstance(design, Build) else design
-            self._elaborated = elaborate(self.design, self.simulator, self._scratch, waves)
+            with _notice(f"{self.simulator_name} is reading {self.design.top}."):
+                self._elaborated = elaborate(self.design, self.simulator, self._scratch, waves)
             for index, (key, (listed, its)) in enumerate(decoders.items()):
                 view = self._views[key] = self if key == code.fingerprint else copy.copy(self)
                 view.code, view.config = (code, config) if view is self else (listed, its)
@@ -222,17 +234,9 @@ class Simulation:
         return max(iteration * silent_iterations, _FEWEST_HANG_CYCLES)
 
     def _generate(self, build: Build) -> Design:
-        message = "Generating Verilog for %s. The result is cached for later runs."
-        notice = threading.Timer(
-            _NOTICE_SECONDS,
-            _log.info,
-            [message, ", ".join(code.name for code in build.all_codes)],
-        )
-        notice.start()
-        try:
+        names = ", ".join(code.name for code in build.all_codes)
+        with _notice(f"Generating Verilog for {names}. The result is cached for later runs."):
             verilog = generate_verilog(build)
-        finally:
-            notice.cancel()
         source = self._scratch / f"{build.name}.v"
         source.write_text(verilog, encoding="utf-8")
         return Design([source], build.name, port_map=OWN_PORT_MAP)
