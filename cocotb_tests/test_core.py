@@ -65,7 +65,7 @@ def random_settings(build, count, seed):
         yield Frame(frame.llr, config, sent=frame.sent)
 
 
-@pytest.mark.parametrize("make", [narrow_build, method_one_build])
+@pytest.mark.parametrize("make", [narrow_build, pytest.param(method_one_build, marks=long)])
 def test_directed_suite_under_every_kind_of_traffic(make):
     build = make()
     suite = directed_suite(build.code, build.config, vary=RUN_TIME_SETTINGS)

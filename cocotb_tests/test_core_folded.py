@@ -99,7 +99,13 @@ def test_a_design_that_ignores_cfg_code_fails_on_the_second_code(tmp_path):
     design = wrapped(tmp_path, ("cfg_code", "assign cfg_code_inner = 0;"))
     with pytest.raises(Mismatch) as caught:
         agsms_cosim.check(
-            CODES[0], mixed(1), CONFIG, design=design, codes=CODES, simulator=require("icarus")
+            CODES[0],
+            mixed(1),
+            CONFIG,
+            design=design,
+            codes=CODES,
+            simulator=require("icarus"),
+            diagnosis_time=0,
         )
     assert caught.value.difference.frame == 1
 
@@ -133,6 +139,7 @@ def signals_of(vcd):
     return names
 
 
+@long
 def test_an_exported_set_runs_in_cosim_the_bench_and_the_self_test(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name, code in zip("ab", CODES, strict=True):

@@ -19,6 +19,7 @@ from cosim_support import (
     tiny_design,
     traits_arguments,
 )
+from support import long
 
 MISTAKES = {
     "flipped LLR sign": [("if (!word[LLR_BITS-1])", "if (word[LLR_BITS-1])")],
@@ -83,6 +84,7 @@ def test_reversed_output_is_named(tmp_path):
     assert found.causes == ["reversed lane order: each beat is reversed on the output"]
 
 
+@long
 def test_an_unusual_mistake_is_placed_but_not_given_a_cause(tmp_path):
     edit = ("sum = channel[node];", "sum = channel[node] + (node == 13 && out_iterations == 2);")
     found = first_difference(tiny_design(tmp_path, edit), waves=tmp_path / "wrong.vcd")

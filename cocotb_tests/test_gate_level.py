@@ -8,7 +8,9 @@ from click.testing import CliRunner
 from agsms import Build, read_vectors
 from agsms.cli.main import main
 from agsms_rtl.synth.synthesis import gate_level_verilog
-from support import require_tool
+from support import long, require_tool
+
+pytestmark = long
 
 
 @pytest.fixture(scope="module")

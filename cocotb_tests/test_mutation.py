@@ -9,15 +9,16 @@ import mutation_folded
 from cosim_support import require
 from support import long
 
-QUICK = [
+ONE_PER_AREA = [
     "v2c of minus 2^(bits-1) overflows to zero",
-    pytest.param("Omega rounded up", marks=long),
-    pytest.param("last check missing from the stop test", marks=long),
+    "Omega rounded up",
+    "last check missing from the stop test",
     "tvalid falls without tready",
 ]
 
 
-@pytest.mark.parametrize("name", QUICK)
+@pytest.mark.parametrize("name", ONE_PER_AREA)
+@long
 def test_fault_is_caught(name, tmp_path):
     (mutant,) = [mutant for mutant in mutation.mutants() if mutant["name"] == name]
     require("verilator")
@@ -25,6 +26,7 @@ def test_fault_is_caught(name, tmp_path):
     assert mutation.caught_by(verilog, "II", "directed", "with trace")
 
 
+@long
 def test_the_core_without_a_fault_passes(tmp_path):
     require("verilator")
     verilog = mutation.generate("II", mutation.import_copy(None, tmp_path), tmp_path)

@@ -14,7 +14,7 @@ from cosim_support import DESIGNS, cosim, require
 from support import long
 
 CODE_FILE = DESIGNS / "layered_traits.txt"
-CODE = agsms.load_code(CODE_FILE, z=7)
+CODE = agsms.load_code(CODE_FILE, matrix_format="base", z=7)
 PAGE = (Path(__file__).parents[1] / "docs" / "options.md").read_text()
 SECTIONS = PAGE.partition("\n## Recipes\n")[2].split("\n### ")[1:]
 #: The design without any trait: flooding, or layered with 7-bit posteriors.

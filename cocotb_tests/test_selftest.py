@@ -6,6 +6,7 @@ import pytest
 from agsms import Stimulus, default_config
 from agsms_cosim import Design, run_cocotb
 from agsms_rtl import export_vectors
+from cosim_support import SELFTEST_BENCH
 from support import circulant_code, require_tool
 
 MODULES = ("selftest", "rom", "reporter", "adapter", "decoder")
@@ -60,5 +61,4 @@ def test_the_self_test_shows_its_verdict(
         parameters={"CLOCK_HZ": 400, "BAUD": 100, "PAUSE_BITS": 3},
     )
     expected = {"CYCLES_PER_BIT": "4", "FAULT": str(fault), "FRAME": str(frame), "LINE": line}
-    bench = Path(__file__).with_name("selftest_bench.py")
-    assert "PASS=1" in run_cocotb(design, bench, simulator="icarus", environment=expected)
+    assert "PASS=1" in run_cocotb(design, SELFTEST_BENCH, simulator="icarus", environment=expected)

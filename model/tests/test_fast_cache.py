@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+from support import long
+
 DIGEST = """
 import hashlib
 from agsms import decode, default_config, load_code, make_frames
@@ -30,12 +32,14 @@ def finish(process):
     return output
 
 
+@long
 def test_a_generic_cpu_gives_the_same_bytes():
     both = ["fixed", "float-bp"]
     generic = finish(start_digest(both, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES=""))
     assert generic == finish(start_digest(both))
 
 
+@long
 def test_two_runs_at_once_share_one_compilation(tmp_path):
     runs = [start_digest(["fixed"], AGSMS_CACHE=str(tmp_path), NUMBA_DEBUG_CACHE="1") for _ in "ab"]
     first, second = map(finish, runs)

@@ -16,6 +16,7 @@ from agsms import InputError, Study, ToolError, load_code, read_study, run_study
 from agsms.files.output import Writer
 from agsms.studies import runner, study
 from agsms.studies.counts import read_counts
+from support import long
 
 CODE = load_code("ccsds-128")
 FRAMES = 150_000
@@ -144,6 +145,7 @@ def test_damaged_counts_are_refused(tmp_path, damage, message):
         read_counts(tmp_path)
 
 
+@long
 def test_a_cluster_that_loses_a_worker_gives_the_same_counts(tmp_path, monkeypatch, undisturbed):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(runner, "_SAVE_SECONDS", 0)
