@@ -93,6 +93,10 @@ class Unknown(ABC):
         """Values to report in place of `value` if they fit equally well."""
         return ()
 
+    def alike(self, value: Value) -> Iterable[Value]:
+        """`value`, and any distant value that the easy frames may not tell from it."""
+        return (value,)
+
 
 class LayerOrder(Unknown):
     """The order in which an iteration takes the layers."""
@@ -105,6 +109,10 @@ class LayerOrder(Unknown):
 
     def neighbours(self, value: Value) -> Iterable[Value]:
         return schedule.nearby_orders(value)
+
+    def alike(self, value: Value) -> Iterable[Value]:
+        # An easy frame can take as many iterations in the reverse order.
+        return (value, value[::-1])
 
     def trial(self, value: Value) -> Mistake:
         code = self.spec.code
@@ -261,9 +269,10 @@ class Fit:
             last |= not sent or self._work_left < 0
             if quiet_batches or last:
                 self._simplify()
-                if self._value not in reported and self._explains_wrong_frames():
-                    reported.add(self._value)
-                    yield self.unknown.mistake(self._value)
+                for value in self.unknown.alike(self._value):
+                    if value not in reported and self._explains_wrong_frames(value):
+                        reported.add(value)
+                        yield self.unknown.mistake(value)
             if last:
                 return
 
@@ -273,8 +282,8 @@ class Fit:
         by_counts = like.iterations and self.unknown.follows_from_counts
         return bool(has_limit or by_counts or like.posterior is not None)
 
-    def _explains_wrong_frames(self) -> bool:
-        hypothesis = (self.unknown.trial(self._value),)
+    def _explains_wrong_frames(self, value: Value) -> bool:
+        hypothesis = (self.unknown.trial(value),)
         return not any(
             count_unexplained(self.decoder, hypothesis, evidence.without("converged"))
             for evidence in self.wrong
