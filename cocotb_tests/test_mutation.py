@@ -60,6 +60,7 @@ def test_only_a_change_of_logic_makes_the_score_stale(file, old, new, stale, tmp
     assert (mutation.logic_digest(build, copy) != mutation.logic_digest(build)) == stale
 
 
+@long
 def test_a_fault_of_the_folded_core_is_caught(tmp_path):
     require("icarus")
     (mutant,) = [m for m in mutation.mutants() if m["name"] == "a ticket is used twice"]

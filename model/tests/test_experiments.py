@@ -23,7 +23,7 @@ from agsms.studies.plots import schedule_figure
 from agsms.studies.runner import Execution
 from agsms.studies.statistics import rate_interval
 from agsms.studies.tune import Goal, improve, tune
-from support import reference_data
+from support import long, reference_data
 
 CODE = load_code("ccsds-128")
 
@@ -58,6 +58,7 @@ def test_published_error_rates(arithmetic, ebn0, errors, frames):
 
 
 @pytest.mark.parametrize("mackay", [True, False], ids=["MacKay's", "stand-in"])
+@long
 def test_table_three_at_the_fifth_iteration(mackay):
     file = ["--mackay-1008", reference_data("codes/504.504.3.504.alist")] if mackay else []
     result = run("paper", "--complexity", "--frames", 5000, "--json", *file)
@@ -91,6 +92,7 @@ def test_a_gain_is_given_at_the_error_rate_of_the_claim_once_both_curves_reach_i
     assert (record["fer"], record["gain"]) == (fer, pytest.approx(0.25))
 
 
+@long
 def test_the_papers_gains_stand_beside_its_claims(tmp_path):
     command = ["paper", "--code", "mackay-816", "--target-fer", 0.1, "-o", tmp_path]
     found = {record["decoder"]: record for record in lines(run(*command, "--json"))}

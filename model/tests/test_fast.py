@@ -279,6 +279,7 @@ def test_the_quantizer_equals_quantize_beside_every_tie(gain, saturation, real):
 
 
 @pytest.mark.parametrize("grouping", GROUPINGS)
+@long
 def test_a_node_of_very_high_degree(grouping):
     code = Code.from_rows([[0, 1 + m % 37, 38 + m % 11] for m in range(200)], n=49)
     config = default_config(code, grouping=grouping, threshold=60, max_iter=3)

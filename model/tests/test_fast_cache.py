@@ -59,6 +59,7 @@ def test_a_damaged_cache_is_replaced(tmp_path):
     assert code.read_bytes() != damaged
 
 
+@long
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()
     assert finish(start_digest([], AGSMS_CACHE=str(tmp_path / "file"))) == finish(start_digest([]))

@@ -10,7 +10,7 @@ import pytest
 from agsms import Bus, Code, InputError, Stimulus, default_config
 from agsms_rtl import export_vectors
 from agsms_rtl.bringup.bitstream import board_project
-from support import circulant_code, require_tool
+from support import circulant_code, long, require_tool
 
 CODE = Code.from_rows(circulant_code(1).rows, n=24, name='a*/\n`b "c" $(false)\\')
 STIMULUS = Stimulus.noisy(CODE, default_config(CODE, max_iter=3), ebn0=[0, 6], frames=2)
@@ -87,6 +87,7 @@ def test_a_broken_decoder_or_file_fails_it(folder, name, old, new, message):
     assert message in printed
 
 
+@long
 def test_another_layout_on_both_simulators(tmp_path):
     export_vectors(folder := tmp_path / "set", STIMULUS, bus=FOREIGN, lanes=2, soft=True)
     assert make(folder, "STALL=1")[0]

@@ -12,9 +12,10 @@ from agsms.hardware.cycles import predict_cycles
 from agsms_rtl import synthesize
 from agsms_rtl.synth import tools
 from agsms_rtl.synth.synthesis import Area, CriticalPath, ram_sites, read_report
-from support import circulant_code
+from support import circulant_code, long
 
 
+@long
 def test_small_build_stays_within_its_budget():
     code = circulant_code(1, z=3, rows=2, columns=4)
     result = synthesize(Build(code, default_config(code, llr_bits=4)), route=False)
