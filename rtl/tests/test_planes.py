@@ -5,7 +5,7 @@ import itertools
 import pytest
 from amaranth import Cat, Const, Module, Signal
 
-from agsms_rtl.lib import planes
+from agsms_rtl.lib import planes, steps
 from agsms_rtl.lib.planes import ABSENT, gather
 from simulation import from_planes, pack, simulate, to_planes
 
@@ -63,3 +63,30 @@ def test_gather_with_runs_repeats_and_gaps():
     picks = [ABSENT, 0, 1, 2, 2, 2, 3, ABSENT, ABSENT, 5, 5, 4, 0, 1]
     result = evaluate(lambda m: gather(Signal(6, init=pack(bits, 1)), picks), len(picks))
     assert result == [0 if pick == ABSENT else bits[pick] for pick in picks]
+
+
+TABLES = [
+    [(0, 2), (1, 4)],
+    [(0, 1), (4, 4), (8, 9), (14, 18)],
+    [(0, 0), (3, 3), (4, 3), (16, 20), (31, 31)],
+    [(2 * step, step + 1) for step in range(16)],
+]
+
+
+@pytest.mark.parametrize("table", TABLES)
+def test_message_table(table):
+    def step_of(value):
+        return sum(start <= abs(value) for start, _ in table) - 1
+
+    values = range(32)
+    found = evaluate(lambda m: steps.step_of_magnitude(m, constant(values, 5), table), 32)
+    assert found == list(map(step_of, values))
+    for bits in (3, 8):  # narrower than some starts, and wider than a message
+        values = range(-(1 << bits - 1), 1 << bits - 1)
+        signed = constant(values, bits)
+        found = evaluate(lambda m, v=signed: steps.step_of_value(m, v, table), len(values))
+        assert found == list(map(step_of, values))
+    bits = (len(table) - 1).bit_length()
+    numbers = range(1 << bits)
+    found = evaluate(lambda m: steps.level_of_step(m, constant(numbers, bits), table, 5), 1 << bits)
+    assert found == [table[min(number, len(table) - 1)][1] for number in numbers]
