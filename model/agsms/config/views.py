@@ -72,11 +72,15 @@ def effective(config: Config, arithmetic: str = "fixed") -> dict[str, Any]:
 
 def not_built(config: Config) -> list[str]:
     """The settings of `config` that our RTL does not build, as a message names them."""
+    layered = config.schedule.layered
+    only_default = ("not built",) if layered else ("not built", "layered core")
     return [
         argument(name, getattr(value, "name", value))
         for name, value in effective(config).items()
-        if ((entry := PARAMETERS[name]).hardware == "not built" and value != entry.default)
+        if ((entry := PARAMETERS[name]).hardware in only_default and value != entry.default)
         or value in getattr(entry.values, "not_built", ())
+        # The row-layered core tests the syndrome only when an iteration ends.
+        or (name == "stop" and layered and config.stop_rule.after_group)
     ]
 
 

@@ -58,8 +58,8 @@ def header(build: Build, configs: Sequence[Config] = ()) -> str:
     options = {name: getattr(build, name) for name in _OPTIONS}
     if build.search == "flat":
         del options["frames_in_flight"]
-    built_in = {name: getattr(config, name) for name in (*BUILT_IN, "frac_bits")}
-    built_in |= {"llr_gain": config.llr_gain} if config.llr_gain != 1 else {}
+    stored = config.to_dict()
+    built_in = {n: stored[n] for n in (*BUILT_IN, "frac_bits", "llr_gain") if n in stored}
     lines = [
         f"{GENERATED_MARK} {metadata.version('agsms')}: adaptive group shuffled min-sum decoder.",
         *_code_lines(build),
