@@ -12,9 +12,10 @@ from ..errors import InputError, choose, plural, require_choice, require_integer
 from .rule import RuleReference, UserRule
 from .schedules import SCHEDULES, STOP_RULES, Grouping, Schedule, Stop, StopRule
 
-#: How a parameter reaches the RTL: fixed when it is generated, on a ``cfg_*`` port with each
-#: frame, not at all because it belongs to the quantizer in front, or only at its default.
-Hardware = Literal["built in", "port", "quantizer", "not built"]
+#: How a parameter reaches the RTL: fixed when it is generated, fixed so in the row-layered core and
+#: at its default in the others, on a ``cfg_*`` port with each frame, not at all because it belongs
+#: to the quantizer in front, or only at its default.
+Hardware = Literal["built in", "layered core", "port", "quantizer", "not built"]
 
 
 class Choice(NamedTuple):
@@ -310,7 +311,7 @@ class Config:
         Whole(2, 24, zero="that it never saturates"),
         "Width in bits at which the posterior LLR saturates, 2..24; 0 for never.",
         default=0,
-        hardware="not built",
+        hardware="layered core",
         applies=_fixed_point,
         label="posterior {} bits",
         since=2,
@@ -328,7 +329,7 @@ class Config:
         Choice(get_args(Rounding)),
         "How a scaled magnitude is rounded; nearest rounds halves up.",
         default="nearest",
-        hardware="not built",
+        hardware="layered core",
         applies=lambda config, arithmetic: arithmetic == "fixed" and config.scale != 1,
         label="rounding {}",
         since=2,
@@ -371,7 +372,7 @@ class Config:
         "START on gives the magnitude LEVEL, in LSBs.",
         default="",
         default_text="none",
-        hardware="not built",
+        hardware="layered core",
         applies=_min_sum,
         label="table {}",
         since=3,
@@ -381,7 +382,7 @@ class Config:
         "Order in which a layered decoder takes its layers, such as 0/2/1.",
         default="",
         default_text="ascending",
-        hardware="not built",
+        hardware="layered core",
         schedule=True,
         label="layers {}",
         since=3,
@@ -528,14 +529,16 @@ PARAMETERS: dict[str, Parameter] = {
     field.name: field.metadata["parameter"] for field in dataclasses.fields(Config)
 }
 #: The parameters that are fixed when the RTL is generated.
-BUILT_IN = tuple(name for name, entry in PARAMETERS.items() if entry.hardware == "built in")
+BUILT_IN = tuple(
+    name for name, entry in PARAMETERS.items() if entry.hardware in ("built in", "layered core")
+)
 #: The parameters that the RTL takes with each frame, and the widths of their ``cfg_*`` ports.
 RUN_TIME_SETTINGS = {
     name: entry.port_bits for name, entry in PARAMETERS.items() if entry.hardware == "port"
 }
 #: The parameters that no ``cfg_*`` port can change, in our RTL or in any other design.
 FIXED_IN_HARDWARE = tuple(
-    name for name, entry in PARAMETERS.items() if entry.hardware in ("built in", "not built")
+    name for name, entry in PARAMETERS.items() if entry.hardware not in ("port", "quantizer")
 )
 
 
