@@ -22,17 +22,22 @@ def saturate(values: NDArray[Any], bits: int, saturation: Saturation = "symmetri
 
 def real_values(llr: ArrayLike | Fxp, *, first_frame: int = 0) -> NDArray[np.float64]:
     """Return LLRs as real numbers, from an array or an `Fxp`. NaN is refused."""
+    values = real_array(llr)
+    _refuse(np.isnan(values), values, "is not a number (NaN)", first_frame)
+    return values
+
+
+def real_array(llr: ArrayLike | Fxp) -> NDArray[np.float64]:
+    """As `real_values`, for a caller that looks for NaN itself."""
     fxpmath = sys.modules.get("fxpmath")
     if fxpmath is not None and isinstance(llr, fxpmath.Fxp):
         llr = _fxp_values(llr)
     try:
         if np.iscomplexobj(llr):
             raise TypeError("they are complex")
-        values = np.asarray(llr, dtype=np.float64)
+        return np.asarray(llr, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"LLRs must be an array of real numbers: {error}") from error
-    _refuse(np.isnan(values), values, "is not a number (NaN)", first_frame)
-    return values
 
 
 def _fxp_values(fixed: Fxp) -> NDArray[Any]:
@@ -51,8 +56,14 @@ def quantize(llr: ArrayLike | Fxp, config: Config) -> NDArray[np.int16]:
 
 def channel_words(values: ArrayLike, config: Config, *, first_frame: int = 0) -> NDArray[np.int16]:
     """Check values that are already in LSBs. The most negative code is accepted, and kept."""
-    whole = real_values(values, first_frame=first_frame)
     low, high = -config.llr_max - 1, config.llr_max
+    if (
+        type(values) is np.ndarray
+        and values.dtype.kind == "i"
+        and low <= values.min(initial=0) <= values.max(initial=0) <= high
+    ):
+        return values.astype(np.int16)
+    whole = real_values(values, first_frame=first_frame)
     outside = (whole < low) | (whole > high)
     _refuse(outside, whole, f"does not fit {config.llr_bits} bits ({low} to {high})", first_frame)
     _refuse(whole != np.rint(whole), whole, "is not a whole number of LSBs", first_frame)

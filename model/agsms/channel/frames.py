@@ -1,7 +1,7 @@
 """Random codewords sent over an AWGN channel, as BPSK or QAM."""
 
 from numbers import Real
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from ..codes.code import Code
 from ..errors import InputError, require_integer
 from .link import Link
+
+if TYPE_CHECKING:
+    from .quantizer import Clamp, Quantizer
 
 #: The LLR of a shortened column: finite, and at full scale at every width.
 KNOWN_ZERO_LLR = 2.0**48
@@ -49,16 +52,17 @@ class Channel:
     """The frames of one code, Eb/N0 and seed. Every Eb/N0 scales the same noise."""
 
     def __init__(self, code: Code, *, ebn0: float, seed: int, link: Link | None = None) -> None:
+        from ..simd.memory import aligned, per_thread
         from ..simd.vector import padded_width
         from .transmitter import Qam, Transmitter, permutation
 
         self._seed = np.uint64(require_integer("seed", seed, 0, MAX_SEED))
-        self._width = padded_width(code.n)
+        self._width = width = padded_width(code.n)
         self._link = link = link or Link()
         encoder, sigma = code.encoder, noise_sigma(code, ebn0, link.bits_per_dimension)
         if fixed := np.setdiff1d(code.shortened, encoder.information_columns).tolist():
             raise InputError(f"{code.name}: column {fixed[0]} is parity and cannot be shortened.")
-        gain, bias = np.zeros((2, self._width), np.float32)
+        gain, bias = aligned(2 * width, np.float32).reshape(2, width)
         gain[: code.n] = 2 / sigma**2
         gain[[*code.punctured, *code.shortened]] = 0
         bias[list(code.shortened)] = KNOWN_ZERO_LLR
@@ -75,30 +79,49 @@ class Channel:
         shaping = (
             (np.ones_like(gain), 0 * bias, 1.0, 0.0) if link.is_qam else (gain, bias, sigma, 1.0)
         )
-        self._transmitter = Transmitter(
+        tables = (
             self.random_columns,
             np.array(encoder.parity_columns, np.int64),
             np.ascontiguousarray(encoder.terms, np.int32),
             np.array(encoder.term_start, np.int64),
-            *shaping,
+        )
+        self._transmitter = per_thread(
+            lambda: Transmitter(
+                *tables,
+                *shaping,
+                *(aligned(width, dtype) for dtype in (np.int64, np.int8, np.float32)),
+            )
         )
 
     def padded_frames(self, start: int, count: int) -> Frames:
         """Frames as the kernel makes them: LLRs in float32, and zeros after column N."""
+        from .quantizer import Clamp
         from .transmitter import transmit
 
         shape = count, self._width
-        sent, llr = np.empty(shape, np.int8), np.empty(shape, np.float32)
-        transmit(self._transmitter, self._seed, start, np.zeros(self._width, np.int64), sent, llr)
+        sent, llr = np.empty(shape, np.uint8), np.empty(shape, np.float32)
+        transmit(self._transmitter(), Clamp(), self._seed, start, sent, llr)
         if self._link.is_qam:
-            received = self._qam.receive(sent.view(np.uint8), llr)
+            received = self._qam.receive(sent, llr)
             llr[:] = self._bias
             llr[:, self._columns] = received
         elif self._link.channel == "hard":
             size = np.zeros_like(self._bias)
             size[self._columns] = hard_decision_llr(self._sigma)
             llr = np.where(llr < 0, -size, size) + self._bias
-        return Frames(sent.view(np.uint8), llr)
+        return Frames(sent, llr)
+
+    def fill(
+        self, start: int, quantizer: "Quantizer | Clamp", sent: NDArray[Any], values: NDArray[Any]
+    ) -> int:
+        """Write `padded_frames` into two arrays, through `quantizer`. Count saturated values."""
+        from .quantizer import convert_rows
+        from .transmitter import transmit
+
+        if self._link.channel == "bpsk":  # Its real LLRs need never be stored.
+            return transmit(self._transmitter(), quantizer, self._seed, start, sent, values)
+        sent[:], llr = self.padded_frames(start, len(values))
+        return convert_rows(quantizer, llr, values)[0]
 
 
 def make_frames(

@@ -12,9 +12,21 @@ from numpy.typing import NDArray
 from ..codes.graph import Indices
 from ..simd.compiler import inline, kernel
 from ..simd.elementary import exp, log, sin_cos
-from ..simd.loops import pointers
-from ..simd.operations import cast, lane_numbers, load, minimum, spread, square_root, store, where
+from ..simd.loops import pointers, span
+from ..simd.operations import (
+    cast,
+    count_lanes,
+    lane_numbers,
+    load,
+    minimum,
+    spread,
+    square_root,
+    store,
+    view,
+    where,
+)
 from ..simd.vector import LANES, padded_width
+from .quantizer import convert
 
 # Random numbers are SplitMix64 outputs, addressed by seed, frame and position, so any frame can be
 # made without those before it.
@@ -39,72 +51,92 @@ class Transmitter(NamedTuple):
     sigma: float
     #: The amplitude of the BPSK symbols: 1, or 0 to get the noise alone.
     amplitude: float
+    #: One thread's memory, by column: 64 codewords, eight of those, and one frame's noise.
+    codewords: NDArray[np.int64]
+    eight_frames: NDArray[np.int8]
+    noise: NDArray[np.float32]
 
 
 @inline
-def _random(key: Any, position: Any) -> Any:
-    """Output number `position`, a uint64 or a vector of them, of the stream `key`."""
-    x = key + position * _GOLDEN + _GOLDEN
+def _mix(x: Any) -> Any:
     x = (x ^ (x >> 30)) * _FIRST_MULTIPLIER
     x = (x ^ (x >> 27)) * _SECOND_MULTIPLIER
     return x ^ (x >> 31)
 
 
+@inline
+def random_word(key: Any, position: Any) -> Any:
+    """Output number `position`, a uint64 or an array of them, of the stream `key`."""
+    return _mix(key + position * _GOLDEN + _GOLDEN)
+
+
 def permutation(seed: np.uint64, size: int) -> NDArray[np.int64]:
     """The order in which the random interleaver of `seed` sends `size` bits."""
     with np.errstate(over="ignore"):
-        keys = _random(_random(seed, np.uint64(2)), np.arange(size, dtype=np.uint64))
+        keys = random_word(random_word(seed, np.uint64(2)), np.arange(size, dtype=np.uint64))
     return np.argsort(keys, kind="stable")
 
 
 @inline
-def _encode(link: Any, key: Any, codewords: Any) -> None:
+def _encode(link: Any, key: Any) -> None:
+    terms, codewords = pointers(link.terms), pointers(link.codewords)
     for column in link.random_columns:
-        codewords[column] = _random(key, np.uint64(column))
-    terms, slices = pointers(link.terms), pointers(codewords)
+        codewords[column] = random_word(key, np.uint64(column))
     for i, column in enumerate(link.parity_columns):
         parity = 0
-        for term in range(link.term_start[i], link.term_start[i + 1]):
-            parity ^= slices[terms[term]]
-        slices[column] = parity
+        for term in span(link.term_start[i], link.term_start[i + 1]):
+            parity ^= codewords[terms[term]]
+        codewords[column] = parity
 
 
 @inline
-def _gaussians(bits: Any) -> Any:
-    """Box and Muller's pair. 40 bits set the radius, so the tails reach 7.5 σ."""
-    radius = square_root(log((cast(bits >> 24, np.float32) + 0.5) * 2.0**-40) * -2)
-    low = cast(bits, np.int32)
-    angle = (cast(low & 0x7FFFFF, np.float32) - (2**22 - 0.5)) * (math.pi / 2**23)
-    sine, cosine = sin_cos(angle)
-    return radius * where((low & 0x800000) > 0, 0 - cosine, cosine), radius * sine
+def _gaussians(key: Any, noise: Any, width: int) -> None:
+    """Box and Muller's pairs, `LANES` apart. 40 bits set the radius, so the tails reach 7.5 σ.
 
-
-@inline
-def _send(link: Any, codewords: Any, bit: int, column: int, noise: Any) -> Any:
-    sent = cast((load(codewords, column) >> bit) & 1, np.int8)
-    received = noise * link.sigma + (1 - cast(sent, np.float32) * 2) * link.amplitude
-    return sent, received * load(link.gain, column) + load(link.bias, column)
+    Each step has a loop of its own, because the processor overlaps the turns of a short loop.
+    """
+    counter = key + (lane_numbers(np.uint64) + 1) * _GOLDEN
+    for at in span(0, width, 2 * LANES):
+        bits, counter = _mix(counter), counter + spread(LANES, counter) * _GOLDEN
+        store(noise, at, cast(bits >> 24, np.float32))
+        store(noise, at + LANES, view(cast(bits, np.int32), np.float32))
+    for at in span(0, width, 2 * LANES):
+        store(noise, at, log((load(noise, at) + 0.5) * 2.0**-40) * -2)
+    for at in span(0, width, 2 * LANES):
+        radius, low = square_root(load(noise, at)), view(load(noise, at + LANES), np.int32)
+        angle = (cast(low & 0x7FFFFF, np.float32) - (2**22 - 0.5)) * (math.pi / 2**23)
+        sine, cosine = sin_cos(angle)
+        store(noise, at, radius * where((low & 0x800000) > 0, 0 - cosine, cosine))
+        store(noise, at + LANES, radius * sine)
 
 
 @kernel
-def transmit(link: Any, seed: Any, start: int, codewords: Any, sent: Any, llr: Any) -> None:
-    """Fill the rows of `sent` and `llr` with frames from `start` on. `codewords` is all zeros."""
-    information_key, noise_key = _random(seed, np.uint64(0)), _random(seed, np.uint64(1))
-    count, width = llr.shape
-    for row in range(count):
+def transmit(
+    arrays: Any, quantizer: Any, seed: Any, start: int, sent_rows: Any, value_rows: Any
+) -> int:
+    """Fill the rows with frames from `start` on. Return how many values are saturated."""
+    information_key, noise_key = random_word(seed, np.uint64(0)), random_word(seed, np.uint64(1))
+    (count, width), saturated = value_rows.shape, 0
+    link, sent, values = pointers(arrays), pointers(sent_rows), pointers(value_rows)
+    codewords, eight_frames, noise = link.codewords, link.eight_frames, link.noise
+    for row in span(0, count):
         frame = start + row
         if row == 0 or frame % _SLICE == 0:
-            _encode(link, _random(information_key, np.uint64(frame // _SLICE)), codewords)
-        key = _random(noise_key, np.uint64(frame))
-        for column in range(0, width, 2 * LANES):
-            pair = _gaussians(_random(key, lane_numbers(np.uint64) + column // 2))
-            for half in range(2):
-                at = column + half * LANES
-                bits, values = _send(
-                    pointers(link), pointers(codewords), frame % _SLICE, at, pair[half]
-                )
-                store(pointers(sent), row * width + at, bits)
-                store(pointers(llr), row * width + at, values)
+            _encode(arrays, random_word(information_key, np.uint64(frame // _SLICE)))
+        if row == 0 or frame % 8 == 0:
+            for at in span(0, width, LANES):
+                store(eight_frames, at, cast(load(codewords, at) >> (frame % _SLICE & -8), np.int8))
+        _gaussians(random_word(noise_key, np.uint64(frame)), noise, width)
+        for at in span(0, width, LANES):
+            zeros = load(eight_frames, at) & (1 << frame % 8) == 0
+            symbols = where(zeros, spread(link.amplitude, noise), -link.amplitude)
+            received = load(noise, at) * link.sigma + symbols
+            llr = received * load(link.gain, at) + load(link.bias, at)
+            converted, ends = convert(quantizer, llr, values)
+            store(sent, row * width + at, where(zeros, spread(0, sent), 1))
+            store(values, row * width + at, converted)
+            saturated += count_lanes(ends)
+    return saturated
 
 
 # Gray QAM is mapped as in 3GPP TS 38.211, section 5.1. A symbol's even bits set its real part and

@@ -13,7 +13,7 @@ from ..codes.code import Code
 from ..config.config import Arithmetic, Config
 from ..config.defaults import default_config
 from ..errors import InputError, SlowDecodingWarning, require_choice, require_integer
-from ..fixed_point import channel_words, quantize, real_values
+from ..fixed_point import channel_words, quantize, real_array, real_values
 from .reference import reference_decoder
 from .result import Results, Trace
 from .tabulation import NotTabulable
@@ -48,7 +48,7 @@ def decode(
     config = config or default_config(code, arithmetic=arithmetic)
     config.check(code, arithmetic)
     if backend == "fast" and (fast := fast_decoder(code, config, arithmetic)):
-        values: NDArray[Any] = channel_words(llr, config) if quantized else real_values(llr)
+        values: NDArray[Any] = channel_words(llr, config) if quantized else real_array(llr)
         return fast.decode(_as_rows(code, values), thread_count(jobs), quantized=quantized)
     frames = channel_values(code, llr, config, quantized=quantized, arithmetic=arithmetic)
     return Results.stack([reference_decoder(code, config, row, arithmetic).run() for row in frames])

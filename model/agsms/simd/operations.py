@@ -27,6 +27,8 @@ ALL = (1 << LANES) - 1
 #: The lanes of a short vector.
 SHORT_LANES = 8
 
+_MANTISSA_BITS = {types.float32: 23, types.float64: 52}
+
 
 def _place(context: Any, builder: Any, vector: Vector, pointer: Any, index: Any) -> Any:
     kind = context.get_value_type(vector).as_pointer()
@@ -171,11 +173,15 @@ def _absolute(builder: Any, vector: Vector, value: Any) -> Any:
     return call(builder, f"llvm.abs.{vector.suffix}", value.type, value, cgutils.false_bit)
 
 
-def _function(name: str) -> Any:
-    def emit(builder: Any, vector: Vector, value: Any) -> Any:
-        return call(builder, f"llvm.{name}.{vector.suffix}", value.type, value)
+def _square_root(builder: Any, vector: Vector, value: Any) -> Any:
+    return call(builder, f"llvm.sqrt.{vector.suffix}", value.type, value)
 
-    return _unary(emit, lambda vector: vector)
+
+def _nearest_integer(builder: Any, vector: Vector, value: Any) -> Any:
+    # Beside this number a float has no fractional bits, so the addition rounds.
+    shift = ir.Constant(value.type, [1.5 * 2.0 ** _MANTISSA_BITS[vector.dtype]] * vector.lanes)
+    shifted = builder.bitcast(builder.fadd(value, shift), vector.bits)
+    return builder.sub(shifted, builder.bitcast(shift, vector.bits))
 
 
 def _signs(builder: Any, vector: Vector, value: Any) -> Any:
@@ -196,9 +202,11 @@ def _first_lane(builder: Any, _: Vector, value: Any) -> Any:
 
 
 absolute = _unary(_absolute, lambda vector: vector)
-square_root = _function("sqrt")
-#: Floats rounded to whole numbers, ties to even.
-rounded = _function("rint")
+square_root = _unary(_square_root, lambda vector: vector)
+#: Floats below 2^22, rounded to integers of the same width, ties to even.
+nearest_integer = _unary(
+    _nearest_integer, lambda v: Vector(types.Integer.from_bitwidth(v.dtype.bitwidth), v.lanes)
+)
 #: The mask of the lanes whose sign bit is set.
 signs = _unary(_signs, lambda _: types.int64)
 #: The largest lane of a vector of integers, and the sum of its lanes in their own width.

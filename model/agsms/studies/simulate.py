@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
+from numpy.typing import NDArray
 
 from ..channel.frames import Channel
 from ..codes.code import Code
 from ..codes.graph import Indices
 from ..decoders.arithmetic import Mask
-from ..decoders.fast.arrays import BATCH_LLRS
+from ..decoders.fast.arrays import BATCH_LLRS, masks
 from ..decoders.fast.batch import DecodedBatch
 from ..decoders.fast.decoder import FastDecoder
 from ..decoders.reference import reference_decoder
@@ -23,8 +24,10 @@ from ..hardware import cycles, folded_cycles
 from ..hardware.build import Build
 from ..hardware.folded_cycles import FoldedTiming, Groups
 from ..simd.compiler import inline, kernel
-from ..simd.operations import count_lanes, lowest_lane
-from ..simd.vector import LANES
+from ..simd.loops import pointers, span
+from ..simd.memory import Scratch
+from ..simd.operations import count_lanes, load, lowest_lane, signs
+from ..simd.vector import LANES, padded_width
 from .counts import Conditions, Tally
 from .decoders import StudyDecoder
 
@@ -156,6 +159,28 @@ def _fast_decoder(code: Code, decoder: StudyDecoder) -> FastDecoder | None:
         return None
 
 
+#: The codewords sent and the posteriors, in padded rows, and which frames converged.
+_Decoded = tuple[NDArray[np.uint8], NDArray[Any], Mask]
+_SENT = Scratch()
+
+
+@kernel
+def _count_errors(sent: Any, posterior: Any, columns: Any, wrong: Any, information: Any) -> None:
+    """Count each frame's wrong bits, and those of them that carry information.
+
+    `columns` has two rows of masks: all columns of the code, and its information columns.
+    """
+    count, width = sent.shape
+    for row in span(0, count):
+        errors = information_errors = 0
+        for part in span(0, width // LANES):
+            at = row * width + part * LANES
+            differing = signs(load(pointers(posterior), at)) ^ (load(pointers(sent), at) > 0)
+            errors += count_lanes(differing & columns[0, part])
+            information_errors += count_lanes(differing & columns[1, part])
+        wrong[row], information[row] = errors, information_errors
+
+
 class _Point:
     """Everything that one point needs, made once in each process."""
 
@@ -167,32 +192,36 @@ class _Point:
         self.fast = _fast_decoder(code, decoder)
         build = conditions.build(code, decoder)
         self.cycle_counter = build and CycleCounter(build)
+        columns = np.zeros((2, padded_width(code.n)), np.bool_)
+        columns[0, : code.n] = columns[1, self.channel.random_columns] = True
+        self._columns = masks(columns.reshape(2, -1, LANES))
 
     def run(self, start: int, count: int) -> Tally:
-        sent, llr = self.channel.padded_frames(start, count)
         tally = Tally(frames=count)
         decode = self._decode if self.fast else self._decode_by_reference
-        bits, converged = decode(llr, tally)
+        sent, posterior, converged = decode(start, tally)
         if self.decoder.arithmetic == "fixed":
             tally.saturated_llrs -= count * len(self.code.shortened)
         else:
             tally.saturated_llrs = tally.saturated_messages = 0
-        wrong = bits != sent[:, : self.code.n].view(np.bool_)
-        failed = np.flatnonzero(wrong.any(axis=1))
-        wrong_information = wrong[failed][:, self.channel.random_columns]
-        if self.conditions.errors_in == "information":
-            failed = failed[wrong_information.any(axis=1)]
+        wrong, wrong_information = np.empty((2, count), np.int64)
+        _count_errors(sent, posterior, self._columns, wrong, wrong_information)
+        in_information = self.conditions.errors_in == "information"
+        failed = np.flatnonzero(wrong_information if in_information else wrong)
         tally.frame_errors, tally.failures = failed.size, (start + failed).tolist()
         tally.undetected_errors = int(np.count_nonzero(converged[failed]))
-        tally.bit_errors = int(np.count_nonzero(wrong_information))
+        tally.bit_errors = int(wrong_information.sum())
         return tally
 
-    def _decode(self, llr: np.ndarray, tally: Tally) -> tuple[Mask, Mask]:
-        """Count the work into `tally`; return the decisions, and which frames converged."""
+    def _decode(self, start: int, tally: Tally) -> _Decoded:
+        """Send and decode the frames of `tally`, and count the work into it."""
         assert self.fast
+        values = self.fast.input_buffer(tally.frames)
+        sent = _SENT.array(values.shape, np.uint8)
+        tally.saturated_llrs = self.channel.fill(start, self.fast.quantizer, sent, values)
         began, complexity = time.thread_time(), self.conditions.complexity
-        values, tally.saturated_llrs = self.fast.load(llr)
-        batch = self.fast.run(values, complexity=complexity, record=bool(self.cycle_counter))
+        record = bool(self.cycle_counter)
+        batch = self.fast.run_in_buffer(values, complexity=complexity, record=record)
         tally.decode_seconds, report = time.thread_time() - began, batch.report
         tally.iterations, tally.groups = int(report.iterations.sum()), int(report.groups.sum())
         tally.saturated_messages = int(report.saturated.sum())
@@ -206,10 +235,11 @@ class _Point:
             cycles: Indices = self.cycle_counter(batch)
             tally.cycles, tally.worst_cycles = int(cycles.sum()), int(cycles.max())
             tally.cycle_counts = histogram(cycles)
-        return batch.posterior < 0, self.fast.converged(report)
+        return sent, batch.posterior, self.fast.converged(report)
 
-    def _decode_by_reference(self, llr: np.ndarray, tally: Tally) -> tuple[Mask, Mask]:
+    def _decode_by_reference(self, start: int, tally: Tally) -> _Decoded:
         """`_decode` in the reference back end, for a rule that has no tables."""
+        sent, llr = self.channel.padded_frames(start, tally.frames)
         began, config, arithmetic = time.thread_time(), self.decoder.config, self.decoder.arithmetic
         values = llr[:, : self.code.n]
         if arithmetic == "fixed":
@@ -227,7 +257,9 @@ class _Point:
         results = Results.stack(frames)
         tally.iterations, tally.groups = int(results.iterations.sum()), int(results.groups.sum())
         tally.decode_seconds = time.thread_time() - began
-        return results.bits == 1, results.converged
+        posterior = np.zeros(sent.shape, np.int16)
+        posterior[:, : self.code.n] -= results.bits
+        return sent, posterior, results.converged
 
 
 _point = functools.lru_cache(maxsize=4)(_Point)

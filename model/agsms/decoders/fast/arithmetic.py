@@ -22,6 +22,7 @@ from ...simd.operations import (
     cast,
     excess,
     lesser,
+    look_up,
     maximum,
     minimum,
     narrow,
@@ -149,6 +150,10 @@ class IntegerLanes(NamedTuple):
     rounding_bias: int
     c2v_low: int
     c2v_high: int
+    #: For ``msg_table``: the start of its last step, or else 0; and the size of the c2v for each
+    #: weight from −1, which is `silent`, up to that start.
+    last_start: int
+    levels: NDArray[np.signedinteger]
     limits_posterior: bool
     posterior_low: int
     posterior_high: int
@@ -171,6 +176,8 @@ class IntegerLanes(NamedTuple):
             rounding_bias=0,
             c2v_low=0,
             c2v_high=0,
+            last_start=0,
+            levels=self.levels,
             limits_posterior=False,
             posterior_low=0,
             posterior_high=0,
@@ -186,8 +193,12 @@ class IntegerLanes(NamedTuple):
 
     def check_to_variable(self, weight: Any, negative: int) -> Any:
         if rarely(self.scales_or_limits):
-            scaled = cast(weight, np.int32) * self.scale_sixteenths + self.rounding_bias
-            size = excess(cast(scaled >> 4, weight), self.offset)
+            if self.last_start:
+                entry = lesser(weight + 1, self.last_start + 1)
+                size = look_up(self.levels, 0, self.last_start + 2, entry)
+            else:
+                scaled = cast(weight, np.int32) * self.scale_sixteenths + self.rounding_bias
+                size = excess(cast(scaled >> 4, weight), self.offset)
             return where(negative, maximum(0 - size, self.c2v_low), minimum(size, self.c2v_high))
         size = excess(weight, self.offset)
         return where(negative, 0 - size, size)
@@ -309,20 +320,26 @@ def lane_arithmetic(arithmetic: Arithmetic, config: Config, code: Code) -> LaneA
         small &= int(code.row_degree.max()) <= largest(8)
     c2v_bits = min(config.c2v_bits or 32, 8 if small else 32)
     app_bits = min(config.app_bits or 32, 16 if small else 32)
+    stored, total = (np.int8, np.int16) if small else (np.int32, np.int32)
+    starts, levels = np.array([(-1, 0), *(config.msg_steps if config.msg_table else ())]).T
+    levels = np.repeat(levels, np.diff(starts, append=starts[-1] + 1))
     rule = IntegerLanes(
         low=low,
         high=high,
         absent=absent,
         lone=high,
-        scales_or_limits=config.scale != 1 or config.c2v_bits != 0,
+        scales_or_limits=config.scale != 1 or config.c2v_bits != 0 or bool(config.msg_table),
         scale_sixteenths=config.scale_sixteenths,
         rounding_bias=ROUNDING_BIAS[config.rounding],
         offset=min(config.offset, absent),
         c2v_low=smallest(c2v_bits, config.saturation),
         c2v_high=largest(c2v_bits),
+        last_start=max(int(starts[-1]), 0),
+        levels=np.pad(levels, (0, -levels.size % 16)).astype(stored),
         limits_posterior=config.app_bits != 0,
         posterior_low=smallest(app_bits, config.saturation),
         posterior_high=largest(app_bits),
         fills_lanes=small and config.msg_bits == 8,
+        silent=-1 if config.msg_table else 0,
     )
-    return LaneArithmetic(rule, *((np.int8, np.int16) if small else (np.int32, np.int32)))
+    return LaneArithmetic(rule, stored, total)

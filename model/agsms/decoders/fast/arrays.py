@@ -1,13 +1,12 @@
-"""Making the arrays that kernels are given."""
+"""Making the tables that kernels are given."""
 
 import functools
-import threading
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...codes.code import Code
 from ...codes.graph import Indices
@@ -18,8 +17,6 @@ _Tables = TypeVar("_Tables")
 
 #: The LLRs per batch: enough that Python's overhead is small, and few enough for the CPU's cache.
 BATCH_LLRS = 2**19
-
-_CACHE_LINE = 64
 
 
 def per_code(build: Callable[[Code], _Tables]) -> Callable[[Code], _Tables]:
@@ -33,25 +30,6 @@ def per_code(build: Callable[[Code], _Tables]) -> Callable[[Code], _Tables]:
         return built[code]
 
     return cached
-
-
-def per_thread(allocate: Callable[[], _Tables]) -> Callable[[], _Tables]:
-    """Give each thread its own result of `allocate`, and the same one at every call."""
-    own = threading.local()
-
-    def cached() -> _Tables:
-        if not hasattr(own, "memory"):
-            own.memory = allocate()
-        return own.memory
-
-    return cached
-
-
-def aligned(size: int, dtype: DTypeLike) -> NDArray[Any]:
-    """Zeros that start on a cache line."""
-    length = size * np.dtype(dtype).itemsize
-    raw = np.zeros(length + _CACHE_LINE, np.uint8)
-    return raw[-raw.ctypes.data % _CACHE_LINE :][:length].view(dtype)
 
 
 def table(values: ArrayLike) -> IndexTable:

@@ -1,30 +1,20 @@
 """The Python side of the fast back end: the choice of kernel, batches and threads."""
 
 import functools
-import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...channel.quantizer import Clamp, Quantizer, convert_rows
 from ...codes.code import Code
 from ...config.config import Arithmetic, Config, smallest
 from ...config.tables import RuleTables
-from ...simd.compiler import inline, kernel
-from ...simd.loops import pointers, span
-from ...simd.operations import (
-    at_ends,
-    cast,
-    count_lanes,
-    load,
-    maximum,
-    minimum,
-    rounded,
-    spread,
-    store,
-)
-from ...simd.vector import LANES, padded_width
+from ...fixed_point import real_values
+from ...simd.compiler import kernel
+from ...simd.memory import Scratch
+from ...simd.vector import padded_width
 from ..arithmetic import FLOAT_LIMIT
 from ..result import Results
 from ..tabulation import NotTabulable, rule_tables
@@ -34,42 +24,17 @@ from .layered_plan import LayeredPlan
 from .shuffled_plan import ShuffledPlan
 from .tabulated import tabulated_arithmetic
 
-
-def quantize_into(values: NDArray[Any], llr: NDArray[np.floating], config: Config) -> int:
-    """Quantize `llr` into `values`, exactly as `agsms.quantize` does. Count the saturated values.
-
-    The rows of `values` are longer than those of `llr`, and the rest is filled with zeros.
-    """
-    if llr.shape[1] < LANES:
-        llr = np.pad(llr, ((0, 0), (0, LANES - llr.shape[1])))
-    gain, low = config.lsbs_per_llr, smallest(config.llr_bits, config.saturation)
-    exact = math.frexp(gain)[0] == 0.5
-    return _quantize_rows(np.ascontiguousarray(llr), gain, exact, low, config.llr_max, values)
-
-
-@inline
-def _to_integers(real: Any, low: int, high: int, values: Any) -> Any:
-    return cast(cast(rounded(maximum(minimum(real, high), low)), np.int32), values)
+_CHANNEL, _POSTERIOR = Scratch(), Scratch()
 
 
 @kernel
-def _quantize_rows(llr: Any, gain: float, exact: bool, low: int, high: int, rows: Any) -> int:
-    """`exact` says that `gain` is a power of two. Any other gain needs double precision."""
-    given, values, saturated = pointers(llr), pointers(rows), 0
-    n, width = llr.shape[1], rows.shape[1]
-    for row in span(0, llr.shape[0]):
-        for column in span(n & -LANES, width, LANES):
-            store(values, row * width + column, spread(0, values))
-        for done in span(0, n, LANES):
-            column = min(done, n - LANES)  # The last vector overlaps the one before it.
-            real = load(given, row * n + column)
-            if exact:
-                whole = _to_integers(real * gain, low, high, values)
-            else:
-                whole = _to_integers(cast(real, np.float64) * gain, low, high, values)
-            store(values, row * width + column, whole)
-            saturated += count_lanes(at_ends(whole, low, high) >> done - column)
-    return saturated
+def _widen(padded: Any, posterior: Any, bits: Any) -> None:
+    """Copy a kernel's posteriors into the arrays of `Results`."""
+    for row in range(len(posterior)):
+        for node in range(posterior.shape[1]):
+            posterior[row, node] = padded[row, node]
+        for node in range(posterior.shape[1]):
+            bits[row, node] = padded[row, node] < 0
 
 
 @functools.lru_cache(maxsize=4)
@@ -94,36 +59,35 @@ class FastDecoder:
     def __init__(self, code: Code, config: Config, arithmetic: Arithmetic) -> None:
         self.code, self.config, self.arithmetic = code, config, arithmetic
         self._tables = None
-        if arithmetic == "fixed" and (config.rule or config.msg_table):
+        if arithmetic == "fixed" and config.rule:
             self._tables = rule_tables(code, config)
         elif config.rule:
             raise NotTabulable(f"the rule {config.rule.name} has no tables in floating point.")
         self._plan, self._total = _plan(code, config, arithmetic, self._tables)
         #: The number of frames that is best decoded in one call.
         self.batch_size = 1 << max(self._plan.batch_llrs // code.n, 1).bit_length() - 1
-        self._record_capacity = 2**18
+        self.quantizer = Quantizer.of(config) if arithmetic == "fixed" else Clamp(FLOAT_LIMIT)
+        self._width, self._record_capacity = padded_width(code.n), 2**18
+
+    def input_buffer(self, frames: int) -> NDArray[Any]:
+        """Memory for the input of `run`. This thread's next call, on any decoder, reuses it."""
+        return _CHANNEL.array((frames, self._width), self._total)
 
     def load(self, llr: NDArray[np.floating]) -> tuple[NDArray[Any], int]:
         """Quantize or clamp real LLRs for `run`. Also count the saturated values."""
-        shape = len(llr), padded_width(self.code.n)
-        if self.arithmetic == "fixed":
-            channel: NDArray[Any] = np.empty(shape, self._total)
-            return channel, quantize_into(channel, llr, self.config)
-        channel = np.zeros(shape, self._total)
-        np.clip(llr, -FLOAT_LIMIT, FLOAT_LIMIT, out=channel[:, : llr.shape[1]])
-        channel += 0.0  # The kernel reads sign bits, so −0 must become 0.
-        return channel, 0
+        channel: NDArray[Any] = np.empty((len(llr), self._width), self._total)
+        return channel, convert_rows(self.quantizer, llr, channel)[0]
 
-    def _load_quantized(self, values: NDArray[Any]) -> NDArray[Any]:
-        """As `load`, for values in LSBs."""
+    def _load_quantized(self, values: NDArray[Any], channel: NDArray[Any]) -> None:
+        """Fill `channel` from values in LSBs."""
         if self.arithmetic != "fixed":
-            return self.load(values / self.config.lsbs_per_llr)[0]
-        channel: NDArray[Any] = np.zeros((len(values), padded_width(self.code.n)), self._total)
+            convert_rows(self.quantizer, values / self.config.lsbs_per_llr, channel)
+            return
         # The tables say what becomes of the most negative code.
         saturation = "twos-complement" if self._tables else self.config.saturation
         low = smallest(self.config.llr_bits, saturation)
         np.maximum(values, low, out=channel[:, : self.code.n])
-        return channel
+        channel[:, self.code.n :] = 0
 
     def converged(self, report: KernelOutput) -> NDArray[np.bool_]:
         """`Result.converged` of each frame of a batch."""
@@ -137,17 +101,31 @@ class FastDecoder:
 
         `record` asks for the frames' schedules, which a layered decoder does not have.
         """
-        channel = np.require(channel, self._total, "C")
+        batch = self._run(channel, np.empty(channel.shape, self._total), complexity, record)
+        return batch._replace(posterior=batch.posterior[:, : self.code.n])
+
+    def run_in_buffer(
+        self, channel: NDArray[Any], *, complexity: bool = False, record: bool = False
+    ) -> DecodedBatch:
+        """As `run`, but this thread's next run, on any decoder, overwrites the posteriors.
+
+        Their rows are as long as those of `channel`, with any values after column N.
+        """
+        return self._run(channel, _POSTERIOR.array(channel.shape, self._total), complexity, record)
+
+    def _run(
+        self, channel: NDArray[Any], posterior: NDArray[Any], complexity: bool, record: bool
+    ) -> DecodedBatch:
         batch = DecodedBatch(
-            np.empty_like(channel),
+            posterior,
             new_output(len(channel), self.config.max_iter if complexity else 0),
             new_schedules(self._record_capacity if record else 0),
         )
-        self._plan.run(channel, batch)
+        self._plan.run(np.require(channel, self._total, "C"), batch)
         if (needed := int(batch.schedules.used[1])) > batch.schedules.capacity:
             self._record_capacity = needed + needed // 2
-            return self.run(channel, complexity=complexity, record=record)
-        return batch._replace(posterior=batch.posterior[:, : self.code.n])
+            return self._run(channel, posterior, complexity, record)
+        return batch
 
     def decode(self, llr: NDArray[Any], jobs: int, *, quantized: bool = False) -> Results:
         """Decode real or `quantized` LLRs, one frame per row, on `jobs` threads."""
@@ -161,14 +139,18 @@ class FastDecoder:
         )
 
         def fill(rows: slice) -> None:
-            channel = self._load_quantized(llr[rows]) if quantized else self.load(llr[rows])[0]
-            posterior, report, _ = self.run(channel)
-            results.bits[rows], results.posterior[rows] = posterior < 0, posterior
+            channel = self.input_buffer(len(llr[rows]))
+            if quantized:
+                self._load_quantized(llr[rows], channel)
+            elif convert_rows(self.quantizer, llr[rows], channel)[1]:
+                real_values(llr)  # It refuses the first NaN.
+            posterior, report, _ = self.run_in_buffer(channel)
+            _widen(posterior, results.posterior[rows], results.bits[rows])
             results.iterations[rows], results.groups[rows] = report.iterations, report.groups
             results.converged[rows] = self.converged(report)
 
         size = max(1, min(self.batch_size, -(-count // jobs)))
         batches = [slice(start, start + size) for start in range(0, count, size)]
         with ThreadPoolExecutor(jobs) as pool:
-            list((pool.map if len(batches) > 1 else map)(fill, batches))
+            list((pool.map if min(jobs, len(batches)) > 1 else map)(fill, batches))
         return results

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from ...codes.code import Code
 from ...config.config import Config
 from ...simd.compiler import SameTypes
+from ...simd.memory import aligned, per_thread
 from ...simd.vector import LANES
 from .arithmetic import LaneArithmetic
-from .arrays import BATCH_LLRS, aligned, per_code, per_thread
+from .arrays import BATCH_LLRS, per_code
 from .batch import DecodedBatch, KernelOutput, Stopping
 from .layered_interleaved import (
     InterleavedLayers,

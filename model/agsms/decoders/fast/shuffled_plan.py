@@ -17,10 +17,11 @@ from ...codes.code import Code
 from ...codes.graph import Indices
 from ...config.config import Config
 from ...simd.compiler import SameTypes
+from ...simd.memory import aligned, per_thread
 from ...simd.vector import LANES, padded_width
 from ..orders import node_order
 from .arithmetic import LaneArithmetic
-from .arrays import BATCH_LLRS, IndexTable, aligned, per_code, per_thread
+from .arrays import BATCH_LLRS, IndexTable, per_code
 from .batch import DecodedBatch, KernelOutput, Schedules, Stopping
 from .layout_circulant import circulant_tables, staircase_tables, suits, transposed
 from .layout_sparse import list_tables, sparse_tables
