@@ -275,13 +275,15 @@ def replay_order() -> Harness:
     m, records = Module(), Records(small_folded_build())
     m.submodules.replay = dut = Replay(records)
     reads, releases = Signal(), Signal()
-    bits = len(dut.read.payload.scratch)  # the field that carries each block edge's number
+    # These fields carry each block edge's number through the queue.
+    number_in, number_out = (Cat(e.payload.lane_group, e.payload.row) for e in (dut.read, dut.edge))
+    bits = len(number_in)
     read, summed, written, released = (Signal(bits) for _ in range(4))
     capacity = (read - written)[:bits] < records.backlogs[0]
     on_the_way = Signal(3)  # the shortest delay that the queue needs
     m.d.comb += [
         dut.read.valid.eq(reads & capacity),
-        dut.read.payload.scratch.eq(read),
+        number_in.eq(read),
         dut.summed.valid.eq(on_the_way[-1]),
         dut.summed.payload.releases.eq(releases),
     ]
@@ -293,7 +295,7 @@ def replay_order() -> Harness:
     ]
     with m.If(dut.summed.valid & releases):
         m.d.sync += released.eq(summed + 1)
-    in_turn = ~dut.edge.valid | (dut.edge.payload.scratch == written)
+    in_turn = ~dut.edge.valid | (number_out == written)
     return Harness(
         m,
         [reads, releases],
