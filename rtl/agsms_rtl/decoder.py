@@ -1,5 +1,6 @@
 """The whole decoder."""
 
+from collections.abc import Callable
 from typing import Any
 
 from amaranth import Module
@@ -9,8 +10,16 @@ from agsms import Build, InputError
 
 from .flat.core import add_flat_core
 from .folded.core import FoldedCore
+from .layered.core import add_layered_core
 from .limits import check_limits
 from .streams.ports import ports
+
+#: For each `Build.search`, what adds the core's blocks to a module and connects them to the pins.
+_CORES: dict[str, Callable[[Module, Build, Any], object]] = {
+    "flat": add_flat_core,
+    "folded": FoldedCore,
+    "layered": add_layered_core,
+}
 
 
 class Decoder(wiring.Component):
@@ -26,6 +35,5 @@ class Decoder(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        add_core = FoldedCore if self.build.search == "folded" else add_flat_core
-        add_core(m, self.build, self)
+        _CORES[self.build.search](m, self.build, self)
         return m

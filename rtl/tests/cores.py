@@ -5,12 +5,13 @@ import numpy as np
 from agsms import Build, Code, default_config, load_code
 from agsms.cli.build_flags import code_names
 from agsms.config.schedules import BUILT_STOPS, SCHEDULES
+from agsms.config.views import not_built
 from agsms.hardware.build import searches_for
 from support import circulant_code, ragged_code
 
 
 def groupings_of(search):
-    """Every grouping that the flat or the folded core builds."""
+    """Every grouping that one kind of core builds."""
     return [name for name, each in SCHEDULES.items() if each.built and search in searches_for(each)]
 
 
@@ -88,9 +89,57 @@ def random_folded_core(seed):
     )
 
 
+def random_layered_core(seed):
+    """Up to six codes with any Z, so that they use different numbers of lanes, and any options."""
+    rng = np.random.default_rng(seed)
+    count, rows = [2, 1, 3, 6][seed % 4], int(rng.integers(1, 6))
+    codes = []
+    for z in rng.permutation(np.arange(1 if seed % 3 == 0 else 2, 13))[:count].tolist():
+        columns = int(rng.integers(12, 20) if rng.random() < 0.2 else rng.integers(rows + 2, 9))
+        code_seed = int(rng.integers(1000))
+        code = circulant_code(code_seed, z, rows, columns) if z > 1 else ragged_code(code_seed)
+        if rng.random() < 0.2:  # block columns without checks
+            code = Code.from_rows(code.rows, n=code.n + z * int(rng.choice([1, 9])))
+        codes.append(code)
+    msg_bits = int(rng.integers(2, 11))
+    top = (1 << msg_bits - 1) - 1
+    if seed % 5 == 2:
+        starts = rng.permutation(top)[: rng.integers(1, 8)] + 1
+        levels = np.sort(rng.integers(0, top + 1, starts.size + 1))
+        rule = {"msg_table": list(zip([0, *sorted(starts)], levels, strict=True))}
+    else:
+        rule = {
+            "scale": rng.choice([16, rng.integers(1, 16)]) / 16,
+            "offset": rng.choice([0, 1, 3]),
+        }
+        rule["rounding"] = str(rng.choice(["nearest", "down", "up"]))
+    layers = {code.m // code.block_size for code in codes}
+    config = default_config(
+        codes[0],
+        grouping="layered",
+        llr_bits=rng.integers(2, 10),
+        msg_bits=msg_bits,
+        app_bits=rng.choice([0, rng.integers(2, 8), rng.integers(6, 12)]),
+        layer_order=rng.permutation(max(layers)).tolist() if len(layers) == 1 else "",
+        **rule,
+    )
+    longest = max(code.n for code in codes)
+    return Build(
+        codes[0],
+        config,
+        codes=codes if count > 1 or seed % 8 == 1 else (),
+        lanes=min(int(rng.integers(9 if count == 6 else 1, 14)), longest),
+        per_beat=int(rng.choice([0, rng.integers(1, 6), rng.integers(1, longest + 1)])),
+        frames_in_flight=int(rng.choice([1, 2, 2, 3, 5])),
+        soft=seed % 6 != 5,
+        trace=seed % 7 == 3,
+    )
+
+
 def random_frames(core, count, seed):
     """Frames that each have their own code and settings, from error-free to pure noise."""
     rng = np.random.default_rng(seed)
+    stops = [stop for stop in BUILT_STOPS if not not_built(core.config.replace(stop=stop))]
     for _ in range(count):
         index = int(rng.integers(len(core.all_codes)))
         code, top = core.all_codes[index], core.config.llr_max
@@ -100,7 +149,7 @@ def random_frames(core, count, seed):
             group_cap=min(rng.choice([small_cap, rng.integers(2, code.n), code.n]), code.n),
             static_iterations=rng.choice([0, 0, 1]),
             max_iter=rng.integers(1, 4),
-            stop=str(rng.choice(BUILT_STOPS)),
+            stop=str(rng.choice(stops)),
         )
         llr = rng.integers(0, top + 1, code.n)
         llr = np.where(rng.random(code.n) < rng.choice([0, 0.05, 0.15, 0.5]), ~llr, llr)

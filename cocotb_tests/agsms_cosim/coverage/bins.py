@@ -249,7 +249,7 @@ def _full_scale_steps(code: Code, config: Config) -> Iterator[Step]:
     """The steps that decode the frame at full scale, until its messages stop changing."""
     config = config.replace(stop="never")
     iterations = config.max_iter
-    if not not_built(config):
+    if not (config.schedule.layered or not_built(config)):
         # With these options messages only grow. So flooding, run for long enough, reaches the
         # largest values of any schedule.
         iterations *= code.n

@@ -22,11 +22,15 @@ MAX_GROUP_COUNT = (1 << GROUP_COUNT_BITS) - 1
 #: The width of ``cfg_code``.
 CODE_BITS = 8
 SEARCHES = ("flat", "folded")
+#: `Build.search` of the row-layered core, which has no search.
+LAYERED = "layered"
 DEFAULT_NAME = "agsms_decoder"
 MOST_FRAMES_IN_FLIGHT = 16
 
 #: A block RAM is deep enough for seven Wi-Fi frames, so fewer frames would save no RAM.
 _DEFAULT_FRAMES_IN_FLIGHT = 7
+#: In the row-layered core, a second frame fills nearly all the waits of the first.
+_DEFAULT_LAYERED_FRAMES = 2
 #: Larger codes get fewer frames, so that the core holds about this many messages.
 _DEFAULT_MESSAGES = 56_000
 _LONGEST_NAME = 100
@@ -65,7 +69,9 @@ def setting_ports(config: Config) -> dict[str, int]:
 
 
 def searches_for(schedule: Schedule) -> tuple[str, ...]:
-    """Those of `SEARCHES` that can form the groups of `schedule`. The first is the default."""
+    """The values of `Build.search` that build `schedule`. The first is the default."""
+    if schedule.layered:
+        return (LAYERED,)
     match schedule.search:
         case "none" | "largest-e":
             return SEARCHES
@@ -91,7 +97,8 @@ class Build:
 
     code: Code
     config: Config
-    #: Nodes updated at once: a divisor of every code's `column_size`. 0 means the largest.
+    #: Nodes updated at once: a divisor of every code's `column_size`. 0 means the largest. The
+    #: row-layered core takes any number, of which each code uses `code_lanes`.
     lanes: int = field(default=0, kw_only=True)
     #: LLRs, decisions or posteriors in a beat of a stream (P). 0 means one per lane.
     per_beat: int = field(default=0, kw_only=True)
@@ -99,13 +106,15 @@ class Build:
     soft: bool = field(default=False, kw_only=True)
     #: Whether to add the ``trace_*`` port.
     trace: bool = field(default=False, kw_only=True)
-    #: One of `SEARCHES`. "" means flat, or folded where only that can be built.
+    #: One of `SEARCHES`. "" means flat, or folded where only that can be built. With the
+    #: row-layered schedule it becomes `LAYERED`.
     search: str = field(default="", kw_only=True)
     #: The codes that ``cfg_code`` chooses from, including `code`. If there are none, the core has
     #: no such port.
     codes: tuple[Code, ...] = field(default=(), kw_only=True)
     #: How many frames of its largest code the folded core decodes at once. For a code that is half
-    #: as large, it decodes twice as many. 0 means 7, or fewer for a large code.
+    #: as large, it decodes twice as many. 0 means 7, or fewer for a large code. The row-layered
+    #: core decodes this many frames of any code, and there 0 means 2, or 1 for a large code.
     frames_in_flight: int = field(default=0, kw_only=True)
     #: The top module's name, and the prefix of every other module's.
     name: str = field(default=DEFAULT_NAME, kw_only=True)
@@ -138,6 +147,11 @@ class Build:
     def _checked_search(self) -> str:
         schedule = self.config.schedule
         possible = searches_for(schedule)
+        if schedule.layered:
+            # Vector sets for this schedule could be asked for with either search before it had a
+            # core, so both are still accepted.
+            require_choice("search", self.search or LAYERED, (*SEARCHES, LAYERED))
+            return LAYERED
         search = self.search or ("folded" if self.codes else possible[0])
         require_choice("search", search, SEARCHES)
         if search == "flat" and (self.codes or search not in possible):
@@ -152,6 +166,15 @@ class Build:
         sizes = {code.block_size: code.name for code in reversed(self.all_codes)}
         size = math.gcd(*sizes)
         listed = ", ".join(f"{sizes[z]} has Z = {z}" for z in sorted(sizes))
+        if self.search == LAYERED:
+            if size == 1 and len(sizes) > 1 and not self.lanes:
+                raise InputError(
+                    f"the Z of these codes have no common factor, so give {argument('lanes')}, "
+                    f"such as {argument('lanes', min(max(sizes), 32))}. Each code then uses as "
+                    "many lanes as the largest divisor of its Z that fits."
+                )
+            longest = max(code.n for code in self.all_codes)
+            return require_integer("lanes", self.lanes or size, 1, longest)
         if size == 1 and len(sizes) > 1 and self.lanes != 1:
             raise InputError(
                 f"these codes cannot share a core, whose lanes must divide every Z: {listed}. "
@@ -173,7 +196,12 @@ class Build:
                 )
             return 0
         fitting = _DEFAULT_MESSAGES // max(code.edges for code in self.all_codes)
-        frames = self.frames_in_flight or min(max(fitting, 2), _DEFAULT_FRAMES_IN_FLIGHT)
+        fewest, most = (
+            (1, _DEFAULT_LAYERED_FRAMES)
+            if self.search == LAYERED
+            else (2, _DEFAULT_FRAMES_IN_FLIGHT)
+        )
+        frames = self.frames_in_flight or min(max(fitting, fewest), most)
         return require_integer("frames_in_flight", frames, 1, MOST_FRAMES_IN_FLIGHT)
 
     @property
@@ -219,10 +247,19 @@ class Build:
         """Block columns: runs of `column_size` nodes."""
         return self.code.n // self.column_size
 
+    def lanes_of(self, code: Code) -> int:
+        """The lanes that `code` uses: the largest divisor of its Z that is at most `lanes`."""
+        return next(d for d in range(self.lanes, 0, -1) if code.block_size % d == 0)
+
+    @property
+    def code_lanes(self) -> int:
+        """The lanes that `code` uses. Only in the row-layered core can that be below `lanes`."""
+        return self.lanes_of(self.code)
+
     @property
     def lane_stride(self) -> int:
         """The distance between the nodes of neighbouring lanes; 1 with all lanes."""
-        return self.column_size // self.lanes
+        return self.column_size // self.code_lanes
 
     @property
     def beats(self) -> int:

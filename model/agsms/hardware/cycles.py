@@ -14,7 +14,7 @@ import numpy as np
 from ..codes.graph import Indices
 from ..config.views import require_built
 from ..decoders.result import Trace
-from .build import Build
+from .build import LAYERED, Build
 from .folded_cycles import folded_frame_cycles, folded_worst_case
 from .latencies import (
     AVAILABLE_LATENCY,
@@ -32,6 +32,7 @@ from .latencies import (
     column_period,
     search_latency,
 )
+from .layered_cycles import layered_cycles
 
 
 class Timing(NamedTuple):
@@ -113,6 +114,8 @@ def schedule_cycles(timing: Timing, iterations: Indices, starts: Indices, words:
 def predict_cycles(build: Build, trace: Trace) -> int:
     """The RTL's cycles for the frame of `trace`, decoded with ``build.config``."""
     require_built(build.config)
+    if build.search == LAYERED:
+        return int(layered_cycles(build)[trace.result.iterations - 1])
     if build.search == "folded":
         return folded_frame_cycles(build, trace)
     return _cycles(build, [(step.iteration, step.members) for step in trace.steps])
@@ -122,8 +125,11 @@ def worst_case_cycles(build: Build) -> int:
     """An upper bound on the cycles of any frame.
 
     It assumes `max_iter` iterations, and that each adaptive iteration makes a group of every node.
+    For the row-layered core it is exact: a frame of `max_iter` iterations takes that long.
     """
     require_built(build.config)
+    if build.search == LAYERED:
+        return int(layered_cycles(build)[build.config.max_iter - 1])
     if build.search == "folded":
         return folded_worst_case(build)
     config, timing = build.config, Timing.of(build)
