@@ -86,7 +86,8 @@ class StudyResults:
         }
 
     def _latency(self, tally: Tally) -> Record:
-        if not tally.cycles:
+        # A point that was begun before its decoder had a core has cycles for only some frames.
+        if not tally.cycles or sum(frames for _, frames in tally.cycle_counts) < tally.frames:
             return dict.fromkeys(_LATENCY_FIELDS)
         mean = tally.cycles / tally.frames
         rate = self.counts.code.k / mean
