@@ -21,8 +21,9 @@ from ..decoders.result import Results
 from ..decoders.tabulation import NotTabulable
 from ..fixed_point import count_saturated, quantize
 from ..hardware import cycles, folded_cycles
-from ..hardware.build import Build
+from ..hardware.build import LAYERED, Build
 from ..hardware.folded_cycles import FoldedTiming, Groups
+from ..hardware.layered_cycles import layered_cycles
 from ..simd.compiler import inline, kernel
 from ..simd.loops import pointers, span
 from ..simd.memory import Scratch
@@ -100,9 +101,14 @@ def _count_folded_cycles(
 
 
 class CycleCounter:
-    """The cycle model of one build: any flat core, or a folded one that is static or sweeps."""
+    """The cycle model of one build: any core but the folded one for Method II."""
 
     def __init__(self, build: Build) -> None:
+        #: Whether batches must be run with ``record=True``. Otherwise their iterations are enough.
+        self.needs_schedules = build.search != LAYERED
+        if not self.needs_schedules:
+            self._by_iterations = layered_cycles(build)
+            return
         if build.search == "folded" and build.config.schedule.search == "largest-e":
             raise ValueError("a recorded schedule lacks the candidates of Method II")
         self._timing = (FoldedTiming if build.search == "folded" else cycles.Timing).of(build)
@@ -114,7 +120,9 @@ class CycleCounter:
         self._shared_lanes = (1 << np.minimum(run, LANES)) - 1
 
     def __call__(self, batch: DecodedBatch) -> Indices:
-        """The cycles of each frame of a batch that was run with ``record=True``."""
+        """The cycles of each frame of a batch."""
+        if not self.needs_schedules:
+            return self._by_iterations[batch.report.iterations - 1]
         groups, n = batch.report.groups, self._lane_group_of.size
         places = self._lane_group_of, self._shared_lanes, np.full(n, -1)
         updates = n * int(batch.report.iterations.max())
@@ -220,7 +228,7 @@ class _Point:
         sent = _SENT.array(values.shape, np.uint8)
         tally.saturated_llrs = self.channel.fill(start, self.fast.quantizer, sent, values)
         began, complexity = time.thread_time(), self.conditions.complexity
-        record = bool(self.cycle_counter)
+        record = bool(self.cycle_counter and self.cycle_counter.needs_schedules)
         batch = self.fast.run_in_buffer(values, complexity=complexity, record=record)
         tally.decode_seconds, report = time.thread_time() - began, batch.report
         tally.iterations, tally.groups = int(report.iterations.sum()), int(report.groups.sum())
