@@ -125,7 +125,9 @@ def execution_options(command: Command) -> Command:
     def with_execution(*, jobs: int | None, scheduler: str | None, **rest: Any) -> Any:
         from ..studies.runner import Execution
 
-        execution = Execution(jobs=jobs, scheduler=scheduler, watcher=_watch, tell=note)
+        execution = Execution(
+            jobs=jobs, scheduler=scheduler, watcher=_watch, progress=progress, tell=note
+        )
         return command(execution=execution, **rest)
 
     return with_options(

@@ -1,132 +1,26 @@
 """Simulating points, and saving as it goes."""
 
 import dataclasses
-import json
 import math
-import platform
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..cache import source_digest
 from ..channel.frames import MAX_FRAMES, MAX_SEED, require_ebn0
 from ..codes.code import Code
-from ..decoders.api import fast_decoder, thread_count
+from ..decoders.api import fast_decoder
 from ..decoders.identity import identified
-from ..errors import AgsmsError, InputError, ToolError, import_extra, require_integer
+from ..errors import InputError, require_integer
 from ..files.output import write_atomic
 from .counts import CodeIdentity, Conditions, Counts, Tally, open_folder, write_counts
 from .decoders import StudyDecoder
 from .simulate import Task, simulate
-
-# Where tasks run: on threads here, or on a Dask cluster.
-
-_CONNECT_SECONDS = 10
-#: While a task is awaited, the cluster is asked at this interval whether it has any worker.
-_POLL_SECONDS = 2.0
-
-
-class Workers(NamedTuple):
-    """A pool that simulates one code."""
-
-    #: Starts a task, and returns a future with ``cancel()``.
-    submit: Callable[[Task], Any]
-    #: Waits for such a future.
-    collect: Callable[[Any], Tally]
-    #: How many tasks can run at once just now.
-    width: Callable[[], int]
-
-
-def open_workers(
-    code: Code, jobs: int | None, scheduler: str | None, tell: Callable[[str], None]
-) -> AbstractContextManager[Workers]:
-    """Workers at the Dask `scheduler` if there is one, or else `jobs` threads."""
-    return _cluster(code, scheduler, tell) if scheduler else _threads(code, thread_count(jobs))
-
-
-@contextmanager
-def _threads(code: Code, jobs: int) -> Iterator[Workers]:
-    # The kernels release the GIL, and threads cannot outlive a run that is killed.
-    pool = ThreadPoolExecutor(jobs)
-    try:
-        yield Workers(
-            lambda task: pool.submit(simulate, code, task), lambda f: f.result(), lambda: jobs
-        )
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _identity() -> str:
-    """A digest of all the source that a task runs."""
-    return source_digest(simulate.__module__)
-
-
-def _identified_simulation(code: Code, task: Task) -> tuple[str, str, Tally]:
-    """A task's counts, with the identity of the code that made them, and where it ran."""
-    return _identity(), platform.node(), simulate(code, task)
-
-
-def _parse_code(text: str) -> Code:
-    return Code.from_dict(json.loads(text))
-
-
-@contextmanager
-def _cluster(code: Code, address: str, tell: Callable[[str], None]) -> Iterator[Workers]:
-    distributed = import_extra("distributed", extra="dask")
-
-    @contextmanager
-    def explained(what: str) -> Iterator[None]:
-        try:
-            yield
-        except AgsmsError:
-            raise
-        except (Exception, CancelledError) as error:
-            raise ToolError(f"{address}: {what}: {error or type(error).__name__}") from error
-
-    def submit(task: Task) -> Any:
-        with explained("the Dask scheduler is gone"):
-            return client.submit(_identified_simulation, shared_code, task, pure=False)
-
-    def collect(future: Any) -> Tally:
-        with explained("a task failed (every worker needs this version of agsms)"):
-            identity, host, tally = wait_for(future)
-        if identity != _identity():
-            raise ToolError(
-                f"{address}: a worker on {host} runs other agsms code than this computer, so its "
-                "counts could differ. Install the same agsms on every worker, and restart them."
-            )
-        return tally
-
-    def wait_for(future: Any) -> Any:
-        told = False
-        while True:
-            try:
-                return future.result(timeout=_POLL_SECONDS)
-            except TimeoutError:
-                if future.done():
-                    return future.result()
-            idle = not client.nthreads()
-            if idle and not told:
-                tell(f"Waiting for workers: {address} has none. Start one with 'dask worker'.")
-            told = idle
-
-    def width() -> int:
-        with explained("the Dask scheduler is gone"):
-            return max(1, sum(client.nthreads().values()))
-
-    with explained("cannot reach a Dask scheduler"):
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    with client:
-        # A task rather than scattered data, so that Dask makes it again if its worker dies.
-        shared_code = client.submit(_parse_code, json.dumps(code.to_dict()))
-        yield Workers(submit, collect, width)
-
+from .workers import Workers, open_workers
 
 _BACKUP_FILE = "study-before-upgrade.json"
 _SAVE_SECONDS = 1.0
@@ -153,9 +47,12 @@ class Limits(NamedTuple):
 
 #: Called as a point starts; what it yields is called with the tally whenever that grows.
 Watcher = Callable[[StudyDecoder, float, Limits], AbstractContextManager[Callable[[Tally], None]]]
+#: Called with a description of some work, and its size if that is known. What it yields is called
+#: with the amount done.
+Progress = Callable[[str, int | None], AbstractContextManager[Callable[[int], None]]]
 
 
-def _unwatched(*_: Any) -> AbstractContextManager[Callable[[Tally], None]]:
+def _unwatched(*_: Any) -> AbstractContextManager[Callable[[Any], None]]:
     return nullcontext(lambda _: None)
 
 
@@ -168,6 +65,7 @@ class Execution:
     #: The address of a Dask scheduler, to use its workers instead.
     scheduler: str | None = None
     watcher: Watcher = _unwatched
+    progress: Progress = _unwatched
     #: Receives a message when a run is not advancing, with the reason.
     tell: Callable[[str], None] = warnings.warn
 
@@ -184,7 +82,7 @@ class Runner:
         directory: Path | None,
     ) -> None:
         self.code, self.counts = code, counts
-        self._workers, self._execution, self._directory = workers, execution, directory
+        self.workers, self.execution, self.directory = workers, execution, directory
         self._identified: dict[StudyDecoder, StudyDecoder] = {}
         self._saved_at = time.monotonic()
 
@@ -205,11 +103,11 @@ class Runner:
         """Start again where the saved counts do not say what the rule computed at the time."""
         for saved in list(self.counts.curves):
             if saved == decoder and saved.config.rule and not saved.config.rule.behaviour:
-                assert self._directory is not None
-                if not (backup := self._directory / _BACKUP_FILE).exists():
+                assert self.directory is not None
+                if not (backup := self.directory / _BACKUP_FILE).exists():
                     write_atomic(backup, self.counts.to_json())
                 del self.counts.curves[saved]
-                self._execution.tell(
+                self.execution.tell(
                     f"{decoder.name} starts again: an older agsms saved its counts, and did not "
                     f"record what the rule loads. The old counts are in {backup}."
                 )
@@ -223,7 +121,7 @@ class Runner:
         if limits.done(tally) >= 1:
             return tally
         try:
-            with self._execution.watcher(decoder, ebn0, limits) as show:
+            with self.execution.watcher(decoder, ebn0, limits) as show:
                 for tally in self._grow(decoder, ebn0, tally, limits):  # noqa: B020
                     self.counts.curves.setdefault(decoder, {})[ebn0] = tally
                     if time.monotonic() - self._saved_at > _SAVE_SECONDS:
@@ -237,9 +135,9 @@ class Runner:
         self, decoder: StudyDecoder, ebn0: float, tally: Tally, limits: Limits
     ) -> Iterator[Tally]:
         """Add tasks in the order of their frames, so that no count depends on timing."""
-        workers, conditions = self._workers, self.counts.conditions
+        workers, conditions = self.workers, self.counts.conditions
         # One frame that is not counted, so that compiling stays out of the times.
-        workers.collect(workers.submit(Task(conditions, decoder, ebn0, 0, 1)))
+        workers.collect(workers.submit(simulate, Task(conditions, decoder, ebn0, 0, 1)))
         running: deque[Any] = deque()
         start, clock = tally.frames, time.monotonic()
         try:
@@ -247,7 +145,8 @@ class Runner:
                 ahead = 2 * workers.width()
                 while len(running) < ahead and start < limits.max_frames:
                     stop = min(_task_end(start, self.code.n), limits.max_frames)
-                    running.append(workers.submit(Task(conditions, decoder, ebn0, start, stop)))
+                    task = Task(conditions, decoder, ebn0, start, stop)
+                    running.append(workers.submit(simulate, task))
                     start = stop
                 part = workers.collect(running.popleft())
                 part.seconds, clock = (now := time.monotonic()) - clock, now
@@ -258,8 +157,8 @@ class Runner:
                 future.cancel()
 
     def _save(self) -> None:
-        if self._directory is not None:
-            write_counts(self._directory, self.counts)
+        if self.directory is not None:
+            write_counts(self.directory, self.counts)
         self._saved_at = time.monotonic()
 
 
