@@ -4,11 +4,11 @@ import dataclasses
 import itertools
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from filelock import FileLock, Timeout
 
@@ -146,6 +146,7 @@ FORMAT = "agsms-study"
 COUNTS_FILE = "study.json"
 
 _LOCK_FILE = ".lock"
+_Stored = TypeVar("_Stored")
 
 
 class CodeIdentity(NamedTuple):
@@ -192,15 +193,17 @@ class Counts:
             ],
         }
         points = [
-            _compact({"decoder": index, "ebn0": ebn0, **_fields_in_use(curve[ebn0])})
+            {"decoder": index, "ebn0": ebn0, **_fields_in_use(curve[ebn0])}
             for index, curve in enumerate(self.curves.values())
             for ebn0 in sorted(curve)
         ]
-        return _compact(head)[:-1] + ',"points":[\n' + ",\n".join(points) + "\n]}\n"
+        return stored_text(head, points)
 
 
-def _compact(data: dict[str, Any]) -> str:
-    return json.dumps(data, separators=(",", ":"))
+def stored_text(head: dict[str, Any], points: list[dict[str, Any]]) -> str:
+    """A JSON object with `head` on its first line, and each of `points` on a line of its own."""
+    first, *lines = (json.dumps(data, separators=(",", ":")) for data in (head, *points))
+    return first[:-1] + ',"points":[\n' + ",\n".join(lines) + "\n]}\n"
 
 
 def _fields_in_use(tally: Tally) -> dict[str, Any]:
@@ -211,17 +214,24 @@ def _fields_in_use(tally: Tally) -> dict[str, Any]:
 def read_counts(path: Path) -> Counts:
     """Read a study's folder, or its ``study.json``."""
     path = path / COUNTS_FILE if path.is_dir() else path
+    return read_stored(path, FORMAT, NEWEST_VERSION, "a study", _parse)
+
+
+def read_stored(
+    path: Path, form: str, newest: int, what: str, parse: Callable[[dict[str, Any]], _Stored]
+) -> _Stored:
+    """`parse` a JSON file of the format `form`, which a message calls `what`."""
     try:
         data = json.loads(path.read_bytes())
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from error
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: damaged, or not a study: {error}") from error
-    if not isinstance(data, dict) or data.get("format") != FORMAT:
-        raise InputError(f"{path}: not a study that agsms wrote.")
-    require_version(data.get("version"), NEWEST_VERSION, path)
+        raise InputError(f"{path}: damaged, or not {what}: {error}") from error
+    if not isinstance(data, dict) or data.get("format") != form:
+        raise InputError(f"{path}: not {what} that agsms wrote.")
+    require_version(data.get("version"), newest, path)
     try:
-        return _parse(data)
+        return parse(data)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path}: damaged: {error!r}") from error
 
@@ -258,17 +268,20 @@ def open_folder(directory: Path, fresh: Counts) -> Iterator[Counts]:
             leftover.unlink()
         if (directory / COUNTS_FILE).exists():
             saved = read_counts(directory)
-            _require_same(directory, saved, fresh)
+            require_same(directory, saved.code, saved.conditions, fresh)
             yield saved
         else:
             yield fresh
 
 
-def _require_same(directory: Path, saved: Counts, fresh: Counts) -> None:
-    theirs, ours = dataclasses.asdict(saved.conditions), dataclasses.asdict(fresh.conditions)
+def require_same(
+    directory: Path, code: CodeIdentity, conditions: Conditions, fresh: Counts
+) -> None:
+    """Refuse a folder whose results are of another `code` or other `conditions` than `fresh`."""
+    theirs, ours = dataclasses.asdict(conditions), dataclasses.asdict(fresh.conditions)
     differences = [f"{k} {theirs[k]}, not {ours[k]}" for k in ours if theirs[k] != ours[k]]
-    if not saved.code.matches(fresh.code):
-        differences.insert(0, f"another code or puncturing ({saved.code.name})")
+    if not code.matches(fresh.code):
+        differences.insert(0, f"another code or puncturing ({code.name})")
     if differences:
         raise InputError(
             f"{directory}: holds a study with {'; '.join(differences)}. Use another folder."

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from scipy.special import betaincinv
@@ -15,7 +15,7 @@ Curve = dict[float, Tally]
 DECADES = tuple(float(f"1e-{exponent}") for exponent in range(1, 16))
 
 _TAIL = 0.025
-_SIGMAS = 1.96
+SIGMAS = 1.96
 #: With fewer errors than this, the normal approximation behind an interval in dB is rough.
 _FEW_ERRORS = 10
 #: A curve is flattening once its slope is below this share of its steepest. Since many slopes are
@@ -42,9 +42,17 @@ class Estimate(NamedTuple):
         return dict(zip(keys, self, strict=True))
 
 
+class Bracket(NamedTuple):
+    """Where a curve crosses an error rate, interpolated in log FER."""
+
+    ebn0: float
+    #: The Eb/N0 of the two points around it, each with the crossing's derivative by its ln FER.
+    slopes: dict[float, float]
+
+
 class _Crossing(NamedTuple):
     ebn0: float
-    #: The two points around the crossing, each with the crossing's derivative by its ln FER.
+    #: `Bracket.slopes`, with the counts of each point.
     terms: list[tuple[Tally, float]]
 
 
@@ -81,10 +89,11 @@ def deepest_common_fer(
     return best if crossed[best] >= at_least else None
 
 
-def _find_crossing(curve: Curve, fer: float) -> _Crossing | str:
-    points = sorted(curve.items())
+def bracket(rates: Mapping[float, float], fer: float) -> Bracket | str:
+    """Where error `rates` by Eb/N0 fall through `fer`, or a note that says why that is unknown."""
+    points = sorted(rates.items())
     # Take the last crossing, so that a curve which rises again is not rated too well.
-    above = [index for index, (_, tally) in enumerate(points) if tally.fer >= fer]
+    above = [index for index, (_, rate) in enumerate(points) if rate >= fer]
     if not points:
         return "has no points"
     if not above:
@@ -92,18 +101,25 @@ def _find_crossing(curve: Curve, fer: float) -> _Crossing | str:
     if above[-1] == len(points) - 1:
         return f"has not reached FER {fer:g} by {points[-1][0]:g} dB"
     (left, before), (right, after) = points[above[-1] : above[-1] + 2]
-    if not after.frame_errors:
-        return f"has no errors to interpolate with at {right:g} dB ({after.frames} frames)"
-    drop = math.log(before.fer / after.fer)
-    share, step = math.log(before.fer / fer) / drop, right - left
-    terms = [(before, step * (1 - share) / drop), (after, step * share / drop)]
-    return _Crossing(left + step * share, terms)
+    if not after:
+        return f"has no errors to interpolate with at {right:g} dB"
+    drop = math.log(before / after)
+    share, step = math.log(before / fer) / drop, right - left
+    slopes = {left: step * (1 - share) / drop, right: step * share / drop}
+    return Bracket(left + step * share, slopes)
+
+
+def _find_crossing(curve: Curve, fer: float) -> _Crossing | str:
+    found = bracket({ebn0: tally.fer for ebn0, tally in curve.items()}, fer)
+    if isinstance(found, str):
+        return found
+    return _Crossing(found.ebn0, [(curve[ebn0], slope) for ebn0, slope in found.slopes.items()])
 
 
 def _estimate(value: float, terms: list[tuple[Tally, float]]) -> Estimate:
     pairs = itertools.product(terms, repeat=2)
     variance = sum(u * v * _covariance(a, b) for (a, u), (b, v) in pairs)
-    margin = _SIGMAS * math.sqrt(max(variance, 0))
+    margin = SIGMAS * math.sqrt(max(variance, 0))
     fewest = min(tally.frame_errors for tally, _ in terms)
     note = f"rests on a point with only {fewest} errors" if fewest < _FEW_ERRORS else ""
     return Estimate(value, value - margin, value + margin, note)
@@ -139,5 +155,5 @@ def floor_onset(curve: Curve) -> float | None:
 def _slope(left: tuple[float, Tally], right: tuple[float, Tally]) -> tuple[float, float]:
     """The fall of ln FER for each dB, and its margin."""
     (start, a), (end, b) = left, right
-    margin = _SIGMAS * math.sqrt(1 / a.frame_errors + 1 / b.frame_errors)
+    margin = SIGMAS * math.sqrt(1 / a.frame_errors + 1 / b.frame_errors)
     return math.log(a.fer / b.fer) / (end - start), margin / (end - start)

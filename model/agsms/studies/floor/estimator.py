@@ -1,0 +1,209 @@
+"""Estimating points and curves, and saving as it goes."""
+
+import dataclasses
+import itertools
+import time
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+from ...cache import source_digest
+from ...channel.frames import Frames, require_ebn0
+from ...errors import InputError, argument
+from ...files.output import write_atomic
+from ..counts import require_same
+from ..decoders import StudyDecoder
+from ..runner import Runner
+from ..simulate import _fast_decoder as compiled_decoder
+from .ladder import Ladder
+from .levels import CHANNELS
+from .mixture import Library, Patterns
+from .path import State, Visit, first_visit, plain_visit, visit
+from .points import FloorCurve, FloorPoint
+from .store import (
+    ESTIMATES_FILE,
+    Estimates,
+    Subject,
+    read_arrays,
+    read_estimates,
+    read_frames,
+    write_arrays,
+)
+from .trial import Trial
+
+#: The path ends at this Eb/N0 in dB, or below this error rate.
+HIGHEST_EBN0, _LOWEST_FER = 24.0, 1e-30
+_EFFORTS = 0.05, 100
+_STATE_FILE = "state.npz"
+_STATE_ARRAYS = ("source", "numbers", "nodes", "means", "shares", "frames", "weights", "ancestors")
+
+
+def require_channel(channel: str) -> None:
+    """Raise `InputError` unless error floors can be estimated on `channel`."""
+    if channel not in CHANNELS:
+        raise InputError(
+            f"error floors are estimated for {argument('channel', 'bpsk')} and "
+            f"{argument('channel', 'hard')}, not {channel}: the method needs noise that is "
+            "independent from bit to bit."
+        )
+
+
+def require_effort(effort: object) -> float:
+    """Return `effort` as a `float`, or raise `InputError` with the allowed range."""
+    if not isinstance(effort, Real) or not _EFFORTS[0] <= float(effort) <= _EFFORTS[1]:
+        raise InputError(f"effort must be from {_EFFORTS[0]} to {_EFFORTS[1]}, not {effort!r}.")
+    return float(effort)
+
+
+class Estimator:
+    """Estimates error rates with the code, the conditions, the workers and the folder of `runner`.
+
+    `effort` scales the frames that an estimate takes. `finished` is called with each new point.
+    """
+
+    def __init__(
+        self, runner: Runner, finished: Callable[[StudyDecoder, FloorPoint], None] | None = None
+    ) -> None:
+        counts, directory = runner.counts, runner.directory
+        require_channel(counts.conditions.channel)
+        self._runner, self._finished = runner, finished
+        conditions = dataclasses.replace(
+            counts.conditions, complexity=False, latency=False, lanes=0, per_beat=0
+        )
+        self.estimates = Estimates(counts.code, conditions)
+        if directory and (directory / ESTIMATES_FILE).exists():
+            self.estimates = saved = read_estimates(directory)
+            fresh = dataclasses.replace(counts, conditions=conditions)
+            require_same(directory, saved.code, saved.conditions, fresh)
+        self._states: dict[Subject, State] = {}
+        self._frames: dict[tuple[Subject, float], Frames] = {}
+
+    def subject(self, decoder: StudyDecoder, effort: float = 1) -> Subject:
+        """How the estimates of `decoder` are filed. One that cannot be estimated is refused."""
+        decoder.config.check(self._runner.code, decoder.arithmetic)
+        decoder = self._runner.identified(decoder)
+        if not compiled_decoder(self._runner.code, decoder):
+            raise InputError(
+                f"{decoder.name} has no tables, so only the reference back end can run it. That is "
+                "too slow for the million frames of an estimate."
+            )
+        return Subject(decoder, require_effort(effort))
+
+    def curve(
+        self,
+        decoder: StudyDecoder,
+        target_fer: float,
+        effort: float = 1,
+        highest: float = HIGHEST_EBN0,
+    ) -> FloorCurve:
+        """Points from about FER 1e-3 until one lies below `target_fer`, or is at `highest` dB."""
+        subject, curve = self.subject(decoder, effort), {}
+        for place in itertools.count():
+            saved = [p for _, p in sorted(self._saved(subject).items()) if p.on_path]
+            if place < len(saved):
+                point = saved[place]
+            elif not place:
+                point = self._visit(subject, None, None)
+            elif (state := self._state_before(subject, saved[-1].ebn0)).following <= highest:
+                point = self._visit(subject, state, None)
+            else:
+                break
+            if point.ebn0 > highest:
+                break
+            curve[point.ebn0] = point
+            if point.fer < target_fer:
+                return curve
+        return curve | {highest: self.point(decoder, highest, effort)}
+
+    def point(self, decoder: StudyDecoder, ebn0: float, effort: float = 1) -> FloorPoint:
+        """The estimate at `ebn0`."""
+        subject, ebn0 = self.subject(decoder, effort), require_ebn0(ebn0)
+        if ebn0 not in self._saved(subject):
+            state = self._state_before(subject, ebn0)
+            if state.ebn0 != ebn0:
+                self._visit(subject, state, ebn0)
+        return self._saved(subject)[ebn0]
+
+    def failures(self, decoder: StudyDecoder, ebn0: float, effort: float = 1) -> Frames:
+        """Typical failing frames at `ebn0`, with real LLRs. Each stands for as many as another."""
+        subject, ebn0 = self.subject(decoder, effort), self.point(decoder, ebn0, effort).ebn0
+        if directory := self._runner.directory:
+            return read_frames(self.estimates.frames_file(directory, subject, ebn0))
+        return self._frames[subject, ebn0]
+
+    def _saved(self, subject: Subject) -> FloorCurve:
+        return self.estimates.curves.setdefault(subject, {})
+
+    def _state_before(self, subject: Subject, ebn0: float) -> State:
+        """The state after the path's last point up to `ebn0`, or after its first point."""
+        state = self._states.get(subject) or self._read_state(subject)
+        path = [at for at, point in self._saved(subject).items() if point.on_path]
+        # Only the latest state is kept. An earlier one is reached again, with the same results.
+        if not state or state.ebn0 > max(ebn0, min(path)):
+            self._visit(subject, None, None)
+            state = self._states[subject]
+        while state.following <= min(ebn0, HIGHEST_EBN0) and state.fer > _LOWEST_FER:
+            self._visit(subject, state, None)
+            state = self._states[subject]
+        return state
+
+    def _visit(self, subject: Subject, state: State | None, ebn0: float | None) -> FloorPoint:
+        """Estimate and save a point: at `ebn0`, or else the path's next after `state`."""
+        began, decoder, tasks = time.monotonic(), subject.decoder, itertools.count(1)
+        at = ebn0 if ebn0 is not None else state.following if state else 0.0
+        where = f"at {at:g} dB" if state else "near FER 1e-3"
+        with self._runner.execution.progress(f"{decoder.name} {where}, batches", None) as show:
+            trial = Trial(self._runner, decoder, at, subject.effort, lambda: show(next(tasks)))
+            if not state:
+                found = first_visit(trial)
+            else:
+                found = visit(trial, state) if at > state.ebn0 else plain_visit(trial)
+        seconds = round(time.monotonic() - began, 3)
+        point = dataclasses.replace(found.point, on_path=ebn0 is None, seconds=seconds)
+        is_new = point.ebn0 not in self._saved(subject)
+        self._save(subject, trial.at(point.ebn0), found._replace(point=point))
+        if is_new and self._finished:
+            self._finished(decoder, point)
+        return self._saved(subject)[point.ebn0]
+
+    def _save(self, subject: Subject, trial: Trial, found: Visit) -> None:
+        state, point, directory = found.state, found.point, self._runner.directory
+        frames = trial.bench.as_from_channel(found.frames, trial.keys(len(found.frames)))
+        self._saved(subject).setdefault(point.ebn0, point)
+        if point.on_path:
+            self._states[subject] = state
+        if not directory:
+            self._frames[subject, point.ebn0] = frames
+            return
+        write_arrays(self.estimates.frames_file(directory, subject, point.ebn0), **frames._asdict())
+        write_atomic(directory / ESTIMATES_FILE, self.estimates.to_json())
+        if point.on_path:
+            library, ladder = state.library, state.ladder
+            numbers = [*state[:-2], ladder.step]
+            arrays = (
+                source_digest(__name__),
+                numbers,
+                *library.patterns,
+                library.shares,
+                *ladder[:3],
+            )
+            path = self.estimates.folder(directory, subject) / _STATE_FILE
+            write_arrays(path, **dict(zip(_STATE_ARRAYS, arrays, strict=True)))
+
+    def _read_state(self, subject: Subject) -> State | None:
+        """The saved state. It only saves time, so a damaged one, or another release's, is none."""
+        if not self._runner.directory:
+            return None
+        path = self.estimates.folder(self._runner.directory, subject) / _STATE_FILE
+        try:
+            source, numbers, nodes, means, shares, frames, weights, ancestors = read_arrays(
+                path, *_STATE_ARRAYS
+            )
+        except InputError:
+            return None
+        *head, step = numbers.tolist()
+        if source != source_digest(__name__) or head[0] not in self._saved(subject):
+            return None
+        ladder = Ladder(frames, weights, ancestors, step)
+        parts: list[Any] = [*head, Library(Patterns(nodes, means), shares), ladder]
+        return State(*parts)
