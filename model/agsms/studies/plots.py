@@ -115,8 +115,10 @@ def _width(record: Record) -> int:
 
 def _apart_from_width(record: Record) -> str:
     config = record["config"]
-    wider = config["msg_bits"] - config["llr_bits"]
     name = re.sub(r" [\d/]+ bits|, gain [^,]+", "", record["decoder"])
+    if "msg_table" in config:  # Each width has its own table.
+        return re.sub(r", table [^,]+", ", with a table", name)
+    wider = config["msg_bits"] - config["llr_bits"]
     return name + (f", messages {wider:+} bits" if wider else "")
 
 
@@ -127,7 +129,7 @@ def image(figure: Figure, kind: str, dpi: int = 300) -> bytes:
     )
     stream = io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "agsms"}):
-        figure.savefig(stream, format=kind, dpi=dpi, metadata=metadata)
+        figure.savefig(stream, format=kind, dpi=dpi, metadata=metadata, bbox_inches="tight")
     return stream.getvalue()
 
 

@@ -24,14 +24,18 @@ def headline(results: StudyResults) -> str | None:
         return None
     where = f"On {results.counts.code.name} at FER {fer:g}"
     fixed = [record for record in records if record["arithmetic"] == "fixed"]
-    if lossy := [record for record in fixed if record["twin_loss"] is not None]:
-        lossy.sort(key=lambda record: record["twin_loss"])
+    loss, baseline = "twin_loss", "floating-point min-sum"
+    # The floating-point reference of a table keeps its few steps, so it does not show their cost.
+    if any("msg_table" in r["config"] and r["sum_product_loss"] is not None for r in fixed):
+        loss, baseline = "sum_product_loss", "sum-product"
+    if lossy := [record for record in fixed if record[loss] is not None]:
+        lossy.sort(key=lambda record: record[loss])
         shown = lossy if len(lossy) <= _MOST_NAMED else [lossy[0], lossy[-1]]
-        parts = [f"{_db(record, 'twin_loss')} {_which(record, fixed)}" for record in shown]
+        parts = [f"{_db(record, loss)} {_which(record, fixed)}" for record in shown]
         listed = _listed(parts) if shown is lossy else f"from {parts[0]} to {parts[1]}"
-        missing = [_which(record, fixed) for record in fixed if record["twin_loss"] is None]
+        missing = [_which(record, fixed) for record in fixed if record[loss] is None]
         rest = f" There is no figure {_listed(missing)}: see the notes." if missing else ""
-        return f"{where}, fixed point loses {listed}, against floating-point min-sum.{rest}"
+        return f"{where}, fixed point loses {listed}, against {baseline}.{rest}"
     reached = [record for record in records if record["required_ebn0"] is not None]
     if not reached:
         return f"{where}, no curve has points on both sides, so no decoder can be compared."
