@@ -56,13 +56,16 @@ def rtl(
     """Write the decoder as Verilog.
 
     DIR gets NAME.v, clock constraints (.sdc, .lpf) and an instantiation template (.veo). The codes,
-    grouping method, widths, scale and offset are built in; the other parameters arrive on the
-    cfg_* ports.
+    grouping method, widths and arithmetic are built in; the other parameters arrive on the cfg_*
+    ports.
+
+    It then tells the core's block RAMs, the latency of a typical frame, and flags that shrink it.
     """
     from agsms.hardware.cycles import worst_case_cycles
 
     from .export.delivery import write_rtl
     from .limits import check_limits
+    from .synth.size import size_report
 
     build = replace(core[0], **ports)
     check_limits(build)
@@ -75,13 +78,16 @@ def rtl(
         force=force,
         warn=warn,
     )
+    report = size_report([replace(each, **ports) for each in core])
     if as_json:
         facts: dict[str, Any] = {"lanes": build.lanes, "per_beat": build.per_beat}
         facts |= {"search": build.search, "codes": [code.name for code in build.all_codes]}
-        bound = max(map(worst_case_cycles, core))
-        print_json({"files": list(map(str, paths)), **facts, "worst_case_cycles": bound})
+        facts["worst_case_cycles"] = max(map(worst_case_cycles, core))
+        print_json({"files": list(map(str, paths)), **facts, **report.to_dict()})
     else:
         click.echo("\n".join(map(str, paths)))
+    for line in report.lines(clock_mhz):
+        note(line)
 
 
 @click.command(cls=HeadedCommand, headings={"--seed": "Synthesis"})

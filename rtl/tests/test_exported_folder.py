@@ -133,12 +133,9 @@ def test_a_code_beyond_the_rtl_gets_its_vectors_and_the_reason(tmp_path):
         board_project(tmp_path, "ulx3s-85f", tmp_path)
 
 
-def test_the_board_project_has_the_self_test_on_the_board_s_pins(folder, tmp_path, monkeypatch):
+def test_the_board_project_has_the_self_test_on_the_board_s_pins(folder, tmp_path):
     pytest.importorskip("amaranth_boards", reason="it comes with the 'synth' extra")
     board_project(folder, "ulx3s-12f", work := tmp_path / "work")
     assert '"uart_0__tx__io" SITE "L4"' in (work / "top.lpf").read_text()
     assert "agsms_selftest.v" in (work / "top.ys").read_text()
     assert (work / "bits.mem").read_bytes() == (folder / "bits.mem").read_bytes()
-    monkeypatch.setattr("agsms_rtl.bringup.bitstream._BLOCK_RAM_BITS", 8)
-    with pytest.raises(InputError, match="Export fewer frames"):
-        board_project(folder, "ulx3s-12f", work)

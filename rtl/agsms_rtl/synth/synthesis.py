@@ -174,7 +174,12 @@ def _map_to_ecp5(top: str, folder: Path, native: bool, announce: Callable[[str],
         stamp.unlink(missing_ok=True)
         _cells("synth_ecp5 -json ecp5.json", top, folder, native)
         write_atomic(stamp, key)
-    cells = json.loads((folder / "ecp5.json").read_text())["modules"][top]["cells"]
+    return netlist_area(folder / "ecp5.json", top)
+
+
+def netlist_area(netlist: Path, top: str) -> Area:
+    """The area of the module `top` in a flattened ECP5 netlist from Yosys."""
+    cells = json.loads(netlist.read_text())["modules"][top]["cells"]
     return _area(Counter(cell["type"] for cell in cells.values()), _ECP5_CELLS)
 
 
