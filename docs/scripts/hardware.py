@@ -16,8 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from agsms.files.output import write_atomic
-from experiments import RESULTS, SCENARIOS
-from tables import cores
+from experiments import RESULTS
 
 VERSION = 1
 ROOT = Path(__file__).parents[2]
@@ -39,65 +38,66 @@ _CHANNEL = "--ebn0 2.5 --seed 1"
 _AREA_ONLY = "--no-route --no-blocks --no-xilinx"
 
 WIFI = "--codes 'wifi-*'"
-# Narrow values have the LSB and the correction that suit them; at 4 bits an offset is too coarse.
-_FIVE_BITS = "--llr-bits 5 --frac-bits 0 --llr-gain 1.69"
-_FOUR_BITS = "--llr-bits 4 --frac-bits 0 --llr-gain 0.84"
+# The tables of ``docs/options.md``. Tuned ones with as many steps take the same RAMs.
+_TABLES = {
+    4: "--llr-bits 5 --msg-bits 6 --msg-table 0=0/2=2/4=3/5=4/7=6/9=9/12=13/18=21",
+    3: "--llr-bits 5 --msg-bits 6 --msg-table 0=1/4=4/8=9/14=18",
+}
 #: The folded cores, and the streams that they are timed on.
 CORES = {
     "sweep": f"{WIFI} --grouping sweep --offset 1",
     "static": f"{WIFI} --grouping static --offset 1",
     "method-two": f"{WIFI} --grouping II",
-    "sweep-lanes-9": f"{WIFI} --grouping sweep --offset 1 --lanes 9",
-    "sweep-lanes-3": f"{WIFI} --grouping sweep --offset 1 --lanes 3",
-    "sweep-4-bits": f"{WIFI} --grouping sweep {_FOUR_BITS}",
-    "static-5-bits": f"{WIFI} --grouping static --offset 1 {_FIVE_BITS}",
-    "static-4-bits": f"{WIFI} --grouping static --scale 0.875 {_FOUR_BITS}",
-    "nr": "--code nr-bg1-z384 --grouping sweep --offset 1 --lanes 32",
+    **{f"sweep-table-{bits}": f"{WIFI} --grouping sweep {_TABLES[bits]}" for bits in _TABLES},
 }
 _SHORT = "--send wifi-648-r12 --stop group --max-iter 25"
-_STATIC = f"{_SHORT} --group-cap 27 --frames 1000"
-_ADAPTIVE = f"{_SHORT} --threshold 7 --group-cap 216"
-_LONG = "--send wifi-1944-r12 --threshold 6 --group-cap 648 --max-iter 50"
+_ADAPTIVE = f"{_SHORT} --threshold 7 --group-cap 216 --frames 1000"
+_LONG = "--send wifi-1944-r12 --threshold 6 --group-cap 648 --max-iter 50 --frames 300"
 STREAMS = {
-    **{f"{core}-648": f"{CORES[core]} {_STATIC}" for core in CORES if core.startswith("static")},
-    "sweep-as-static-648": f"{CORES['sweep']} {_STATIC} --static-iterations 255",
-    "sweep-648": f"{CORES['sweep']} {_ADAPTIVE} --frames 1000",
-    "method-two-648": f"{CORES['method-two']} {_ADAPTIVE} --frames 1000",
-    "sweep-1944": f"{CORES['sweep']} {_LONG} --stop group --frames 300",
-    "method-two-1944": f"{CORES['method-two']} {_LONG} --frames 300",
-    **{
-        f"{core}-648": f"{CORES[core]} {_ADAPTIVE} --frames 300"
-        for core in ("sweep-lanes-9", "sweep-lanes-3")
-    },
-    "sweep-cap-27-648": f"{CORES['sweep']} {_STATIC} --threshold 8",
-    "sweep-4-bits-648": f"{CORES['sweep-4-bits']} {_STATIC} --threshold 8",
-    "nr": f"{CORES['nr']} --stop group --ebn0 2 --frames 4 --soft",
+    "static-648": f"{CORES['static']} {_SHORT} --group-cap 27 --frames 1000",
+    "sweep-648": f"{CORES['sweep']} {_ADAPTIVE}",
+    "method-two-648": f"{CORES['method-two']} {_ADAPTIVE}",
+    "sweep-1944": f"{CORES['sweep']} {_LONG} --stop group",
+    "method-two-1944": f"{CORES['method-two']} {_LONG}",
 }
 _ROUTE = "--no-blocks --no-xilinx"
-_LAB = (WORK / "lab").as_posix()
+
+_LAYERED = "--grouping layered --offset 1 --app-bits 8"
+#: The row-layered cores.
+LAYERED_CORES = {
+    "27": f"{WIFI} {_LAYERED}",
+    "81": f"{WIFI} {_LAYERED} --lanes 81",
+    "one-frame": f"{WIFI} {_LAYERED} --frames-in-flight 1",
+    "wimax": f"--codes 'wimax-*-r12' {_LAYERED} --lanes 24",
+    "bg2": f"--codes 'nr-bg2-*' {_LAYERED} --lanes 32",
+}
+_LAYERED_STREAMS = {"648-r12": 2.5, "1944-r12": 2.5, "1944-r56": 4}
 
 
-def _tuned_stream(core: cores.ChartedCore) -> str:
-    """A tuned decoder at the Eb/N0 that it needs."""
-    pick = SCENARIOS[core.scenario].pick_file(RESULTS.relative_to(ROOT), core.grouping).as_posix()
-    frames = f"--send wifi-648-r12 --ebn0 {core.ebn0.value:.2f} --frames 500"
-    return f"streams.py {WIFI} --config {pick} {frames}"
+def _routes(kind: str, name: str, flags: str, seeds: int) -> dict[str, str]:
+    numbers = range(1, seeds + 1)
+    return {f"{kind}-route-{name}-{n}": f"synth {flags} {_ROUTE} --seed {n}" for n in numbers}
 
 
-#: The arguments of one command, or of several of which the last gives the figures.
-MEASUREMENTS: dict[str, str | tuple[str, ...]] = {
+#: The arguments of each command.
+MEASUREMENTS: dict[str, str] = {
+    **_routes("folded", "sweep", CORES["sweep"], 3),
+    **_routes("folded", "method-two", CORES["method-two"], 1),
+    **_routes("folded", "sweep-table-3", f"{CORES['sweep-table-3']} --device 25", 1),
     **{
-        f"folded-route-sweep-{seed}": f"synth {CORES['sweep']} {_ROUTE} --seed {seed}"
-        for seed in (1, 2, 3)
+        f"folded-area-{name}": f"synth {CORES[name]} {_AREA_ONLY}"
+        for name in ("static", "sweep-table-4")
     },
-    "folded-bitstream": (
-        f"vectors export --code wifi-1944-r12 --search folded --lanes 9 {_CHANNEL} --frames 4"
-        f" -o {_LAB} --force",
-        f"vectors bitstream {_LAB} --board ulx3s-85f -o {_LAB}.bit --force",
-    ),
-    **{f"folded-area-{name}": f"synth {flags} {_AREA_ONLY}" for name, flags in CORES.items()},
     **{f"folded-stream-{name}": f"streams.py {flags}" for name, flags in STREAMS.items()},
-    **{core.stream_result: _tuned_stream(core) for core in cores.CORES},
+    **_routes("layered", "27", LAYERED_CORES["27"], 3),
+    **_routes("layered", "81", LAYERED_CORES["81"], 1),
+    **{f"layered-area-{n}": f"synth {flags} {_AREA_ONLY}" for n, flags in LAYERED_CORES.items()},
+    **{
+        f"layered-stream-{lanes}-{code}": f"streams.py {LAYERED_CORES[lanes]} --send wifi-{code} "
+        f"--ebn0 {ebn0} --frames 1000"
+        for lanes in ("27", "81")
+        for code, ebn0 in _LAYERED_STREAMS.items()
+    },
     "area-648": f"synth {DECODERS['648']} --no-route",
     **{
         f"area-{name}": f"synth {DECODERS[name]} --no-route --no-xilinx"
@@ -107,6 +107,7 @@ MEASUREMENTS: dict[str, str | tuple[str, ...]] = {
         f"area-{name}": f"synth {DECODERS[name]} {_AREA_ONLY}"
         for name in ("648-lanes-9", "648-lanes-3", "648-lanes-1", "1944")
     },
+    **{f"area-648-table-{n}": f"synth {PAPER_648} {_TABLES[n]} {_AREA_ONLY}" for n in _TABLES},
     **{
         f"pins-{name}": f"cosim {DECODERS[name]} {_CHANNEL} --frames 256 --back-to-back"
         for name in ("648", "648-tuned", "1944")
@@ -133,7 +134,7 @@ def measure(name: str, arguments: str) -> dict[str, Any]:
         command = [str(Path(sys.executable).with_name("agsms")), first, *rest, "--json"]
     if first == "synth":
         # The seeds of one core share a folder, and so its netlist.
-        command += ["-o", str(WORK / re.sub(r"folded-route-(.*)-\d", r"folded-area-\1", name))]
+        command += ["-o", str(WORK / re.sub(r"-route-(.*)-\d", r"-area-\1", name))]
     run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     if run.returncode:
         sys.exit(f"{command_line(arguments)} failed:\n{run.stderr}")
@@ -155,11 +156,9 @@ def main(names: list[str]) -> None:
     for name in names or MEASUREMENTS:
         path = RESULTS / "hardware" / f"{name}.json"
         if not path.exists():
-            steps = MEASUREMENTS[name]
-            steps = (steps,) if isinstance(steps, str) else steps
-            record = {"version": VERSION, "command": " && ".join(map(command_line, steps))}
+            record = {"version": VERSION, "command": command_line(MEASUREMENTS[name])}
             print(f"{name}: {record['command']}", flush=True)
-            record |= [measure(name, arguments) for arguments in steps][-1]
+            record |= measure(name, MEASUREMENTS[name])
             write_atomic(path, json.dumps(record, indent=1) + "\n")
 
 

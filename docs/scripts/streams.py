@@ -1,8 +1,9 @@
-"""Measure the folded core's throughput on its pins, over one unbroken stream on Verilator.
+"""Measure a core's throughput and latency on its pins, on Verilator.
 
     python docs/scripts/streams.py --codes 'wifi-*' --grouping sweep --offset 1 --frames 100
 
-The stream is of the first code, or of ``--send``. Every result is compared with the model's.
+The frames are of the first code, or of ``--send``. They are sent as one unbroken stream, and then
+the first of them again one at a time. Every result is compared with the model's.
 """
 
 import dataclasses
@@ -23,6 +24,9 @@ from agsms_rtl import generate_verilog
 
 sys.path.append(str(Path(__file__).parents[2] / "rtl" / "tests"))
 from pin_bench import PinBench
+
+#: So many frames are sent alone.
+_LONE_FRAMES = 100
 
 
 @click.command(help=__doc__)
@@ -53,8 +57,8 @@ def measure(build: agsms.Build, ebn0: float, count: int) -> dict[str, Any]:
     expected = agsms.decode(code, llr, config, quantized=True)
     if not all(seen.matches(result) for seen, result in zip(received, expected, strict=True)):
         sys.exit("The core differs from the model.")
-    (alone,) = bench.run([(build, llr[0])])
-    if alone.cycles != predict_cycles(build, agsms.trace(code, llr[0], config, quantized=True)):
+    alone = bench.run([(build, frame) for frame in llr[:_LONE_FRAMES]])
+    if alone[0].cycles != predict_cycles(build, agsms.trace(code, llr[0], config, quantized=True)):
         sys.exit("The core differs from the cycle model.")
     wrong = np.array([seen.result.bits for seen in received]) != sent.sent
     return {
@@ -64,6 +68,8 @@ def measure(build: agsms.Build, ebn0: float, count: int) -> dict[str, Any]:
         "frame_errors": int(wrong.any(axis=1).sum()),
         "cycles_per_frame": (received[-1].last_cycle - received[0].first_cycle + 1) / count,
         "mean_latency": float(np.mean([seen.cycles for seen in received])),
+        "lone_frames": len(alone),
+        "lone_cycles": float(np.mean([seen.cycles for seen in alone])),
     }
 
 

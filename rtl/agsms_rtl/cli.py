@@ -98,22 +98,32 @@ def rtl(
 @click.option("--xilinx/--no-xilinx", default=True, help="Report counts for Xilinx 7-series.")
 @click.option("--native", is_flag=True, help="Use yosys and nextpnr-ecp5 from PATH, not YoWASP.")
 @click.option("--seed", type=click.IntRange(1, 2**31 - 1), default=1, help="Seed of the placer.")
+@click.option(
+    "--device",
+    type=click.Choice(["12", "25", "45", "85"]),
+    default="85",
+    callback=lambda context, option, size: int(size),
+    show_default=True,
+    help="The ECP5 to place and route on, by its thousands of LUTs.",
+)
 @_keep_option
 @json_option
 def synth(core: "list[Build]", output: Path | None, as_json: bool, **options: Any) -> None:
-    """Measure area and clock on a Lattice ECP5-85k.
+    """Measure area and clock on a Lattice ECP5.
 
     Needs the 'synth' extra, or native tools. A full-size code takes ten minutes or more, most of
     it in routing. The first run on a machine also compiles the tools, for a minute or two.
     """
-    from .synth.synthesis import DEVICE, synthesize
+    from .synth.synthesis import synthesize
 
-    steps = {name: options.pop(name) for name in ("route", "blocks", "xilinx", "native", "seed")}
+    names = ("route", "blocks", "xilinx", "native", "seed", "device")
+    steps = {name: options.pop(name) for name in names}
     result = synthesize(replace(core[0], **options), directory=output, announce=note, **steps)
     if as_json:
         print_json(result.to_dict())
         return
-    areas = {DEVICE: result.area} | {f"  {name}": a for name, a in (result.blocks or {}).items()}
+    areas = {f"LFE5U-{steps['device']}F, speed 8": result.area}
+    areas |= {f"  {name}": area for name, area in (result.blocks or {}).items()}
     if result.xilinx:
         areas["Xilinx 7-series"] = result.xilinx
     print_table(["", "LUTs", "flip-flops", "18k RAMs"], [(n, *area) for n, area in areas.items()])

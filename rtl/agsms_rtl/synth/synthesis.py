@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agsms import Build
+from agsms import Build, InputError
+from agsms.errors import by_caller
 from agsms.files.output import write_atomic
 
 from ..export.verilog import generate_verilog
+from .size import ECP5_BLOCK_RAMS, block_rams
 from .tools import find_tool, run_tool, work_folder
 
 #: The rows of block RAM, from the lower edge up, and the sites in each: a column and an index.
@@ -46,8 +48,9 @@ def ram_sites(cells: Iterable[str]) -> dict[str, str]:
     return {cell: site for (_, cell), site in zip(across, sites, strict=False)}
 
 
-DEVICE = "LFE5U-85F, speed 8"
-_DEVICE_FLAGS = ["--85k", "--speed", "8", "--package", "CABGA381", "--out-of-context"]
+#: The ECP5 that `synthesize` routes for unless it is told another, in thousands of LUTs.
+LARGEST_DEVICE = 85
+_DEVICE_FLAGS = ["--speed", "8", "--package", "CABGA381", "--out-of-context"]
 
 #: This is a guess between two measurements: a flat core of 7,000 LUTs routes without a floorplan,
 #: and one of 19,000 does not.
@@ -117,10 +120,24 @@ def synthesize(
     xilinx: bool = True,
     native: bool = False,
     seed: int = 1,
+    device: int = LARGEST_DEVICE,
     directory: Path | None = None,
     announce: Callable[[str], None] = lambda step: None,
 ) -> Synthesis:
-    """Measure `build`. Netlists and logs are kept if `directory` is given."""
+    """Measure `build`. Netlists and logs are kept if `directory` is given.
+
+    `device` is the size of the ECP5 to place and route it on, in thousands of LUTs.
+    """
+    if device not in ECP5_BLOCK_RAMS:
+        sizes = ", ".join(map(str, ECP5_BLOCK_RAMS))
+        raise InputError(f"device must be one of {sizes}, not {device!r}.")
+    if route and (rams := block_rams(build)) > ECP5_BLOCK_RAMS[device]:
+        raise InputError(
+            f"the core takes {rams:,} block RAMs, and the LFE5U-{device}F has "
+            f"{ECP5_BLOCK_RAMS[device]}. Count its area with "
+            f"{by_caller(python='route=False', command='--no-route')}, or see 'agsms rtl' for "
+            "the flags that shrink it."
+        )
     for tool in ["yosys", "nextpnr-ecp5"] if route else ["yosys"]:
         find_tool(tool, native=native)
     with work_folder(directory) as folder:
@@ -141,10 +158,10 @@ def synthesize(
         if route:
             announce(f"Placing and routing {area.luts:,} LUTs (many minutes for a full-size core)")
             congested = build.search == "flat" and area.luts > _LUTS_THAT_ROUTE_WITHOUT_FLOORPLAN
-            placement = _apply_floorplan(top, folder, native) if congested else []
-            area, fmax, path = read_report(
-                _route(folder, native, ["--seed", str(seed), *placement])
-            )
+            options = [f"--{device}k", "--seed", str(seed)]
+            if congested and device == LARGEST_DEVICE:
+                options += _apply_floorplan(top, folder, native)
+            area, fmax, path = read_report(_route(folder, native, options))
     return Synthesis(
         area=area, fmax_mhz=fmax, critical_path=path, blocks=by_block, xilinx=on_xilinx
     )
@@ -212,6 +229,7 @@ def _blocks(top: str, modules: dict[str, Counter[str]]) -> dict[str, Area]:
 
 def _apply_floorplan(top: str, folder: Path, native: bool) -> list[str]:
     """Fix the netlist's block RAMs, and return the options that pick the electrostatic placer."""
+    (folder / "ecp5.key").unlink()  # another device cannot use this netlist
     netlist = json.loads((folder / "ecp5.json").read_text())
     cells = netlist["modules"][top]["cells"]
     rams = [name for name, cell in cells.items() if cell["type"] in _ECP5_CELLS["brams"]]
