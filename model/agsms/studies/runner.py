@@ -120,10 +120,16 @@ class Runner:
         tally = self.counts.curves.get(decoder, {}).get(ebn0, Tally())
         if limits.done(tally) >= 1:
             return tally
+        # A point that was begun before its decoder had a core has no cycles. Its frames are run
+        # again to count them, unless that would more than double the work that is left.
+        saved_frames, timed = tally.frames, self.counts.conditions.build(self.code, decoder)
+        if timed and not tally.cycles and limits.done(tally) <= 0.5:
+            tally = Tally()
         try:
             with self.execution.watcher(decoder, ebn0, limits) as show:
                 for tally in self._grow(decoder, ebn0, tally, limits):  # noqa: B020
-                    self.counts.curves.setdefault(decoder, {})[ebn0] = tally
+                    if tally.frames >= saved_frames:
+                        self.counts.curves.setdefault(decoder, {})[ebn0] = tally
                     if time.monotonic() - self._saved_at > _SAVE_SECONDS:
                         self._save()
                     show(tally)
