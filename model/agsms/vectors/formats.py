@@ -98,6 +98,10 @@ def _later_parameters(config: Config) -> dict[str, int]:
             values[name] = (
                 value if isinstance(entry.values, Whole) else entry.values.choices.index(value)
             )
+    if steps := config.msg_steps:
+        values["msg_steps"] = len(steps)
+    for step, (start, level) in enumerate(steps):
+        values |= {f"msg_start_{step}": start, f"msg_level_{step}": level}
     return values
 
 
