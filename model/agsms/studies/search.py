@@ -13,7 +13,7 @@ from ..config.config import Config
 from ..errors import InputError
 from .decoders import StudyDecoder
 from .runner import Limits, Runner
-from .statistics import Curve, floor_onset
+from .statistics import Curve, crossing, floor_onset
 
 #: Eb/N0 points per dB on the grid from which they are chosen.
 _GRID = 50
@@ -63,6 +63,13 @@ def walk(
             ebn0 = round((ebn0 + min(max(distance, 2 / _GRID), _LONGEST_STEP)) * _GRID) / _GRID
             curve[ebn0] = runner.measure(decoder, ebn0, limits)
     return curve
+
+
+def rough_ebn0(runner: Runner, decoder: StudyDecoder, fer: float, min_errors: int) -> float:
+    """The Eb/N0 at which `decoder` reaches `fer`; if it does not, the highest one tried."""
+    curve = walk(runner, decoder, fer, min_errors=min_errors)
+    found = crossing(curve, fer).value
+    return max(curve) if found is None else found
 
 
 def decades(target_fer: float) -> Iterator[float]:
