@@ -146,7 +146,9 @@ def test_choices_take_any_letter_case():
 
 def test_what_our_rtl_does_not_build_is_named():
     config = default_config(CODE, grouping="layered", app_bits=8, llr_gain=0.7, rounding="up")
-    assert not_built(config) == ["grouping='layered'", "app_bits=8"]
+    assert not_built(config) == []
+    assert not_built(config.replace(stop="group", c2v_bits=4)) == ["stop='group'", "c2v_bits=4"]
+    assert not_built(config.replace(grouping="II")) == ["app_bits=8"]
     assert not_built(default_config(CODE, grouping="sweep", llr_gain=0.7)) == []
 
 

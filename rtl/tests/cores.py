@@ -4,8 +4,7 @@ import numpy as np
 
 from agsms import Build, Code, default_config, load_code
 from agsms.cli.build_flags import code_names
-from agsms.config.schedules import BUILT_STOPS, SCHEDULES
-from agsms.config.views import not_built
+from agsms.config.schedules import BUILT_STOPS, SCHEDULES, built_stops
 from agsms.hardware.build import searches_for
 from support import circulant_code, ragged_code
 
@@ -24,6 +23,13 @@ def wifi_core(names="wifi-*"):
     """A sweep core for these Wi-Fi codes; by default the twelve-code core of the README."""
     codes = [load_code(name) for name in code_names(names)]
     return Build(codes[0], default_config(codes[0], grouping="sweep", offset=1), codes=codes)
+
+
+def layered_core(names="wifi-*", **shape):
+    """A row-layered core for these codes, with 8-bit posteriors and offset 1."""
+    codes = [load_code(name) for name in code_names(names)]
+    config = default_config(codes[0], grouping="layered", offset=1, app_bits=8)
+    return Build(codes[0], config, codes=codes, **shape)
 
 
 def random_flat_core(seed):
@@ -139,7 +145,6 @@ def random_layered_core(seed):
 def random_frames(core, count, seed):
     """Frames that each have their own code and settings, from error-free to pure noise."""
     rng = np.random.default_rng(seed)
-    stops = [stop for stop in BUILT_STOPS if not not_built(core.config.replace(stop=stop))]
     for _ in range(count):
         index = int(rng.integers(len(core.all_codes)))
         code, top = core.all_codes[index], core.config.llr_max
@@ -149,7 +154,7 @@ def random_frames(core, count, seed):
             group_cap=min(rng.choice([small_cap, rng.integers(2, code.n), code.n]), code.n),
             static_iterations=rng.choice([0, 0, 1]),
             max_iter=rng.integers(1, 4),
-            stop=str(rng.choice(stops)),
+            stop=str(rng.choice(built_stops(core.config.schedule))),
         )
         llr = rng.integers(0, top + 1, code.n)
         llr = np.where(rng.random(code.n) < rng.choice([0, 0.05, 0.15, 0.5]), ~llr, llr)

@@ -15,11 +15,12 @@ from agsms_rtl.folded.replay import Replay
 from agsms_rtl.folded.slots import Slots
 from agsms_rtl.formal.proofs import PROOFS, run_proof
 from agsms_rtl.lib.gearbox import Join
+from agsms_rtl.streams.columns import Collector, Splitter
 from agsms_rtl.streams.framer import Framer
 from support import long
 
 BY_NAME = {proof.name: proof for proof in PROOFS}
-SLOW = ("folded-streams", "frames-in-flight")
+SLOW = ("folded-streams", "frames-in-flight", "layered-streams", "column-framing")
 # The rules of decoder-schedule are also broken in selector-schedule, in a fraction of the time.
 SLOW_TO_BREAK = (*SLOW, "decoder-schedule")
 
@@ -38,6 +39,15 @@ HANDSHAKE = {
 FAULTS = [
     *(("decoder-streams", *fault) for fault in HANDSHAKE.items()),
     *(("folded-streams", *fault) for fault in HANDSHAKE.items()),
+    ("layered-streams", "stream_holds", (Collector.elaborate, "m.If(self.o.ready)", "m.If(1)")),
+    ("layered-streams", "stream_reset", (Collector.elaborate, *HANDSHAKE["stream_reset"][1:])),
+    ("layered-streams", "input_reset", HANDSHAKE["input_reset"]),
+    (
+        "column-framing",
+        "stream_last",
+        (Collector.elaborate, "last.eq(self.frame_ends)", "last.eq(1)"),
+    ),
+    ("column-framing", "same_values", (Splitter.elaborate, "beat + 1, beat", "beat, beat")),
     ("frames-in-flight", "own_slot", (Slots.elaborate, "free & ~taken", "free")),
     ("frames-in-flight", "in_order", OVERTAKING),
     ("replay-order", "write_after_read", (Replay._queue, "self.summed.payload.releases", "1")),

@@ -14,7 +14,7 @@ from agsms.cli.main import main
 from agsms_rtl import generate_verilog, write_rtl
 from agsms_rtl.streams.ports import ports
 from agsms_rtl.synth.tools import run_tool
-from cores import random_flat_core, random_folded_core, wifi_core
+from cores import random_flat_core, random_folded_core, random_layered_core, wifi_core
 from support import circulant_code, long, ragged_code, require_tool
 
 BUILDS = {
@@ -28,6 +28,7 @@ BUILDS = {
     "one-check": (Code.from_rows([[0]], n=1), {}, {"soft": True, "trace": True}),
     "folded": (circulant_code(1), {}, {"search": "folded", "soft": True, "trace": True}),
     "folded-one-check": (Code.from_rows([[0]], n=1), {"grouping": "sweep"}, {"name": "visit"}),
+    "layered-one-check": (Code.from_rows([[0]], n=1), {"grouping": "layered"}, {"trace": True}),
 }
 
 
@@ -60,6 +61,7 @@ def test_lint_is_silent_and_yosys_reads_it(name, tmp_path):
     [
         *(pytest.param(partial(random_flat_core, seed), id=f"flat-{seed}") for seed in range(9)),
         *(pytest.param(partial(random_folded_core, n), id=f"folded-{n}") for n in range(9)),
+        *(pytest.param(partial(random_layered_core, n), id=f"layered-{n}") for n in range(4)),
         wifi_core,
     ],
 )

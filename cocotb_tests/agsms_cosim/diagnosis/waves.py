@@ -36,6 +36,11 @@ _CORE_NETS = {
         rf"node_unit\.(channel|c2v|posterior)_lane{_LANES}": "signed",
         rf"write_back\.v2c_lane{_LANES}": "signed",
     },
+    "Layer updates": {
+        r"controller\.(running|testing)": "bin",
+        r"layer_unit\.(read_subtract|write_add)_valid": "bin",
+        rf"layer_unit\.lane_{_LANES}\.(posterior|difference|c2v|updated)": "signed",
+    },
 }
 
 

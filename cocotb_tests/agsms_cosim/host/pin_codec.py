@@ -57,7 +57,7 @@ class PinCodec:
         self._connections = matched.connections
         self.widths = {port: connection.width for port, connection in self._connections.items()}
         self._formats = formats = FrameFormats(code, config, matched)
-        self._settings = SettingPorts(config, code_index, matched, formats)
+        self._settings = SettingPorts(config, code_index, matched, formats, strict=strict)
         self._status = StatusPorts(matched, formats)
         self._trace = TracePorts(code, matched, formats) if self.has("trace_valid") else None
         self._memory = MemoryPorts(code, matched, formats) if self.has("memory_data") else None

@@ -6,10 +6,10 @@ import numpy as np
 
 from agsms import Code, Config, InputError
 from agsms.config.config import FIXED_IN_HARDWARE, PARAMETERS, RUN_TIME_SETTINGS, Whole
-from agsms.config.schedules import STOP_RULES
+from agsms.config.schedules import STOP_RULES, built_stops
 from agsms.config.views import effective
 from agsms.hardware.beats import BeatLayout
-from agsms.hardware.build import STATUS_BITS, setting_ports, status_fields
+from agsms.hardware.build import STATUS_BITS, largest_divisor, setting_ports, status_fields
 
 from ..bench.messages import STATUS, Capture, Connection, Event, Write
 from ..dut.port_map import STATUS_FIELDS, status_field
@@ -25,15 +25,26 @@ _WIDEST_LONE_VALUE = 16
 
 
 class SettingPorts:
-    """The ``cfg_*`` inputs of a design that was built for `config`, for one of its codes."""
+    """The ``cfg_*`` inputs of a design that was built for `config`, for one of its codes.
+
+    With `strict` the design is our core, which has only the stop rules that its schedule builds.
+    """
 
     def __init__(
-        self, config: Config, code_index: int, matched: MatchedPorts, formats: FrameFormats
+        self,
+        config: Config,
+        code_index: int,
+        matched: MatchedPorts,
+        formats: FrameFormats,
+        *,
+        strict: bool,
     ) -> None:
         self._code_index = code_index
         self.config, self._formats, self._offset = config, formats, matched.port_map.offset
         self._ports = {p: c for p, c in matched.connections.items() if p.startswith("cfg_")}
         self._stop_codes = matched.port_map.stop or _OUR_STOP_CODES
+        if strict:
+            self._stop_codes = {stop: _STOP_NUMBERS[stop] for stop in built_stops(config.schedule)}
 
     def limits(self) -> dict[str, int]:
         """The largest value that each numeric setting with a port can be given."""
@@ -221,7 +232,12 @@ class TracePorts:
         return counts + modulus * np.cumsum(np.diff(counts, prepend=counts[:1]) == 1 - modulus)
 
     def _place_of_lane(self, lane: Integers, shift: Integers | None) -> Integers:
-        stride, spare = divmod(self._block_size, self._layout.per_beat)
+        lanes = self._layout.per_beat
+        if "trace_frame" in self._connections:
+            # In our row-layered core, a code uses only as many lanes as divide its Z.
+            used = largest_divisor(self._block_size, lanes)
+            lanes = used if lane.max(initial=0) < used else lanes
+        stride, spare = divmod(self._block_size, lanes)
         place = lane * self._keys.get("lane_stride", 1 if spare else stride)
         return place if shift is None else (place + shift) % self._block_size
 

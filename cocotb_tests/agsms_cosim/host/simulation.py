@@ -120,7 +120,7 @@ class Simulation:
 
     @property
     def frames_in_flight(self) -> int:
-        """The frames that our folded core decodes at once; 0 for any other design."""
+        """The frames that our folded or layered core decodes at once; 0 for any other design."""
         return self.build.frames_in_flight if self.build else 0
 
     def for_frame(self, frame: Frame) -> "Simulation":

@@ -77,7 +77,7 @@ SCHEDULES: dict[Grouping, Schedule] = {
         Schedule("I", "Method I", 1, search="largest-f"),
         Schedule("static", "static", 0),
         Schedule("sweep", "sweep", 3, search="one-pass", since=2),
-        Schedule("layered", "row-layered", 4, layered=True, since=2, built=False),
+        Schedule("layered", "row-layered", 4, layered=True, since=2),
     )
 }
 
@@ -96,3 +96,11 @@ GROUPINGS = tuple(SCHEDULES)
 STOPS = tuple(STOP_RULES)
 #: The stop rules that our ``cfg_stop`` port takes, in the order of their numbers.
 BUILT_STOPS = tuple(name for name, rule in STOP_RULES.items() if rule.built)
+
+
+def built_stops(schedule: Schedule) -> tuple[Stop, ...]:
+    """Those of `BUILT_STOPS` that our core for `schedule` builds.
+
+    The row-layered core tests the syndrome only when an iteration ends.
+    """
+    return tuple(s for s in BUILT_STOPS if not (schedule.layered and STOP_RULES[s].after_group))

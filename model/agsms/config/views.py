@@ -6,6 +6,7 @@ from typing import Any
 from ..errors import InputError, argument, by_caller
 from .config import PARAMETERS, Config
 from .rule import UserRule
+from .schedules import built_stops
 
 #: The newest version of configuration files and of study results.
 NEWEST_VERSION = 3
@@ -72,23 +73,22 @@ def effective(config: Config, arithmetic: str = "fixed") -> dict[str, Any]:
 
 def not_built(config: Config) -> list[str]:
     """The settings of `config` that our RTL does not build, as a message names them."""
-    layered = config.schedule.layered
-    only_default = ("not built",) if layered else ("not built", "layered core")
+    only_default = ("not built",) if config.schedule.layered else ("not built", "layered core")
     return [
         argument(name, getattr(value, "name", value))
         for name, value in effective(config).items()
         if ((entry := PARAMETERS[name]).hardware in only_default and value != entry.default)
-        or value in getattr(entry.values, "not_built", ())
-        # The row-layered core tests the syndrome only when an iteration ends.
-        or (name == "stop" and layered and config.stop_rule.after_group)
+        or (name == "stop" and value not in built_stops(config.schedule))
     ]
 
 
 def require_built(config: Config) -> None:
     """Raise `InputError`, naming them, if `config` has options that our RTL does not build."""
     if options := not_built(config):
+        # What is built depends on the schedule, so the message names that too.
+        scope = f" with {argument('grouping', config.grouping)}"
         raise InputError(
-            f"the agsms RTL does not build {', '.join(options)}. "
+            f"the agsms RTL does not build {', '.join(options)}{scope}. "
             "The model does, and can check your own design with them"
             + by_caller(python=".", command=": agsms cosim --dut.")
         )

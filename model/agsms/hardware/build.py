@@ -41,6 +41,11 @@ def whole_bytes(bits: int) -> int:
     return -(-bits // 8) * 8
 
 
+def largest_divisor(number: int, at_most: int) -> int:
+    """The largest divisor of `number` that is not above `at_most`."""
+    return next(d for d in range(min(number, at_most), 0, -1) if number % d == 0)
+
+
 def status_word(*, iterations: int, converged: bool, groups: int, framing_error: bool) -> int:
     """The beat that ``m_axis_status`` carries for a frame."""
     return iterations | converged << 8 | framing_error << 9 | min(groups, MAX_GROUP_COUNT) << 10
@@ -249,7 +254,7 @@ class Build:
 
     def lanes_of(self, code: Code) -> int:
         """The lanes that `code` uses: the largest divisor of its Z that is at most `lanes`."""
-        return next(d for d in range(self.lanes, 0, -1) if code.block_size % d == 0)
+        return largest_divisor(code.block_size, self.lanes)
 
     @property
     def code_lanes(self) -> int:

@@ -8,8 +8,9 @@ import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
-from amaranth import Cat, Module, Mux, ResetSignal, Signal, Value
+from amaranth import Cat, Const, Module, Mux, ResetSignal, Signal, Value
 from amaranth.hdl import Assume
+from amaranth.lib import wiring
 from amaranth.lib.wiring import Component, In
 
 from agsms import Build, Code, default_config
@@ -26,6 +27,7 @@ from ..folded.outlet import Outlet
 from ..folded.records import Records
 from ..folded.replay import Replay
 from ..lib.planes import register, wire
+from ..streams.columns import Collector, Splitter
 from ..streams.ports import ports
 
 
@@ -101,6 +103,14 @@ def small_folded_build() -> Build:
     return Build(build.code, config, codes=codes, per_beat=4, frames_in_flight=1, soft=True)
 
 
+def small_layered_build() -> Build:
+    """The row-layered core for that code on 2 of 3 lanes, and for a code that uses all 3."""
+    build = small_build()
+    codes = build.code, Code.from_blocks([(0, 0, 1)], rows=1, columns=1, z=3, name="short")
+    config = build.config.replace(grouping="layered")
+    return Build(build.code, config, codes=codes, lanes=3, frames_in_flight=1, soft=True)
+
+
 def _decoder(build: Build) -> tuple[Module, Decoder, list[Signal]]:
     m = Module()
     m.submodules.decoder = dut = Decoder(build)
@@ -130,6 +140,45 @@ def decoder_streams(make: Callable[[], Build] = small_build) -> Harness:
 def folded_streams() -> Harness:
     """`decoder_streams` for the folded core."""
     return decoder_streams(small_folded_build)
+
+
+def layered_streams() -> Harness:
+    """`decoder_streams` for the row-layered core."""
+    return decoder_streams(small_layered_build)
+
+
+def column_framing() -> Harness:
+    """A splitter that feeds a collector, under any input and stall: each beat comes back whole.
+
+    The code's 6 nodes are in columns of 2 on one lane, so beats of 5 divide a column.
+    """
+    m = Module()
+    build = dataclasses.replace(small_layered_build(), codes=(), lanes=1, per_beat=5)
+    m.submodules.splitter = splitter = Splitter(build, 1)
+    m.submodules.collector = collector = Collector(build, 1)
+    wiring.connect(m, splitter.o, collector.i)
+    source, sink, offers = splitter.i, collector.o, Signal()
+    # The solver chooses the values once, and they are then sent as every frame.
+    values, frame, begun = Signal(build.code.n), Signal(build.code.n), Signal()
+    second_in, second_out, waiting = Signal(), Signal(), Signal()
+    padded = Cat(frame, Const(0, 2 * build.per_beat - build.code.n))
+    with m.If(~begun):
+        m.d.sync += [begun.eq(1), frame.eq(values)]
+    m.d.comb += [
+        source.valid.eq(begun & (offers | waiting)),
+        source.p.data.eq(padded.word_select(second_in, build.per_beat)),
+    ]
+    m.d.sync += [
+        waiting.eq(source.valid & ~source.ready),
+        second_in.eq(second_in ^ (source.valid & source.ready)),
+        second_out.eq(second_out ^ (sink.valid & sink.ready)),
+    ]
+    rules = {
+        "stream_last": last_rule(m, sink.valid, sink.ready, sink.p.last, build.beats),
+        "same_values": ~sink.valid
+        | (sink.p.data == padded.word_select(second_out, build.per_beat)),
+    }
+    return Harness(m, [values, offers, sink.ready], rules)
 
 
 def selector_schedule() -> Harness:

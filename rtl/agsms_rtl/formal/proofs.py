@@ -35,6 +35,7 @@ class Proof(NamedTuple):
 _HANDSHAKE = ("stream_holds", "stream_reset", "input_reset")
 _SCHEDULE = ("within_cap", "no_shared_check", "once_an_iteration")
 _IN_FLIGHT = ("own_slot", "in_order")
+_ROUND_TRIP = ("stream_last", "same_values")
 
 PROOFS = (
     Proof("decoder-streams", harnesses.decoder_streams, _HANDSHAKE, induction=True, depth=3),
@@ -44,6 +45,8 @@ PROOFS = (
     Proof("folded-streams", harnesses.folded_streams, _HANDSHAKE, induction=True, depth=3),
     Proof("frames-in-flight", harnesses.frames_in_flight, _IN_FLIGHT, False, depth=32),
     Proof("replay-order", harnesses.replay_order, ("write_after_read",), False, depth=13),
+    Proof("layered-streams", harnesses.layered_streams, _HANDSHAKE, induction=True, depth=3),
+    Proof("column-framing", harnesses.column_framing, _ROUND_TRIP, induction=False, depth=30),
 )
 
 
