@@ -23,7 +23,18 @@ from support import case_decoder, circulant_code, known_answers, long
 #: On 4 lanes, one code uses 3 lanes twice and the other 4 lanes once.
 CODES = [circulant_code(1, z=6, columns=5), circulant_code(3, z=4, columns=5)]
 CONFIG = default_config(CODES[0], grouping="layered", max_iter=3, app_bits=7, layer_order="2/0/1")
-FLAGS = "--codes a.alist,b.alist --grouping layered --max-iter 3 --app-bits 7 --lanes 4".split()
+FLAGS = [
+    "--codes",
+    "a.alist,b.alist",
+    "--grouping",
+    "layered",
+    "--max-iter",
+    "3",
+    "--app-bits",
+    "7",
+    "--lanes",
+    "4",
+]
 
 
 @pytest.fixture

@@ -10,13 +10,13 @@ from agsms_rtl.flat.cap import Cap
 from agsms_rtl.flat.controller import Controller
 from agsms_rtl.flat.selector import Selector
 from agsms_rtl.flat.unloader import BitsUnloader
-from agsms_rtl.folded.outlet import Outlet
 from agsms_rtl.folded.replay import Replay
 from agsms_rtl.folded.slots import Slots
 from agsms_rtl.formal.proofs import PROOFS, run_proof
 from agsms_rtl.lib.gearbox import Join
 from agsms_rtl.streams.columns import Collector, Splitter
 from agsms_rtl.streams.framer import Framer
+from agsms_rtl.streams.outlet import Outlet
 from support import long
 
 BY_NAME = {proof.name: proof for proof in PROOFS}
@@ -45,7 +45,7 @@ FAULTS = [
     (
         "column-framing",
         "stream_last",
-        (Collector.elaborate, "last.eq(self.frame_ends)", "last.eq(1)"),
+        (Collector.elaborate, "last.eq(frame_ends)", "last.eq(1)"),
     ),
     ("column-framing", "same_values", (Splitter.elaborate, "beat + 1, beat", "beat, beat")),
     ("frames-in-flight", "own_slot", (Slots.elaborate, "free & ~taken", "free")),

@@ -23,11 +23,11 @@ from ..flat.syndrome import Syndrome
 from ..flat.tanner import TannerWires
 from ..flat.unloader import BitsUnloader, SoftUnloader
 from ..folded.intake import Intake
-from ..folded.outlet import Outlet
 from ..folded.records import Records
 from ..folded.replay import Replay
 from ..lib.planes import register, wire
 from ..streams.columns import Collector, Splitter
+from ..streams.outlet import Outlet
 from ..streams.ports import ports
 
 
@@ -277,20 +277,20 @@ def frames_in_flight() -> Harness:
     """The intake and the outlet, under any input, stall and reset. Frames may stop in any order."""
     m, records = Module(), Records(small_folded_build())
     m.submodules.intake = intake = Intake(records)
-    m.submodules.outlet = outlet = Outlet(records)
+    m.submodules.outlet = outlet = Outlet(tickets=records.tickets, note=records.code)
     stops, slot = Signal(), Signal(records.slot)
     decoding, occupied, codes = (Signal(records.slots) for _ in range(3))
     tickets = Signal(records.slots * len(outlet.ticket))
     numbers = Signal(records.slots * _NUMBER_BITS)
     entered, left = Signal(_NUMBER_BITS), Signal(_NUMBER_BITS)
-    admitted, result = intake.admitted.payload, outlet.result.payload
+    admitted, result = intake.admitted.payload, intake.result.payload
     m.d.comb += [
-        outlet.result.valid.eq(stops & decoding.bit_select(slot, 1)),
+        intake.result.valid.eq(stops & decoding.bit_select(slot, 1)),
         result.ticket.eq(tickets.word_select(slot, len(outlet.ticket))),
         result.status.iterations.eq(numbers.word_select(slot, _NUMBER_BITS)),
         result.slot.eq(slot),
         result.code.eq(codes.bit_select(slot, 1)),
-        intake.result.eq(outlet.result),
+        outlet.result.eq(Cat(intake.result.valid, result.ticket, result.status, result.code)),
         intake.retired.eq(outlet.retired),
     ]
 

@@ -62,10 +62,10 @@ def add_layered_core(m: Module, build: Build, pins: Any) -> None:
         result = Signal(records.result)
         m.d.sync += result.eq(controller.result)
         m.d.comb += outlet.result.eq(result)
-    add_outputs(m, records, pins, outlet, layer_unit.update)
+    _add_outputs(m, records, pins, outlet, layer_unit.update)
 
 
-def add_outputs(m: Module, records: Records, pins: Any, outlet: Outlet, update: Any) -> None:
+def _add_outputs(m: Module, records: Records, pins: Any, outlet: Outlet, update: Any) -> None:
     """Add an unloader for the bits, and one for the posteriors if they are wanted."""
     connect_output(m, pins, "status", outlet.status, outlet.status.p, 1)
     m.submodules.bits_unloader = bits = Unloader(records, 1)

@@ -10,7 +10,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Value
+from amaranth import Cat, Module, Value
 from amaranth.lib import data
 
 from agsms import Build
@@ -19,7 +19,7 @@ from agsms.hardware import layering
 from agsms.hardware.folding import longest_row
 
 from ..lib.pipeline import flow
-from ..lib.planes import select, wire
+from ..lib.planes import select
 from ..lib.rotator import Rotator
 from ..lib.storage import constant_at, index_shape
 from ..streams.outlet import result_layout
@@ -175,13 +175,3 @@ class Records:
 def of_context(m: Module, context: Value, values: Sequence[Any]) -> Value:
     """The one of `values` that belongs to `context`."""
     return select(m, context, [Value.cast(value) for value in values])
-
-
-def shift_entry(shift: int, stride: int) -> dict[str, int]:
-    """A table's entry for `Records.shift`."""
-    return {"rotation": shift // stride, "final_unwrapped": layering.final_unwrapped(shift, stride)}
-
-
-def part_offset(m: Module, part: Value, final_part: Value, wraps: Value) -> Value:
-    """How far the lane group of a circulant's row `part` lies from that of its first row."""
-    return wire(m, Mux(wraps, part - final_part - 1, part)[: len(part) + 1]).as_signed()

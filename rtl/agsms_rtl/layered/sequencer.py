@@ -11,7 +11,8 @@ from agsms.hardware.layering import largest_lead
 from ..lib.pipeline import flow
 from ..lib.planes import lowest_index, wire
 from ..lib.storage import index_shape, rom
-from .records import Records, of_context, part_offset, shift_entry
+from .records import Records, of_context
+from .tables import circulant_table, layer_table, part_offset
 
 
 class Sequencer(wiring.Component):
@@ -46,7 +47,7 @@ class Sequencer(wiring.Component):
         advance, takes_layer = Signal(init=1), Signal()
         layer, span = self._fetch_layer(m, takes_layer)
         row, address = self._walk(m, layer, span, advance, takes_layer)
-        table = rom(m, "circulants", *_circulant_table(self.records))
+        table = rom(m, "circulants", *circulant_table(self.records))
         m.d.comb += [table.addr.eq(address), table.en.eq(advance)]
         row = self._stage(m, "row_entry", self._stage(m, "row_ram_data", row, advance), advance)
         entry = Signal.like(table.data, reset_less=True)
@@ -74,7 +75,7 @@ class Sequencer(wiring.Component):
     def _fetch_layer(self, m: Module, takes_layer: Value) -> tuple[Any, Any]:
         """Return the next layer to walk, and its entry in the table of layers."""
         records, start = self.records, self.start
-        shape, entries = _layer_table(records)
+        shape, entries = layer_table(records)
         address = index_shape(len(entries))
         fields = {
             "visit": records.visit,
@@ -137,7 +138,7 @@ class Sequencer(wiring.Component):
     def _walk(
         self, m: Module, layer: Any, span: Any, advance: Value, takes_layer: Signal
     ) -> tuple[Any, Value]:
-        """Go through a layer's circulants once for each part. Return a read and its table address."""
+        """Go through a layer's circulants once per part. Return a read and its table address."""
         records = self.records
         walked = self._stage(m, "layer_walked", layer, takes_layer)
         held = Signal.like(span, name="walked_span", reset_less=True)
@@ -285,42 +286,3 @@ def _bundle(m: Module, name: str, valid: Value, fields: dict[str, Any]) -> Any:
     bundle = Signal(flow(layout), name=name)
     m.d.comb += bundle.eq(Cat(valid, *fields.values()))
     return bundle
-
-
-def _layer_table(records: Records) -> tuple[data.StructLayout, list[dict[str, int]]]:
-    """For each layer of each code, where its circulants are in their table."""
-    entries, address = [], 0
-    for plan in records.plans:
-        for layer in plan:
-            entries.append({"first_circulant": address, "final_rank": len(layer.circulants) - 1})
-            address += len(layer.circulants)
-    shape = data.StructLayout({"first_circulant": index_shape(address), "final_rank": records.rank})
-    return shape, entries
-
-
-def _circulant_table(records: Records) -> tuple[data.StructLayout, list[dict[str, Any]]]:
-    """Each circulant of each layer, with the lane group and node of its first row."""
-    fields: dict[str, Any] = {
-        "lane_group": records.lane_group,
-        "shift": records.shift,
-        "step": records.shift,
-        "opens_column": 1,
-        "rank": records.rank,
-        "lead": range(largest_lead(records.build) + 1),
-    }
-    fields |= {"passive": 1} if records.has_passive_layers else {}
-    fields |= {"node": 16} if records.build.trace else {}
-    entries = []
-    for each, plan in zip(records.builds, records.plans, strict=True):
-        stride, size = each.lane_stride, each.column_size
-        for layer in plan:
-            for circulant in layer.circulants:
-                entry = circulant._asdict() | {
-                    "lane_group": circulant.column * stride + circulant.shift % stride,
-                    "shift": shift_entry(circulant.shift, stride),
-                    "step": shift_entry(circulant.step, stride),
-                    "passive": layer.passive,
-                    "node": circulant.column * size + circulant.shift % stride,
-                }
-                entries.append({name: entry[name] for name in fields})
-    return data.StructLayout(fields), entries

@@ -7,13 +7,14 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from agsms.hardware.layering import rotator_latency, syndrome_ports, syndrome_words
+from agsms.hardware.layering import rotator_latency
 
 from ..lib.pipeline import Pipeline, flow
 from ..lib.planes import register, split, tree, wire
 from ..lib.queues import Queue
 from ..lib.storage import MemoryPort, index_shape, registered_ram, rom
-from .records import Records, of_context, part_offset, shift_entry
+from .records import Records, of_context
+from .tables import part_offset, syndrome_tables
 
 
 class SyndromeTest(wiring.Component):
@@ -43,7 +44,7 @@ class SyndromeTest(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         records = self.records
-        shape, tables = _word_tables(records)
+        shape, tables = syndrome_tables(records)
         word, address = self._walk(m, [len(table) for table in tables])
         table = rom(m, "checks", shape, [entry for table in tables for entry in table])
         m.d.comb += table.addr.eq(address)
@@ -137,24 +138,3 @@ class SyndromeTest(wiring.Component):
             rotator.i.eq(decisions),
         ]
         return rotator.o
-
-
-def _word_tables(records: Records) -> tuple[data.StructLayout, list[list[dict[str, Any]]]]:
-    """For each code, the circulants that the ports take in each cycle of a part."""
-    port = data.StructLayout({"used": 1, "lane_group": records.lane_group, "shift": records.shift})
-    ports = data.ArrayLayout(port, syndrome_ports(records.build))
-    tables = []
-    for each, plan in zip(records.builds, records.plans, strict=True):
-        stride, table = each.lane_stride, []
-        for circulants, ends_row in syndrome_words(each, plan):
-            entries = {
-                index: {
-                    "used": 1,
-                    "lane_group": circulant.column * stride + circulant.shift % stride,
-                    "shift": shift_entry(circulant.shift, stride),
-                }
-                for index, circulant in enumerate(circulants)
-            }
-            table.append({"ports": entries, "ends_row": ends_row})
-        tables.append(table)
-    return data.StructLayout({"ports": ports, "ends_row": 1}), tables

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -59,12 +59,12 @@ class Rotator(wiring.Component):
         m.d.comb += self.o.eq(register(m, result, "rotated"))
         return m
 
-    def _delayed(self, m: Module, value: Value, name: str) -> list[Signal]:
+    def _delayed(self, m: Module, value: Value, name: str) -> list[Value]:
         """A copy of an early input for each stage."""
         copies = [value]
         for stage in range(self.latency):
             copies.append(register(m, copies[-1], f"{name}_{stage}"))
-        return copies[1:]  # type: ignore[return-value]
+        return copies[1:]
 
     def _levels(self, count: int) -> list[range]:
         """The levels of multiplexers in each stage. The last stage has the fewest."""
@@ -74,7 +74,7 @@ class Rotator(wiring.Component):
     def _per_lane(self, flags: Value) -> Value:
         return Cat(spread(flag, self.bits) for flag in split(flags, 1))
 
-    def _wrap_around(self, m: Module, size: list[Signal]) -> Value:
+    def _wrap_around(self, m: Module, size: list[Value]) -> Value:
         """Each level rotates by a power of two. Only the lanes that wrap depend on the size."""
         amount, vector = self._delayed(m, self.amount, "amount"), Value.cast(self.i)
         for stage, levels in enumerate(self._levels((self.lanes - 1).bit_length())):

@@ -7,7 +7,7 @@ the first.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -19,6 +19,18 @@ from ..lib.gearbox import beats
 from ..lib.planes import register, select, split, wire
 from ..lib.rotator import rotated
 from ..lib.storage import constant_at, index_shape
+
+
+class _Piece(NamedTuple):
+    """Where the piece that is next to move lies."""
+
+    #: Its number within its block column.
+    number: Value
+    #: The unit of a beat at which its block column starts.
+    start: Value
+    beat_ends: Value
+    column_ends: Value
+    frame_ends: Value
 
 
 class _ColumnBlock(wiring.Component):
@@ -56,13 +68,8 @@ class _ColumnBlock(wiring.Component):
         index = self._of_code(m, "stride_index", [self.strides.index(s) for s in strides])
         return index, self._of_code(m, "final_part", [stride - 1 for stride in strides])
 
-    def _walk(self, m: Module, moves: Value) -> tuple[Signal, Value, Value, Value]:
-        """Go to the next piece whenever `moves`.
-
-        Return the piece's number within its column, the unit of a beat at which the column starts,
-        and whether the piece ends its column and its beat. Both ends fall on a frame's last piece,
-        which `frame_ends` marks.
-        """
+    def _walk(self, m: Module, moves: Value) -> _Piece:
+        """Follow the pieces of a frame, and go to the next whenever `moves`."""
         spans = [divmod(each.column_size // self.unit - 1, self.units) for each in self.builds]
         whole = self._of_code(m, "whole_beats", [beats for beats, _ in spans])
         rest = self._of_code(m, "rest", [units for _, units in spans])
@@ -74,15 +81,15 @@ class _ColumnBlock(wiring.Component):
         spills = wire(m, reach >= self.units)
         end = wire(m, Mux(spills, reach - self.units, reach)[: len(start)])
         column_ends = wire(m, piece == whole + spills)
-        self.frame_ends = wire(m, column_ends & (column == final_column))
-        beat_ends = wire(m, ~column_ends | (end == self.units - 1) | self.frame_ends)
+        frame_ends = wire(m, column_ends & (column == final_column))
+        beat_ends = wire(m, ~column_ends | (end == self.units - 1) | frame_ends)
         with m.If(moves):
             m.d.sync += piece.eq(Mux(column_ends, 0, piece + 1))
             with m.If(column_ends):
-                m.d.sync += column.eq(Mux(self.frame_ends, 0, column + 1))
+                m.d.sync += column.eq(Mux(frame_ends, 0, column + 1))
                 if isinstance(start, Signal):
                     m.d.sync += start.eq(Mux(beat_ends, 0, end + 1))
-        return piece, start, column_ends, beat_ends
+        return _Piece(piece, start, beat_ends, column_ends, frame_ends)
 
 
 class Splitter(_ColumnBlock):
@@ -103,7 +110,7 @@ class Splitter(_ColumnBlock):
         left = Signal(index_shape(self.strides[-1]))
         shifting = Signal()
         filling = wire(m, ~self.o.valid | self.o.ready & ~shifting)
-        piece, start, column_ends, beat_ends = self._walk(m, self.i.valid & filling)
+        piece, start, beat_ends, column_ends, frame_ends = self._walk(m, self.i.valid & filling)
         aligned = rotated(m, self.i.p.data, start, bits=self.unit_bits, left=False)
         units = [
             Signal(self.unit_bits, name=f"column_{index}", reset_less=True)
@@ -141,7 +148,7 @@ class Splitter(_ColumnBlock):
                 self.o.valid.eq(1),
                 shifting.eq(final_part != 0),
                 left.eq(final_part),
-                last_column.eq(self.frame_ends),
+                last_column.eq(frame_ends),
             ]
         return m
 
@@ -167,10 +174,10 @@ class Collector(_ColumnBlock):
         part = Signal(index_shape(self.strides[-1]))
         full = Signal()
         moves = wire(m, full & (~self.o.valid | self.o.ready))
-        piece, start, column_ends, beat_ends = self._walk(m, moves)
+        piece, start, beat_ends, column_ends, frame_ends = self._walk(m, moves)
         m.d.comb += [
             self.i.ready.eq(~full | moves & column_ends),
-            self.done.eq(moves & self.frame_ends),
+            self.done.eq(moves & frame_ends),
         ]
         with m.If(self.i.ready):
             m.d.sync += full.eq(self.i.valid & (part == final_part))
@@ -197,7 +204,7 @@ class Collector(_ColumnBlock):
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
         with m.If(moves):
-            m.d.sync += [self.o.valid.eq(beat_ends), self.o.p.last.eq(self.frame_ends)]
+            m.d.sync += [self.o.valid.eq(beat_ends), self.o.p.last.eq(frame_ends)]
             for place, unit in enumerate(beat):
                 with m.If((piece != 0) | (start <= place)):
                     m.d.sync += unit.eq(aligned.word_select(place, self.unit_bits))
