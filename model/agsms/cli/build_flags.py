@@ -25,7 +25,8 @@ def build_options(command: Command) -> Command:
             "--lanes",
             type=click.IntRange(min=1),
             help="Number of nodes that the RTL updates in parallel; it must divide the circulant "
-            "size Z.  [default: as many as possible]",
+            "size Z. With --grouping layered it need not, and each code uses the largest divisor "
+            "of its Z that fits.  [default: the largest number that divides every Z]",
         ),
         click.option(
             "--per-beat",
@@ -100,14 +101,15 @@ def core_flags(command: Command) -> Command:
             "--search",
             type=AnyCase(("flat", "folded")),
             help="The core's architecture. flat wires up one code's whole graph, for the lowest "
-            "latency; folded keeps the graph in RAM, for the least logic.  "
+            "latency; folded keeps the graph in RAM, for less logic. --grouping layered "
+            "has a core of its own, and ignores this.  "
             "[default: flat, or folded for --codes and sweep]",
         ),
         click.option(
             "--frames-in-flight",
             type=click.IntRange(min=1),
-            help="Number of frames that the folded core decodes at once, up to 16.  "
-            "[default: 7, or fewer for a large code]",
+            help="Number of frames that the folded or layered core decodes at once, up to 16.  "
+            "[default: 7 if folded and 2 if layered, or fewer for a large code]",
         ),
         click.option(
             "--name",

@@ -60,8 +60,9 @@ def header(build: Build, configs: Sequence[Config] = ()) -> str:
         del options["frames_in_flight"]
     stored = config.to_dict()
     built_in = {n: stored[n] for n in (*BUILT_IN, "frac_bits", "llr_gain") if n in stored}
+    kind = config.schedule.title if config.schedule.layered else "adaptive group shuffled"
     lines = [
-        f"{GENERATED_MARK} {metadata.version('agsms')}: adaptive group shuffled min-sum decoder.",
+        f"{GENERATED_MARK} {metadata.version('agsms')}: {kind} min-sum decoder.",
         *_code_lines(build),
         f"built in:    {_listed(built_in)}",
         f"build:       {_listed(options)}",
