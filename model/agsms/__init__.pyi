@@ -32,6 +32,11 @@ from .studies.decoders import StudyDecoder as StudyDecoder
 from .studies.decoders import sweep as sweep
 from .studies.failures import Failures as Failures
 from .studies.failures import read_failures as read_failures
+from .studies.floor.points import FailurePattern as FailurePattern
+from .studies.floor.points import FloorPoint as FloorPoint
+from .studies.floor_report import FloorResults as FloorResults
+from .studies.floor_study import FloorStudy as FloorStudy
+from .studies.floor_study import estimate_floor as estimate_floor
 from .studies.results import StudyResults as StudyResults
 from .studies.results import read_study as read_study
 from .studies.study import Study as Study

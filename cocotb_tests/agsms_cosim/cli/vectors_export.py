@@ -70,7 +70,8 @@ _UNUSED = {
     "--study",
     type=click.Path(path_type=Path),
     metavar="DIR",
-    help="Export the frames that failed in this study, with its code and decoder settings.",
+    help="Export the frames that failed in this folder of 'agsms study' or 'agsms floor', with "
+    "its code and decoder settings.",
 )
 @click.option(
     "--decoder",

@@ -26,7 +26,8 @@ _HEADINGS = {
     "Reading the LLR file": "--llr-format --llr-variable --llr-length --llr-frames --llr-column "
     "--llr-when --llr-clock --input-",
     "Measuring": "--target-fer --loss --loss-budget --baseline --errors-in --min-errors "
-    "--sum-product-fer --max-frames --complexity --latency --jobs --scheduler",
+    "--sum-product-fer --max-frames --floor --effort --cures --complexity --latency --jobs "
+    "--scheduler",
     "Design": "--search --lanes --per-beat --frames-in-flight --name --soft --trace --clock-mhz",
     "Your design": "--dut --file-list --top --map --driver --draft-map --include --define "
     "--parameter --trace-log",

@@ -146,6 +146,15 @@ def execution_options(command: Command) -> Command:
     )
 
 
+effort_option = click.option(
+    "--effort",
+    type=float,
+    default=1.0,
+    show_default=True,
+    help="A factor on the frames, and so on the time, that each estimate takes.",
+)
+
+
 def show_table(table: "Table") -> None:
     """Print a table under its title."""
     click.echo(table.title)

@@ -24,7 +24,7 @@ from .options import (
     warn,
     with_options,
 )
-from .simulation import Count, execution_options, list_option, show_table
+from .simulation import Count, effort_option, execution_options, list_option, show_table
 
 # Study files: TOML whose keys are the flags of ``agsms study``, and ``[[decoder]]`` tables.
 
@@ -163,6 +163,12 @@ def _sweep_options(command: Command) -> Command:
     help="Also run floating-point min-sum and sum-product, and report the losses.",
 )
 @click.option(
+    "--floor",
+    is_flag=True,
+    help="Estimate the error rates that are too low to count, as 'agsms floor' does.",
+)
+@effort_option
+@click.option(
     "--min-errors",
     type=Count(),
     default=100,
@@ -242,6 +248,8 @@ def study(
     def finished(point: dict[str, Any]) -> None:
         if as_json:
             print_json(point)
+        elif point["record"] == "estimate":
+            note("{decoder} at {ebn0:g} dB: estimated at FER {estimated_fer:.1e}".format(**point))
         elif details or point["fer"] < (plan.target_fer or 0):
             note(
                 "{decoder} at {ebn0:g} dB: {frame_errors} errors in {frames} frames".format(**point)

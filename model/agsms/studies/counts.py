@@ -125,6 +125,11 @@ class Conditions:
         return Link(self.channel, self.interleaver)
 
     @property
+    def of_frames(self) -> "Conditions":
+        """Only the conditions that decide which frames fail."""
+        return dataclasses.replace(self, complexity=False, latency=False, lanes=0, per_beat=0)
+
+    @property
     def later(self) -> dict[str, str]:
         """The conditions that version 1 of the results lacks, where they are not the default."""
         return {n: getattr(self, n) for n in _LATER if getattr(self, n) != getattr(Conditions, n)}
@@ -268,20 +273,24 @@ def open_folder(directory: Path, fresh: Counts) -> Iterator[Counts]:
             leftover.unlink()
         if (directory / COUNTS_FILE).exists():
             saved = read_counts(directory)
-            require_same(directory, saved.code, saved.conditions, fresh)
+            require_same(directory, saved.code, saved.conditions, fresh.code, fresh.conditions)
             yield saved
         else:
             yield fresh
 
 
 def require_same(
-    directory: Path, code: CodeIdentity, conditions: Conditions, fresh: Counts
+    directory: Path,
+    saved_code: CodeIdentity,
+    saved: Conditions,
+    code: CodeIdentity,
+    conditions: Conditions,
 ) -> None:
-    """Refuse a folder whose results are of another `code` or other `conditions` than `fresh`."""
-    theirs, ours = dataclasses.asdict(conditions), dataclasses.asdict(fresh.conditions)
+    """Refuse a folder whose results are of another code, or of other conditions."""
+    theirs, ours = dataclasses.asdict(saved), dataclasses.asdict(conditions)
     differences = [f"{k} {theirs[k]}, not {ours[k]}" for k in ours if theirs[k] != ours[k]]
-    if not code.matches(fresh.code):
-        differences.insert(0, f"another code or puncturing ({code.name})")
+    if not saved_code.matches(code):
+        differences.insert(0, f"another code or puncturing ({saved_code.name})")
     if differences:
         raise InputError(
             f"{directory}: holds a study with {'; '.join(differences)}. Use another folder."

@@ -1,4 +1,4 @@
-"""A study's failing frames. Only their numbers are saved; the channel makes them again."""
+"""A study's failing frames. Of counted ones only the numbers are saved, for the channel to use."""
 
 import json
 import re
@@ -14,8 +14,9 @@ from ..config.config import Arithmetic, Config
 from ..config.file import config_text
 from ..errors import InputError
 from ..files.output import Writer
-from .counts import CodeIdentity, Counts, read_counts
-from .decoders import labels
+from .counts import COUNTS_FILE, CodeIdentity, Counts, read_counts
+from .decoders import StudyDecoder, labels
+from .floor.store import ESTIMATES_FILE, read_estimates, read_frames
 
 CODE_FILE = "code.json"
 FAILURES_FOLDER = "failures"
@@ -35,9 +36,14 @@ class Failures:
     #: As `agsms.make_frames` counts them.
     numbers: list[int]
     link: Link = field(default_factory=Link)
+    #: The frames of an estimated point, which the channel cannot make. `numbers` are then places
+    #: in these.
+    stored: Frames | None = field(default=None, compare=False, repr=False)
 
     def frames(self, limit: int | None = None) -> Frames:
         """The codewords and real LLRs of the first `limit` of them."""
+        if self.stored:
+            return Frames(*(part[self.numbers[:limit]] for part in self.stored))
         each = (
             make_frames(
                 self.code, ebn0=self.ebn0, count=1, seed=self.seed, start=number, **vars(self.link)
@@ -53,8 +59,14 @@ def save_code(directory: Path, code: Code, writer: Writer) -> None:
 
 
 def read_failures(directory: Path | str) -> list[Failures]:
-    """The failing frames of every point in a study's folder that has some."""
-    counts, path = read_counts(Path(directory)), Path(directory) / CODE_FILE
+    """The failing frames of every point that has some, in the folder of a study or of a floor."""
+    directory = Path(directory)
+    if (directory / ESTIMATES_FILE).is_file() and not (directory / COUNTS_FILE).exists():
+        estimates = read_estimates(directory)
+        counts = Counts(estimates.code, estimates.conditions, {d: {} for d in estimates.best()})
+    else:
+        counts = read_counts(directory)
+    path = directory / CODE_FILE
     try:
         code = Code.from_dict(json.loads(path.read_bytes()))
     except (OSError, ValueError, LookupError, TypeError) as error:
@@ -63,32 +75,53 @@ def read_failures(directory: Path | str) -> list[Failures]:
         ) from error
     if not counts.code.matches(CodeIdentity.of(code)):
         raise InputError(f"{path}: not the code that the study ran on.")
-    return _failures(code, counts)
+    return _failures(directory, code, counts)
 
 
-def _failures(code: Code, counts: Counts) -> list[Failures]:
-    return [
-        Failures(
+def _failures(directory: Path, code: Code, counts: Counts) -> list[Failures]:
+    names = labels(list(counts.curves))
+
+    def of(decoder: StudyDecoder, ebn0: float, numbers: list[int], **more: Frames) -> Failures:
+        return Failures(
             code=code,
-            decoder=label,
+            decoder=names[decoder],
             config=decoder.config,
             arithmetic=decoder.arithmetic,
             ebn0=ebn0,
             seed=counts.conditions.seed,
-            numbers=tally.failures,
+            numbers=numbers,
             link=counts.conditions.link,
+            **more,
         )
-        for decoder, label in labels(list(counts.curves)).items()
-        for ebn0, tally in sorted(counts.curves[decoder].items())
-        if tally.failures
+
+    found = [
+        of(decoder, ebn0, tally.failures)
+        for decoder, curve in counts.curves.items()
+        for ebn0, tally in sorted(curve.items())
     ]
+    if (directory / ESTIMATES_FILE).is_file():
+        estimates = read_estimates(directory)
+        for decoder, subject in estimates.best().items():
+            for ebn0 in sorted(estimates.curves[subject]) if decoder in names else ():
+                frames = read_frames(estimates.frames_file(directory, subject, ebn0))
+                found.append(of(decoder, ebn0, list(range(len(frames.sent))), stored=frames))
+    return [failures for failures in found if failures.numbers]
 
 
-def write_failures(directory: Path, code: Code, counts: Counts, limit: int, writer: Writer) -> None:
-    """Write up to `limit` frames per point as LLR text, and each decoder's configuration."""
-    for failures in _failures(code, counts):
+def write_failures(
+    directory: Path, code: Code, counts: Counts, limit: int, writer: Writer
+) -> list[Path]:
+    """Write up to `limit` frames per point as LLR text, and each decoder's configuration.
+
+    Return the files of the frames.
+    """
+    written = []
+    for failures in _failures(directory, code, counts):
         name = re.sub(r"[^\w.-]+", "_", failures.decoder).strip("_")
         folder = directory / FAILURES_FOLDER / name
         writer.write(folder / "config.toml", config_text(failures.config, failures.decoder))
-        with writer.open(folder / f"{failures.ebn0:g}dB.txt") as stream:
+        ending = "-estimated" if failures.stored and any(counts.curves.values()) else ""
+        written.append(folder / f"{failures.ebn0:g}dB{ending}.txt")
+        with writer.open(written[-1]) as stream:
             np.savetxt(stream, failures.frames(limit).llr, fmt="%.17g")
+    return written

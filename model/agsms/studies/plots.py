@@ -3,7 +3,8 @@
 import io
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -15,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from ..codes.code import Code
 from ..decoders.result import Trace
 from ..files.output import GENERATED_MARK
+from .floor.points import FloorCurve
 from .results import Record
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -22,6 +24,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 
 _MARKERS = "os^Dv<>PX"
 _LINES = {"fixed": "-", "float-ms": "--", "float-bp": ":"}
+_ESTIMATE_STYLE = {"linestyle": "-.", "linewidth": 0.8, "markersize": 5, "markerfacecolor": "white"}
 _AXIS_LABELS = {
     "fer": "Frame error rate",
     "ber": "Bit error rate",
@@ -34,14 +37,33 @@ _LOSSES = {
 QUANTITIES = tuple(_AXIS_LABELS)
 
 
-def curve_figure(points: Sequence[Record], quantity: str, title: str) -> Figure:
-    """One of `QUANTITIES` against Eb/N0, a line for each decoder."""
-    curves = [list(curve) for _, curve in itertools.groupby(points, lambda p: p["decoder"])]
-    columns = 2 if max(len(point["decoder"]) for point in points) < 36 else 1
-    figure = Figure(figsize=(5.6, 4 + 0.19 * -(-len(curves) // columns)), layout="constrained")
+def curve_figure(
+    points: Sequence[Record],
+    quantity: str,
+    title: str,
+    estimates: Mapping[str, FloorCurve] | None = None,
+) -> Figure:
+    """One of `QUANTITIES` against Eb/N0, a line for each decoder.
+
+    The frame error rate also shows `estimates`, by the decoders' names, with hollow markers.
+    """
+    curves = {
+        name: list(curve) for name, curve in itertools.groupby(points, lambda p: p["decoder"])
+    }
+    estimates = estimates if estimates and quantity == "fer" else {}
+    names = list(curves | dict(estimates))
+    columns = 2 if max(map(len, names)) < 36 else 1
+    rows = -(-(len(names) + bool(estimates)) // columns)
+    figure = Figure(figsize=(5.6, 4 + 0.19 * rows), layout="constrained")
     axes = figure.subplots()
-    for curve, colour, marker in zip(curves, itertools.cycle(COLOURS), itertools.cycle(_MARKERS)):
-        _draw(axes, curve, quantity, colour, marker)
+    for name, colour, marker in zip(names, itertools.cycle(COLOURS), itertools.cycle(_MARKERS)):
+        if name in estimates:
+            _draw_estimates(axes, estimates[name], colour, marker, "" if name in curves else name)
+        if name in curves:
+            _draw(axes, curves[name], quantity, colour, marker)
+    if estimates:
+        style: dict[str, Any] = _ESTIMATE_STYLE | {"color": "0.4", "marker": "o"}
+        axes.plot([], [], label="hollow: estimated, not counted", **style)
     if quantity != "mean_iterations" and (quantity == "fer" or any(p["ber"] for p in points)):
         axes.set_yscale("log")
     axes.set(xlabel="$E_b/N_0$ (dB)", ylabel=_AXIS_LABELS[quantity])
@@ -69,21 +91,35 @@ def _draw(axes: Axes, curve: list[Record], quantity: str, colour: str, marker: s
             axes.errorbar(point["ebn0"], bound, bound / 3, uplims=True, color=colour, marker="_")
 
 
-def loss_figure(decoders: Sequence[Record], title: str) -> Figure | None:
+def _draw_estimates(axes: Axes, curve: FloorCurve, colour: str, marker: str, label: str) -> None:
+    shown = [curve[ebn0] for ebn0 in sorted(curve) if curve[ebn0].fer]
+    ebn0 = [point.ebn0 for point in shown]
+    style: dict[str, Any] = _ESTIMATE_STYLE | {"color": colour, "marker": marker}
+    axes.plot(ebn0, [point.fer for point in shown], label=label, **style)
+    low, high = [point.fer_low for point in shown], [point.fer_high for point in shown]
+    axes.vlines(ebn0, low, high, color=colour, linewidth=0.7)
+    for point in shown:
+        if point.lower_bound:
+            axes.errorbar(point.ebn0, point.fer, 2 * point.fer, lolims=True, color=colour, lw=0.7)
+
+
+def loss_figure(decoders: Sequence[Record], title: str, prefix: str = "") -> Figure | None:
     """Loss against channel word width, if some fixed-point decoder has a loss to show.
 
-    A line joins the decoders that differ only in their widths and their gain.
+    A line joins the decoders that differ only in their widths and their gain. With the `prefix` of
+    estimates it shows those.
     """
     lines: dict[str, list[Record]] = {}
     for record in decoders:
-        if record["twin_loss"] is not None:
+        if record[f"{prefix}twin_loss"] is not None:
             lines.setdefault(_apart_from_width(record), []).append(record)
     if not lines:
         return None
     figure = Figure(figsize=(5.6, 3.2 + 0.38 * len(lines)), layout="constrained")
     axes = figure.subplots()
     for (name, records), colour in zip(lines.items(), itertools.cycle(COLOURS)):
-        for loss, (against, line, marker) in _LOSSES.items():
+        for field, (against, line, marker) in _LOSSES.items():
+            loss = prefix + field
             shown = sorted((r for r in records if r[loss] is not None), key=_width)
             if shown:
                 axes.errorbar(
@@ -93,6 +129,7 @@ def loss_figure(decoders: Sequence[Record], title: str) -> Figure | None:
                     linestyle=line,
                     marker=marker,
                     markersize=4,
+                    markerfacecolor="white" if prefix else colour,
                     capsize=3,
                     color=colour,
                     label=f"{name}, against {against}",
@@ -102,7 +139,9 @@ def loss_figure(decoders: Sequence[Record], title: str) -> Figure | None:
     axes.margins(x=0.1)
     tabled = any("msg_table" in record["config"] for record in decoders)
     width = "a channel LLR, or of a stored message with a table" if tabled else "a channel LLR"
-    axes.set(xlabel=f"Width of {width} (bits)", ylabel="Loss (dB)")
+    axes.set(
+        xlabel=f"Width of {width} (bits)", ylabel="Estimated loss (dB)" if prefix else "Loss (dB)"
+    )
     axes.set_title(title, parse_math=False, fontsize=11)
     axes.grid(linewidth=0.6, alpha=0.6)
     figure.legend(loc="outside lower center", fontsize=8, frameon=False)

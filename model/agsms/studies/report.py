@@ -5,21 +5,26 @@ import csv
 import dataclasses
 import html
 import io
+import itertools
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..files.output import GENERATED_MARK, Writer
-from .counts import COUNTS_FILE
+from .counts import COUNTS_FILE, CodeIdentity, Conditions
 from .failures import CODE_FILE
 from .results import Record, StudyResults
-from .tables import Table, comparison_table, headline, point_tables, study_notes
+from .tables import Table, compared_by, comparison_table, headline, point_tables, study_notes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PLOTS = {"fer": "fer", "ber": "ber", "iterations": "mean_iterations"}
 _IMAGE_KINDS = ("png", "svg")
 
 _FILES = (
-    *("report.html", "results.json", "points.csv", "decoders.csv"),
+    *("report.html", "results.json", "points.csv", "decoders.csv", "estimates.csv"),
     *(f"{name}.{kind}" for name in ("loss", *_PLOTS) for kind in _IMAGE_KINDS),
 )
 
@@ -49,7 +54,7 @@ def report_writer(directory: Path | None, writer: Writer) -> Writer:
 
 def write_report(results: StudyResults, directory: Path, writer: Writer) -> None:
     """Write the files, replacing those of an earlier run."""
-    from .plots import curve_figure, image, loss_figure
+    from .plots import curve_figure, loss_figure
 
     points, decoders, counts = results.points, results.decoders, results.counts
     whole = {
@@ -59,26 +64,36 @@ def write_report(results: StudyResults, directory: Path, writer: Writer) -> None
         "clock_mhz": results.clock_mhz,
         "points": points,
         "decoders": decoders,
+        **({"estimates": results.estimates} if results.floors else {}),
     }
     files: dict[str, str | bytes] = {
         "results.json": json.dumps(whole, indent=1, allow_nan=False) + "\n",
-        "points.csv": _csv(points),
-        "decoders.csv": _csv(decoders),
+        "points.csv": csv_text(points),
+        "decoders.csv": csv_text(decoders),
     }
-    figures = {name: curve_figure(points, what, counts.code.name) for name, what in _PLOTS.items()}
-    if losses := loss_figure(decoders, f"{counts.code.name} at FER {results.compared_at}"):
+    if results.floors:
+        files["estimates.csv"] = csv_text(results.estimates)
+    code, floors = counts.code.name, {results.labels[d]: c for d, c in results.floors.items()}
+    figures = {name: curve_figure(points, what, code, floors) for name, what in _PLOTS.items()}
+    title = f"{code} at FER {results.compared_at}"
+    if losses := loss_figure(decoders, title, compared_by(results)):
         figures["loss"] = losses
-    drawings = {}
-    for name, figure in figures.items():
-        images = {kind: image(figure, kind) for kind in _IMAGE_KINDS}
-        files |= {f"{name}.{kind}": content for kind, content in images.items()}
-        drawings[name] = images["svg"]
-    files["report.html"] = _page(results, drawings)
+    drawings = image_files(figures)
+    files |= drawings | {"report.html": _page(results, drawings)}
     writer.write_all({directory / name: content for name, content in files.items()})
 
 
-def _csv(records: Sequence[Record]) -> str:
-    nested = ("record", "complexity", "config")
+def image_files(figures: "dict[str, Figure]") -> dict[str, bytes]:
+    """The content of each figure's files, by their names."""
+    from .plots import image
+
+    kinds = itertools.product(figures.items(), _IMAGE_KINDS)
+    return {f"{name}.{kind}": image(figure, kind) for (name, figure), kind in kinds}
+
+
+def csv_text(records: Sequence[Record]) -> str:
+    """A row for each record, with a column for each plain field and each parameter."""
+    nested = ("record", "complexity", "config", "patterns", "cures")
     rows = [{k: v for k, v in r.items() if k not in nested} | r["config"] for r in records]
     stream = io.StringIO()
     writer = csv.DictWriter(
@@ -89,61 +104,71 @@ def _csv(records: Sequence[Record]) -> str:
     return stream.getvalue()
 
 
-def _tags(name: str, texts: Iterable[object]) -> str:
+def html_tags(name: str, texts: Iterable[object]) -> str:
     return "".join(f"<{name}>{html.escape(str(text))}</{name}>" for text in texts)
 
 
-def _table(table: Table) -> str:
-    rows = [_tags("th", table.header), *(_tags("td", row) for row in table.rows)]
+def html_table(table: Table) -> str:
+    rows = [html_tags("th", table.header), *(html_tags("td", row) for row in table.rows)]
     body = "\n".join(f"<tr>{row}</tr>" for row in rows)
     return f"<table>\n{body}\n</table>"
 
 
 def _folded(title: str, content: str, *, opened: bool = False) -> str:
-    return f"<details{' open' * opened}>{_tags('summary', [title])}\n{content}\n</details>"
+    return f"<details{' open' * opened}>{html_tags('summary', [title])}\n{content}\n</details>"
 
 
-def _images(drawings: dict[str, bytes], *names: str) -> str:
+def html_images(drawings: dict[str, bytes], *names: str) -> str:
     return "\n".join(
         f'<img alt="{name}" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
         for name in names
-        if (svg := drawings.get(name))
+        if (svg := drawings.get(f"{name}.svg"))
     )
+
+
+def describe_frames(code: CodeIdentity, conditions: Conditions) -> str:
+    """The code, the channel, and what counts as an error."""
+    return (
+        f"N = {code.n}, K = {code.k}, {len(code.punctured)} columns punctured and "
+        f"{len(code.shortened)} shortened; fingerprint {code.fingerprint}. Random codewords, "
+        f"{conditions.link}, seed {conditions.seed}. "
+        f"A frame error is any wrong {conditions.errors_in} bit."
+    )
+
+
+def html_page(title: str, answer: str | None, parts: Sequence[str]) -> str:
+    """A whole page: `title`, `answer` in large type, and then `parts`, which are HTML."""
+    head = [
+        f'<!DOCTYPE html>\n<!-- {GENERATED_MARK} -->\n<html lang="en"><meta charset="utf-8">',
+        f"{html_tags('title', [title])}<style>{_STYLE}</style>",
+        html_tags("h1", [title]),
+        f'<p class="answer">{html.escape(answer)}</p>' if answer else "",
+    ]
+    return "\n".join([*head, *parts, "</html>\n"])
 
 
 def _page(results: StudyResults, drawings: dict[str, bytes]) -> str:
-    code, title = results.counts.code, f"Study of {results.counts.code.name}"
-    conditions, answer, compared = (
-        results.counts.conditions,
-        headline(results),
-        comparison_table(results),
-    )
+    code, compared = results.counts.code, comparison_table(results)
     about = (
-        f"N = {code.n}, K = {code.k}, {len(code.punctured)} columns punctured and "
-        f"{len(code.shortened)} shortened; fingerprint {code.fingerprint}. Random codewords, "
-        f"{conditions.link}, seed {conditions.seed}; every decoder saw the same frames. "
-        f"A frame error is any wrong {conditions.errors_in} bit. "
-        "Bars are 95% intervals, and an arrow is the upper bound of a point with no error."
+        f"{describe_frames(code, results.counts.conditions)} Every decoder saw the same counted "
+        "frames. Bars are 95% intervals. An arrow down is the upper bound of a point with no error"
+        + ", and an arrow up is an estimate that is only a lower bound" * bool(results.floors)
+        + "."
     )
     settings = [
         [label, ", ".join(f"{name} {value}" for name, value in decoder.settings.items())]
         for decoder, label in results.labels.items()
     ]
     parts = [
-        f'<!DOCTYPE html>\n<!-- {GENERATED_MARK} -->\n<html lang="en"><meta charset="utf-8">',
-        f"{_tags('title', [title])}<style>{_STYLE}</style>",
-        _tags("h1", [title]),
-        f'<p class="answer">{html.escape(answer)}</p>' if answer else "",
-        _tags("h2", [compared.title]) + _table(compared) if compared else "",
-        f"<ul>{_tags('li', study_notes(results))}</ul>",
-        _images(drawings, "loss", "fer"),
-        _tags("p", [about]),
-        _folded("Bit error rates and iterations", _images(drawings, "ber", "iterations")),
+        html_tags("h2", [compared.title]) + html_table(compared) if compared else "",
+        f"<ul>{html_tags('li', study_notes(results))}</ul>",
+        html_images(drawings, "loss", "fer"),
+        html_tags("p", [about]),
+        _folded("Bit error rates and iterations", html_images(drawings, "ber", "iterations")),
         *(
-            _folded(table.title, _table(table), opened=not compared)
+            _folded(table.title, html_table(table), opened=not compared)
             for table in point_tables(results)
         ),
-        _folded("Settings", _table(Table("", ["decoder", "settings"], settings))),
-        "</html>\n",
+        _folded("Settings", html_table(Table("", ["decoder", "settings"], settings))),
     ]
-    return "\n".join(parts)
+    return html_page(f"Study of {code.name}", headline(results), parts)

@@ -1,14 +1,16 @@
 """A study's counts as figures: one record for each point, and one for each decoder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .counts import Counts, Tally, read_counts
+from .counts import Counts, Tally, read_counts, require_same
 from .decoders import StudyDecoder, labels
+from .floor import points as floor
+from .floor.store import ESTIMATES_FILE, read_estimates
 from .statistics import (
     Curve,
     Estimate,
@@ -22,6 +24,8 @@ from .statistics import (
 Record = dict[str, Any]
 
 DEFAULT_CLOCK_MHZ = 100.0
+#: The start of the name of each field that holds an estimate.
+ESTIMATED = "estimated_"
 
 _LATENCY_FIELDS = ("mean_cycles", "p99_cycles", "worst_cycles", "bits_per_cycle", "throughput_mbps")
 
@@ -35,6 +39,8 @@ class StudyResults:
     target_fer: float | None = None
     #: The clock that turns the RTL's cycles into Mb/s.
     clock_mhz: float = DEFAULT_CLOCK_MHZ
+    #: The points that were estimated, and not counted.
+    floors: dict[StudyDecoder, floor.FloorCurve] = field(default_factory=dict)
 
     @cached_property
     def labels(self) -> dict[StudyDecoder, str]:
@@ -44,7 +50,24 @@ class StudyResults:
     @cached_property
     def compared_at(self) -> float | None:
         """The FER of `decoders`, or None if none was asked for and no curve crosses a decade."""
-        return self.target_fer or deepest_common_fer(list(self.counts.curves.values()), at_least=1)
+        curves = [{**c, **self.floors.get(d, {})} for d, c in self.counts.curves.items()]
+        return self.target_fer or deepest_common_fer(curves, at_least=1)
+
+    @property
+    def estimates(self) -> list[Record]:
+        """A record for each estimated point."""
+        curves = self.floors.items()
+        return [self.estimate(d, curve[ebn0]) for d, curve in curves for ebn0 in sorted(curve)]
+
+    def estimate(self, decoder: StudyDecoder, point: floor.FloorPoint) -> Record:
+        """The record of one estimated point. No field of a counted point holds an estimate."""
+        return {
+            "record": "estimate",
+            "decoder": self.labels[decoder],
+            **point.record(ESTIMATED),
+            "arithmetic": decoder.arithmetic,
+            "config": decoder.config.to_dict(),
+        }
 
     @property
     def points(self) -> list[Record]:
@@ -118,12 +141,26 @@ class StudyResults:
             **needed.to_dict("required_ebn0"),
             **loss_against(twin).to_dict("twin_loss"),
             **loss_against(best).to_dict("sum_product_loss"),
+            **(self._estimated_summary(decoder, twin, best) if self.floors else {}),
             "edge_updates": self._edge_updates(decoder, curve, needed.value),
             "sum_product": best and self.labels[best],
             "floor_from_ebn0": floor_onset(curve),
             "arithmetic": decoder.arithmetic,
             "config": decoder.config.to_dict(),
         }
+
+    def _estimated_summary(
+        self, decoder: StudyDecoder, twin: StudyDecoder | None, best: StudyDecoder | None
+    ) -> Record:
+        fer = self.compared_at
+        needed = {d: floor.crossing(curve, fer) for d, curve in self.floors.items() if fer}
+        record = needed.get(decoder, Estimate()).to_dict(f"{ESTIMATED}required_ebn0")
+        for name, baseline in (("twin_loss", twin), ("sum_product_loss", best)):
+            lost = Estimate()
+            if baseline and decoder in needed and baseline in needed:
+                lost = floor.difference(needed[decoder], needed[baseline])
+            record |= lost.to_dict(ESTIMATED + name)
+        return record
 
     def _edge_updates(
         self, decoder: StudyDecoder, curve: Curve, ebn0: float | None
@@ -139,4 +176,16 @@ class StudyResults:
 
 def read_study(directory: Path | str, *, target_fer: float | None = None) -> StudyResults:
     """Every point saved in a study's folder, finished or not."""
-    return StudyResults(read_counts(Path(directory)), target_fer)
+    path = Path(directory)
+    counts = read_counts(path)
+    return StudyResults(counts, target_fer, floors=saved_floors(path, counts))
+
+
+def saved_floors(directory: Path, counts: Counts) -> dict[StudyDecoder, floor.FloorCurve]:
+    """The estimates that `directory` holds for the decoders of `counts`."""
+    if not (directory / ESTIMATES_FILE).is_file():
+        return {}
+    saved = read_estimates(directory)
+    require_same(directory, saved.code, saved.conditions, counts.code, counts.conditions.of_frames)
+    best = saved.best()
+    return {decoder: saved.curves[best[decoder]] for decoder in counts.curves if decoder in best}

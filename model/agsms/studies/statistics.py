@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from scipy.special import betaincinv
 
@@ -40,6 +40,13 @@ class Estimate(NamedTuple):
         """The fields as ``--json`` prints them, each key starting with `name`."""
         keys = name, f"{name}_low", f"{name}_high", f"{name}_note"
         return dict(zip(keys, self, strict=True))
+
+
+class HasRate(Protocol):
+    """A point of a curve, counted or estimated."""
+
+    @property
+    def fer(self) -> float: ...
 
 
 class Bracket(NamedTuple):
@@ -80,18 +87,18 @@ def loss(curve: Curve, baseline: Curve, fer: float) -> Estimate:
 
 
 def deepest_common_fer(
-    curves: Sequence[Curve], *, at_least: int, among: Sequence[float] = DECADES
+    curves: Sequence[Mapping[float, HasRate]], *, at_least: int, among: Sequence[float] = DECADES
 ) -> float | None:
     """The lowest of the error rates `among` that the most `curves` cross, if `at_least` do."""
     rates = sorted(among)
-    crossed = {fer: sum(crossing(c, fer).value is not None for c in curves) for fer in rates}
+    crossed = {fer: sum(isinstance(bracket(c, fer), Bracket) for c in curves) for fer in rates}
     best = max(crossed, key=crossed.__getitem__)
     return best if crossed[best] >= at_least else None
 
 
-def bracket(rates: Mapping[float, float], fer: float) -> Bracket | str:
-    """Where error `rates` by Eb/N0 fall through `fer`, or a note that says why that is unknown."""
-    points = sorted(rates.items())
+def bracket(curve: Mapping[float, HasRate], fer: float) -> Bracket | str:
+    """Where `curve` falls through `fer`, or a note that says why that is unknown."""
+    points = sorted((ebn0, point.fer) for ebn0, point in curve.items())
     # Take the last crossing, so that a curve which rises again is not rated too well.
     above = [index for index, (_, rate) in enumerate(points) if rate >= fer]
     if not points:
@@ -110,7 +117,7 @@ def bracket(rates: Mapping[float, float], fer: float) -> Bracket | str:
 
 
 def _find_crossing(curve: Curve, fer: float) -> _Crossing | str:
-    found = bracket({ebn0: tally.fer for ebn0, tally in curve.items()}, fer)
+    found = bracket(curve, fer)
     if isinstance(found, str):
         return found
     return _Crossing(found.ebn0, [(curve[ebn0], slope) for ebn0, slope in found.slopes.items()])

@@ -8,13 +8,17 @@ from pathlib import Path
 
 from ..channel.frames import MAX_FRAMES, MAX_SEED, noise_sigma, require_ebn0
 from ..codes.code import Code
+from ..config.config import Config
 from ..errors import InputError, argument, require_integer
 from ..files.output import Writer
 from .counts import KEPT_FAILURES, Conditions, Counts, Tally, write_counts
 from .decoders import StudyDecoder, with_baselines
 from .failures import save_code, write_failures
+from .floor.cures import brief_curve, coarser
+from .floor.estimator import HIGHEST_EBN0, Estimator, require_channel, require_effort
+from .floor.points import FloorPoint, crossing
 from .report import report_writer, write_report
-from .results import DEFAULT_CLOCK_MHZ, Record, StudyResults
+from .results import DEFAULT_CLOCK_MHZ, Record, StudyResults, saved_floors
 from .runner import Execution, Limits, Runner, open_runner
 from .search import SEARCH_ERRORS, best_gain, require_fer, walk
 
@@ -24,6 +28,8 @@ DEFAULT_TARGET_FER = 1e-3
 GAIN_FOLDER = "gain-search"
 #: The search for gains adds this to the study's seed, so that it sees other noise.
 GAIN_SEED_STEP = 2**32
+#: About half an hour of one core.
+_MANY_LLRS = 2e11
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,9 @@ class Study:
     channel: str = "bpsk"
     interleaver: str = "none"
     errors_in: str = "codeword"
+    #: Whether to estimate the error rates that are too low to count, and with what effort.
+    floor: bool = False
+    effort: float = 1.0
 
     def __post_init__(self) -> None:
         if not self.decoders:
@@ -71,9 +80,17 @@ class Study:
         if not isinstance(self.clock_mhz, Real) or not 0 < self.clock_mhz < 1e6:
             raise InputError(f"clock_mhz must be above 0 and below 1e6, not {self.clock_mhz!r}.")
         noise_sigma(self.code, 0)
+        if self.floor:
+            require_channel(self.conditions.channel)
+            require_effort(self.effort)
         for decoder in self.decoders:
             decoder.config.check(self.code, decoder.arithmetic)
             self.conditions.build(self.code, decoder)
+
+    @property
+    def counted_depth(self) -> float:
+        """With `floor`, the lowest error rate that is counted."""
+        return min(max(self.min_errors, 10) / (self.max_frames or DEFAULT_MAX_FRAMES), 0.1)
 
     @property
     def conditions(self) -> Conditions:
@@ -128,6 +145,8 @@ def execute_study(
     with open_runner(study.code, study.conditions, directory, execution) as runner:
         study = _with_chosen_gains(study, runner.counts, directory, execution)
         study = dataclasses.replace(study, decoders=[runner.identified(d) for d in study.decoders])
+        for decoder in study.decoders if study.floor else ():
+            Estimator(runner).subject(decoder)  # Refuse it now, and not after the counting.
         if directory is not None:
             _register_decoders(directory, runner.counts, study)
             save_code(directory, study.code, writer)
@@ -136,10 +155,16 @@ def execute_study(
         for decoder, ebn0, tally in _measure(runner, study):
             counts.curves[decoder][ebn0] = tally
             finished(results.point(decoder, ebn0, tally))
+        for decoder, point in _estimate(runner, study, counts) if study.floor else ():
+            results.floors.setdefault(decoder, {})[point.ebn0] = point
+            finished(results.estimate(decoder, point))
         if directory is not None:
             saved = {decoder: runner.counts.curves[decoder] for decoder in study.decoders}
             whole = dataclasses.replace(runner.counts, curves=saved)
-            write_report(dataclasses.replace(results, counts=whole), directory, writer)
+            floors = saved_floors(directory, whole)
+            write_report(
+                dataclasses.replace(results, counts=whole, floors=floors), directory, writer
+            )
             if study.keep_failures:
                 write_failures(directory, study.code, counts, study.keep_failures, writer)
     return results
@@ -154,7 +179,9 @@ def _with_chosen_gains(
     seed = (study.seed + GAIN_SEED_STEP) % (MAX_SEED + 1)
     conditions = dataclasses.replace(study.conditions, seed=seed, complexity=False, latency=False)
     affordable = SEARCH_ERRORS / (study.max_frames or MAX_FRAMES)
-    fer = min(max(study.target_fer or DEFAULT_TARGET_FER, affordable), 0.1)
+    target = study.target_fer or DEFAULT_TARGET_FER
+    estimated = study.floor and target < study.counted_depth
+    fer = min(max(DEFAULT_TARGET_FER if estimated else target, affordable), 0.1)
     # A folder keeps the gains that it began with, so that points can be added to it.
     earlier = {
         StudyDecoder(decoder.config, auto_gain=True): decoder.config.llr_gain
@@ -167,10 +194,27 @@ def _with_chosen_gains(
         def with_gain(decoder: StudyDecoder) -> StudyDecoder:
             if decoder in earlier:
                 return StudyDecoder(decoder.config.replace(llr_gain=earlier[decoder]))
-            return StudyDecoder(best_gain(search, decoder.config, fer))
+            config = best_gain(search, decoder.config, fer)
+            if estimated:
+                config = _coarser_while_better(Estimator(search), config, target, study.effort)
+            return StudyDecoder(config)
 
         decoders = [with_gain(d) if d.auto_gain else d for d in study.decoders]
     return dataclasses.replace(study, decoders=decoders)
+
+
+def _coarser_while_better(
+    estimator: Estimator, config: Config, target_fer: float, effort: float
+) -> Config:
+    """The LSB for an error floor: a wider range than in the waterfall, as long as that gains."""
+    best, needed = config, HIGHEST_EBN0
+    while True:
+        curve = brief_curve(estimator, config, target_fer, effort, needed)
+        found = crossing(curve, target_fer).value
+        if found is None and config is not best:
+            return best
+        best, needed = config, round(found or needed, 2)
+        config = coarser(config)
 
 
 def _register_decoders(directory: Path, counts: Counts, study: Study) -> None:
@@ -205,12 +249,36 @@ def _measure(runner: Runner, study: Study) -> Iterator[tuple[StudyDecoder, float
             yield from ((d, ebn0, runner.measure(d, ebn0, limits)) for d in study.decoders)
         return
     assert study.target_fer is not None
+    target = max(study.target_fer, study.counted_depth if study.floor else 0)
+    if not study.floor and study.min_errors / target * study.code.n > _MANY_LLRS:
+        runner.execution.tell(
+            f"Counting down to FER {target:g} takes about {study.min_errors / target:.0e} frames "
+            f"per decoder. {argument('floor', True)} estimates such rates in minutes."
+        )
     for decoder in study.decoders:
         curve = walk(
             runner,
             decoder,
-            study.target_fer,
+            target,
             min_errors=study.min_errors,
             max_frames=study.max_frames,
         )
         yield from ((decoder, ebn0, tally) for ebn0, tally in curve.items())
+
+
+def _estimate(
+    runner: Runner, study: Study, counts: Counts
+) -> Iterator[tuple[StudyDecoder, FloorPoint]]:
+    """Estimates where `counts` end, and for a decade before that."""
+    estimator, target = Estimator(runner), study.target_fer
+    if study.ebn0:
+        for decoder, curve in counts.curves.items():
+            rare = (ebn0 for ebn0, tally in curve.items() if tally.fer < 10 * study.counted_depth)
+            yield from ((decoder, estimator.point(decoder, ebn0, study.effort)) for ebn0 in rare)
+        return
+    assert target is not None
+    stopped_short = any(curve[max(curve)].fer >= target for curve in counts.curves.values())
+    if stopped_short or target < study.counted_depth:
+        for decoder in study.decoders:
+            points = estimator.curve(decoder, target, study.effort).values()
+            yield from ((decoder, point) for point in points)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from ..errors import argument
 from .decoders import StudyDecoder
-from .results import Record, StudyResults
+from .floor.points import AT_LEAST
+from .results import ESTIMATED, Record, StudyResults
 from .statistics import Estimate
 
 # A study's answer in words: its opening sentence, and what a reader must be warned of.
@@ -17,17 +18,29 @@ _COARSEST_LSB = 5.0
 _MOST_NAMED = 4
 
 
+def compared_by(results: StudyResults) -> str:
+    """`ESTIMATED` if decoders are compared by their estimates, and "" if by their counts."""
+    records = results.decoders if results.floors else []
+    counted = sum(record["required_ebn0"] is not None for record in records)
+    estimated = sum(record[f"{ESTIMATED}required_ebn0"] is not None for record in records)
+    return ESTIMATED if estimated > counted else ""
+
+
 def headline(results: StudyResults) -> str | None:
     """One sentence that compares the decoders, if their curves allow that."""
     fer, records = results.compared_at, results.decoders
     if not fer:
         return None
-    where = f"On {results.counts.code.name} at FER {fer:g}"
+    prefix = compared_by(results)
+    needed = f"{prefix}required_ebn0"
+    where = f"On {results.counts.code.name} at FER {fer:g}" + ", by estimate" * bool(prefix)
     fixed = [record for record in records if record["arithmetic"] == "fixed"]
-    loss, baseline = "twin_loss", "floating-point min-sum"
+    loss, baseline = f"{prefix}twin_loss", "floating-point min-sum"
     # The floating-point reference of a table keeps its few steps, so it does not show their cost.
-    if any("msg_table" in r["config"] and r["sum_product_loss"] is not None for r in fixed):
-        loss, baseline = "sum_product_loss", "sum-product"
+    if any(
+        "msg_table" in r["config"] and r[f"{prefix}sum_product_loss"] is not None for r in fixed
+    ):
+        loss, baseline = f"{prefix}sum_product_loss", "sum-product"
     if lossy := [record for record in fixed if record[loss] is not None]:
         lossy.sort(key=lambda record: record[loss])
         shown = lossy if len(lossy) <= _MOST_NAMED else [lossy[0], lossy[-1]]
@@ -36,16 +49,17 @@ def headline(results: StudyResults) -> str | None:
         missing = [_which(record, fixed) for record in fixed if record[loss] is None]
         rest = f" There is no figure {_listed(missing)}: see the notes." if missing else ""
         return f"{where}, fixed point loses {listed}, against {baseline}.{rest}"
-    reached = [record for record in records if record["required_ebn0"] is not None]
+    reached = [record for record in records if record[needed] is not None]
     if not reached:
         return f"{where}, no curve has points on both sides, so no decoder can be compared."
-    best = min(reached, key=lambda record: record["required_ebn0"])
+    best = min(reached, key=lambda record: record[needed])
     least = ", the least of all decoders" if len(reached) > 1 else ""
-    return f"{where}, {best['decoder']} needs an Eb/N0 of {_db(best, 'required_ebn0')}{least}."
+    return f"{where}, {best['decoder']} needs an Eb/N0 of {_db(best, needed)}{least}."
 
 
 def _db(record: Record, name: str) -> str:
-    return f"{record[name]:z.2f} ± {record[f'{name}_high'] - record[name]:.2f} dB"
+    bound = "at least " if record[f"{name}_note"] == AT_LEAST else ""
+    return f"{bound}{record[name]:z.2f} ± {record[f'{name}_high'] - record[name]:.2f} dB"
 
 
 def _which(record: Record, among: list[Record]) -> str:
@@ -61,11 +75,10 @@ def _listed(parts: list[str]) -> str:
 
 def study_notes(results: StudyResults) -> list[str]:
     """What a reader must know: figures that are missing or rough, floors, and wrong ranges."""
-    notes = []
+    notes, prefix = [], compared_by(results)
     for decoder, record in zip(results.counts.curves, results.decoders, strict=True):
-        found = [
-            record[f"{name}_note"] for name in ("required_ebn0", "twin_loss", "sum_product_loss")
-        ]
+        figures = ("required_ebn0", "twin_loss", "sum_product_loss")
+        found = [record[f"{prefix}{name}_note"] for name in figures]
         if record["floor_from_ebn0"] is not None:
             found.append(f"is flattening into a floor from {record['floor_from_ebn0']:g} dB")
         found.append(_wrong_range(results, decoder))
@@ -110,7 +123,12 @@ def field(name: str, form: str = "") -> tuple[str, Callable[[Record], str]]:
 
 def estimate(name: str) -> tuple[str, Callable[[Record], str]]:
     """A column of a value in dB with its interval."""
-    return name, lambda r: str(Estimate(r[name], r[f"{name}_low"], r[f"{name}_high"]))
+
+    def show(record: Record) -> str:
+        bound = "at least " if record.get(f"{name}_note") == AT_LEAST else ""
+        return bound + str(Estimate(record[name], record[f"{name}_low"], record[f"{name}_high"]))
+
+    return name, show
 
 
 def tabulate(title: str, columns: Columns, records: Sequence[Record]) -> Table:
@@ -149,21 +167,52 @@ _COMPLEXITY: Columns = {
     "additions": field("additions", ".0f"),
     "comparisons": field("comparisons", ".0f"),
 }
-_DECODERS: Columns = {
-    "decoder": field("decoder"),
-    "Eb/N0 needed": estimate("required_ebn0"),
-    "loss to floating point": estimate("twin_loss"),
-    "loss to sum-product": estimate("sum_product_loss"),
-    "edge updates per frame": field("edge_updates", ".0f"),
-}
+ESTIMATES_TITLE = "Estimated error rates (not counted)"
+
+
+def _decoder_columns(prefix: str) -> Columns:
+    return {
+        "decoder": field("decoder"),
+        "Eb/N0 needed": estimate(f"{prefix}required_ebn0"),
+        "loss to floating point": estimate(f"{prefix}twin_loss"),
+        "loss to sum-product": estimate(f"{prefix}sum_product_loss"),
+        "edge updates per frame": field("edge_updates", ".0f"),
+    }
+
+
+def estimate_columns(prefix: str) -> Columns:
+    """The columns of estimated points, whose fields for the error rate start with `prefix`."""
+    fer = f"{prefix}fer"
+
+    def rate(record: Record) -> str:
+        bound = "at least " if record["lower_bound"] else ""
+        return f"{bound}{record[fer]:.1e}" if record[fer] else "no failure found"
+
+    def leading(record: Record) -> str:
+        return ", ".join(f"{pattern_name(p)} {p['share']:.0%}" for p in record["patterns"][:2])
+
+    return {
+        "FER": (fer, rate),
+        "95% interval": (fer, lambda r: f"{r[f'{fer}_low']:.1e} to {r[f'{fer}_high']:.1e}"),
+        "leading patterns": ("patterns", leading),
+    }
+
+
+def pattern_name(pattern: Record) -> str:
+    """A pattern's size as (a, b), and its kind unless that is the usual one."""
+    if pattern["kind"] == "spread":
+        return "spread"
+    return f"({pattern['a']}, {pattern['b']})" + " inputs" * (pattern["kind"] == "bad inputs")
 
 
 def comparison_table(results: StudyResults) -> Table | None:
     """The Eb/N0 that each decoder needs and its losses, if any has such a figure."""
     if not results.compared_at:
         return None
-    title = f"At FER {results.compared_at:g}, in dB with 95% intervals"
-    table = tabulate(title, _DECODERS, results.decoders)
+    prefix = compared_by(results)
+    title = f"{'Estimated at' if prefix else 'At'} FER {results.compared_at:g}, "
+    title += "in dB with 95% intervals"
+    table = tabulate(title, _decoder_columns(prefix), results.decoders)
     return table if len(table.header) > 1 else None
 
 
@@ -175,6 +224,7 @@ def point_tables(results: StudyResults) -> list[Table]:
     steps = [point | step for point in points for step in point["complexity"]]
     tables = [
         tabulate("Error rates", _ERRORS, points),
+        tabulate(ESTIMATES_TITLE, {**_PLACE, **estimate_columns(ESTIMATED)}, results.estimates),
         tabulate(f"Mean work per frame{clock}", _WORK, points),
         tabulate("Operations of grouping", _COMPLEXITY, steps),
     ]

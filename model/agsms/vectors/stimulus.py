@@ -172,7 +172,10 @@ def failure_stimulus(
         "decoder": first.decoder,
         "seed": first.seed,
         **first.link.to_dict(),
-        "failures": [{"ebn0": point.ebn0, "frames": numbers} for point, numbers in kept],
+        "failures": [
+            {"ebn0": point.ebn0, "floor_frames" if point.stored else "frames": numbers}
+            for point, numbers in kept
+        ],
     }
     count = sum(len(numbers) for _, numbers in kept)
     return Stimulus(

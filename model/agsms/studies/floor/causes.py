@@ -36,6 +36,8 @@ class _Failure(NamedTuple):
 
 def explain(trial: Trial, frames: Rows) -> list[FailurePattern]:
     """Sort typical failing `frames` by the size and the degrees of their pattern."""
+    if not len(frames):
+        return []
     code, kinds = trial.code, defaultdict[tuple[Any, ...], list[_Failure]](list)
 
     def sort_in(kind: str, found: Patterns, numbers: Indices, share: float) -> None:

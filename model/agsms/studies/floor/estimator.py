@@ -5,7 +5,6 @@ import itertools
 import time
 from collections.abc import Callable
 from numbers import Real
-from typing import Any
 
 from ...cache import source_digest
 from ...channel.frames import Frames, require_ebn0
@@ -15,10 +14,11 @@ from ..counts import require_same
 from ..decoders import StudyDecoder
 from ..runner import Runner
 from ..simulate import _fast_decoder as compiled_decoder
+from .causes import explain
 from .ladder import Ladder
 from .levels import CHANNELS
 from .mixture import Library, Patterns
-from .path import State, Visit, first_visit, plain_visit, visit
+from .path import State, first_visit, plain_visit, visit
 from .points import FloorCurve, FloorPoint
 from .store import (
     ESTIMATES_FILE,
@@ -29,13 +29,13 @@ from .store import (
     read_frames,
     write_arrays,
 )
+from .tasks import Rows
 from .trial import Trial
 
 #: The path ends at this Eb/N0 in dB, or below this error rate.
 HIGHEST_EBN0, _LOWEST_FER = 24.0, 1e-30
-_EFFORTS = 0.05, 100
+EFFORTS = 0.05, 100
 _STATE_FILE = "state.npz"
-_STATE_ARRAYS = ("source", "numbers", "nodes", "means", "shares", "frames", "weights", "ancestors")
 
 
 def require_channel(channel: str) -> None:
@@ -50,8 +50,8 @@ def require_channel(channel: str) -> None:
 
 def require_effort(effort: object) -> float:
     """Return `effort` as a `float`, or raise `InputError` with the allowed range."""
-    if not isinstance(effort, Real) or not _EFFORTS[0] <= float(effort) <= _EFFORTS[1]:
-        raise InputError(f"effort must be from {_EFFORTS[0]} to {_EFFORTS[1]}, not {effort!r}.")
+    if not isinstance(effort, Real) or not EFFORTS[0] <= float(effort) <= EFFORTS[1]:
+        raise InputError(f"effort must be from {EFFORTS[0]} to {EFFORTS[1]}, not {effort!r}.")
     return float(effort)
 
 
@@ -67,18 +67,14 @@ class Estimator:
         counts, directory = runner.counts, runner.directory
         require_channel(counts.conditions.channel)
         self._runner, self._finished = runner, finished
-        conditions = dataclasses.replace(
-            counts.conditions, complexity=False, latency=False, lanes=0, per_beat=0
-        )
-        self.estimates = Estimates(counts.code, conditions)
+        self.estimates = fresh = Estimates(counts.code, counts.conditions.of_frames)
         if directory and (directory / ESTIMATES_FILE).exists():
             self.estimates = saved = read_estimates(directory)
-            fresh = dataclasses.replace(counts, conditions=conditions)
-            require_same(directory, saved.code, saved.conditions, fresh)
+            require_same(directory, saved.code, saved.conditions, fresh.code, fresh.conditions)
         self._states: dict[Subject, State] = {}
         self._frames: dict[tuple[Subject, float], Frames] = {}
 
-    def subject(self, decoder: StudyDecoder, effort: float = 1) -> Subject:
+    def subject(self, decoder: StudyDecoder, effort: float = 1, brief: bool = False) -> Subject:
         """How the estimates of `decoder` are filed. One that cannot be estimated is refused."""
         decoder.config.check(self._runner.code, decoder.arithmetic)
         decoder = self._runner.identified(decoder)
@@ -87,7 +83,7 @@ class Estimator:
                 f"{decoder.name} has no tables, so only the reference back end can run it. That is "
                 "too slow for the million frames of an estimate."
             )
-        return Subject(decoder, require_effort(effort))
+        return Subject(decoder, require_effort(effort), brief)
 
     def curve(
         self,
@@ -95,9 +91,13 @@ class Estimator:
         target_fer: float,
         effort: float = 1,
         highest: float = HIGHEST_EBN0,
+        brief: bool = False,
     ) -> FloorCurve:
-        """Points from about FER 1e-3 until one lies below `target_fer`, or is at `highest` dB."""
-        subject, curve = self.subject(decoder, effort), {}
+        """Points from about FER 1e-3 until one lies below `target_fer`, or is at `highest` dB.
+
+        `brief` points have no patterns and no failing frames.
+        """
+        subject, curve = self.subject(decoder, effort, brief), {}
         for place in itertools.count():
             saved = [p for _, p in sorted(self._saved(subject).items()) if p.on_path]
             if place < len(saved):
@@ -113,11 +113,13 @@ class Estimator:
             curve[point.ebn0] = point
             if point.fer < target_fer:
                 return curve
-        return curve | {highest: self.point(decoder, highest, effort)}
+        return curve | {highest: self._point(subject, highest)}
 
     def point(self, decoder: StudyDecoder, ebn0: float, effort: float = 1) -> FloorPoint:
         """The estimate at `ebn0`."""
-        subject, ebn0 = self.subject(decoder, effort), require_ebn0(ebn0)
+        return self._point(self.subject(decoder, effort), require_ebn0(ebn0))
+
+    def _point(self, subject: Subject, ebn0: float) -> FloorPoint:
         if ebn0 not in self._saved(subject):
             state = self._state_before(subject, ebn0)
             if state.ebn0 != ebn0:
@@ -158,37 +160,45 @@ class Estimator:
                 found = first_visit(trial)
             else:
                 found = visit(trial, state) if at > state.ebn0 else plain_visit(trial)
+            trial = trial.at(found.point.ebn0, "explaining")
+            patterns = [] if subject.brief else explain(trial, found.frames)
         seconds = round(time.monotonic() - began, 3)
-        point = dataclasses.replace(found.point, on_path=ebn0 is None, seconds=seconds)
-        is_new = point.ebn0 not in self._saved(subject)
-        self._save(subject, trial.at(point.ebn0), found._replace(point=point))
-        if is_new and self._finished:
-            self._finished(decoder, point)
+        point = dataclasses.replace(
+            found.point, patterns=patterns, on_path=ebn0 is None, seconds=seconds
+        )
+        if point.ebn0 not in self._saved(subject):
+            self._save_point(subject, point, trial, found.frames)
+        if point.on_path:
+            self._save_state(subject, found.state)
         return self._saved(subject)[point.ebn0]
 
-    def _save(self, subject: Subject, trial: Trial, found: Visit) -> None:
-        state, point, directory = found.state, found.point, self._runner.directory
-        frames = trial.bench.as_from_channel(found.frames, trial.keys(len(found.frames)))
-        self._saved(subject).setdefault(point.ebn0, point)
-        if point.on_path:
-            self._states[subject] = state
-        if not directory:
-            self._frames[subject, point.ebn0] = frames
-            return
-        write_arrays(self.estimates.frames_file(directory, subject, point.ebn0), **frames._asdict())
-        write_atomic(directory / ESTIMATES_FILE, self.estimates.to_json())
-        if point.on_path:
-            library, ladder = state.library, state.ladder
-            numbers = [*state[:-2], ladder.step]
-            arrays = (
-                source_digest(__name__),
-                numbers,
-                *library.patterns,
-                library.shares,
-                *ladder[:3],
-            )
-            path = self.estimates.folder(directory, subject) / _STATE_FILE
-            write_arrays(path, **dict(zip(_STATE_ARRAYS, arrays, strict=True)))
+    def _save_point(self, subject: Subject, point: FloorPoint, trial: Trial, failing: Rows) -> None:
+        directory = self._runner.directory
+        if not subject.brief:
+            frames = trial.bench.as_from_channel(failing, trial.keys(len(failing)))
+            if directory:
+                path = self.estimates.frames_file(directory, subject, point.ebn0)
+                write_arrays(path, **frames._asdict())
+            else:
+                self._frames[subject, point.ebn0] = frames
+        self._saved(subject)[point.ebn0] = point
+        if directory:
+            write_atomic(directory / ESTIMATES_FILE, self.estimates.to_json())
+        if self._finished and not subject.brief:
+            self._finished(subject.decoder, point)
+
+    def _save_state(self, subject: Subject, state: State) -> None:
+        self._states[subject] = state
+        if directory := self._runner.directory:
+            *numbers, library, ladder = state
+            arrays = {
+                "source": source_digest(__name__),
+                "numbers": numbers,
+                **library.patterns._asdict(),
+                "shares": library.shares,
+                **ladder._asdict(),
+            }
+            write_arrays(self.estimates.folder(directory, subject) / _STATE_FILE, **arrays)
 
     def _read_state(self, subject: Subject) -> State | None:
         """The saved state. It only saves time, so a damaged one, or another release's, is none."""
@@ -196,14 +206,15 @@ class Estimator:
             return None
         path = self.estimates.folder(self._runner.directory, subject) / _STATE_FILE
         try:
-            source, numbers, nodes, means, shares, frames, weights, ancestors = read_arrays(
-                path, *_STATE_ARRAYS
+            source, numbers, nodes, means, shares, *ladder = read_arrays(
+                path, "source", "numbers", *Patterns._fields, "shares", *Ladder._fields
             )
         except InputError:
             return None
-        *head, step = numbers.tolist()
-        if source != source_digest(__name__) or head[0] not in self._saved(subject):
+        if source != source_digest(__name__) or numbers[0] not in self._saved(subject):
             return None
-        ladder = Ladder(frames, weights, ancestors, step)
-        parts: list[Any] = [*head, Library(Patterns(nodes, means), shares), ladder]
-        return State(*parts)
+        frames, weights, ancestors, step = ladder
+        library = Library(Patterns(nodes, means), shares)
+        return State._make(
+            [*numbers.tolist(), library, Ladder(frames, weights, ancestors, step.item())]
+        )

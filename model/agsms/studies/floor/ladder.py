@@ -27,7 +27,6 @@ _STEPS = 0.005, 0.5
 _SURVIVAL = 0.45
 #: The start is looked for between these Eb/N0 values, in dB.
 _LOWEST, _HIGHEST = -2.0, 20.0
-_SEARCH_PURPOSE, _PURPOSE = 1, 2
 
 
 class Ladder(NamedTuple):
@@ -52,7 +51,7 @@ def find_start(trial: Trial) -> tuple[float, float]:
     """The Eb/N0 at which the ladder starts, and the dB that a decade of error rate takes there."""
 
     def rate(ebn0: float, count: int) -> float:
-        return trial.at(ebn0, _SEARCH_PURPOSE).draw(Mixture.plain(), count).keys.size / count
+        return trial.at(ebn0, "start").draw(Mixture.plain(), count).keys.size / count
 
     # Failing frames are slow to decode, so a few of them find the top of the waterfall first.
     top, high = _LOWEST, _HIGHEST
@@ -73,7 +72,7 @@ def find_start(trial: Trial) -> tuple[float, float]:
 
 def simulate_plainly(trial: Trial, step: float) -> tuple[Ladder, int]:
     """Failures as the channel makes them, and the number of frames that that took."""
-    trial, plain = trial.at(trial.ebn0, _PURPOSE), Mixture.plain()
+    trial, plain = trial.at(trial.ebn0, "plain"), Mixture.plain()
     wanted, count, size = trial.scaled(_CLIMBERS), 0, 0
     parts: list[Rows] = []
     while (found := sum(map(len, parts))) < wanted and count < _MOST_FRAMES * wanted:
@@ -94,7 +93,7 @@ def climb(trial: Trial, ladder: Ladder, ebn0: float, mixture: Mixture) -> tuple[
         rungs = math.ceil((ebn0 - here) / ladder.step - 1e-6)
         following = None if not rungs else ebn0 if rungs == 1 else here + (ebn0 - here) / rungs
         # The rung that ends one climb and the rung that starts the next need different keys.
-        at = trial.at(here, _PURPOSE + 1 + (following is None))
+        at = trial.at(here, "climbing" if rungs else "arriving")
         chosen = at.resample(ladder.weights, at.scaled(_CLIMBERS))
         shared = previous, following, None if rungs else mixture
         found = at.run(rung, shared, ladder.frames[chosen], at.keys(chosen.size))

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..statistics import SIGMAS, rate_interval
-from .causes import explain
 from .ladder import Ladder, climb, find_start, simulate_plainly
 from .levels import Reals
 from .mixture import Library
@@ -68,10 +67,7 @@ def plain_visit(trial: Trial, per_decade: float = 1.0) -> Visit:
     ladder, count = simulate_plainly(trial, per_decade / 4)
     fer, (low, high) = len(ladder.frames) / count, rate_interval(len(ladder.frames), count)
     frames = ladder.frames[: _kept(trial)]
-    patterns = explain(trial, frames) if fer else []
-    point = FloorPoint(
-        ebn0=trial.ebn0, fer=fer, fer_low=low, fer_high=high, ladder_fer=fer, patterns=patterns
-    )
+    point = FloorPoint(ebn0=trial.ebn0, fer=fer, fer_low=low, fer_high=high, ladder_fer=fer)
     following = _following(trial.ebn0, per_decade, _STEPS[1])
     state = State(trial.ebn0, fer, high, per_decade, following, Library.empty(), ladder)
     return Visit(state, point, frames)
@@ -96,7 +92,6 @@ def visit(trial: Trial, state: State) -> Visit:
         fer_low=min(total.fer / margin, 1),
         fer_high=min(total.fer * margin, 1) or state.fer_high,
         lower_bound=total.lower_bound,
-        patterns=explain(trial, frames) if total.fer else [],
         sampled_share=round(total.covered / (total.fer or 1), 3),
         ladder_fer=float(ladder.weights.sum()) or None,
     )

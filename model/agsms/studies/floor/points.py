@@ -1,5 +1,6 @@
 """An estimated error rate, and what follows from a curve of them."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -57,6 +58,12 @@ class FloorPoint:
             raise ValueError(f"the rate at {point.ebn0} dB lies outside its interval")
         return point
 
+    def record(self, prefix: str = "") -> dict[str, Any]:
+        """The fields as ``--json`` prints them, with `prefix` before those of the error rate."""
+        fields = dataclasses.asdict(self)
+        del fields["on_path"]
+        return {prefix * name.startswith("fer") + name: value for name, value in fields.items()}
+
     def __str__(self) -> str:
         if not self.fer:
             return "no failure found"
@@ -71,7 +78,7 @@ AT_LEAST = "is a lower bound, because patterns are missing"
 
 def crossing(curve: FloorCurve, fer: float) -> Estimate:
     """The Eb/N0 at which `curve` falls through `fer`. The note is `AT_LEAST` if it may be more."""
-    found = bracket({ebn0: point.fer for ebn0, point in curve.items()}, fer)
+    found = bracket(curve, fer)
     if isinstance(found, str):
         return Estimate(note=found)
     # Neighbouring points share their ladder and their patterns, so their errors add up.

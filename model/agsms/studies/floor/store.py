@@ -30,10 +30,13 @@ _FOLDER = "floor"
 
 
 class Subject(NamedTuple):
-    """A decoder, and the effort with which it is estimated."""
+    """A decoder, and how thoroughly it is estimated."""
 
     decoder: StudyDecoder
+    #: Scales the number of frames.
     effort: float
+    #: Whether its points have only their rates, with no patterns and no failing frames.
+    brief: bool
 
 
 @dataclass
@@ -46,9 +49,14 @@ class Estimates:
     #: The name of each subject's folder, once it has one.
     folders: dict[Subject, str] = field(default_factory=dict)
 
+    def best(self) -> dict[StudyDecoder, Subject]:
+        """The most thorough subject of each decoder that has one with patterns."""
+        full = (subject for subject, curve in self.curves.items() if curve and not subject.brief)
+        return {subject.decoder: subject for subject in sorted(full, key=lambda s: s.effort)}
+
     def folder(self, directory: Path, subject: Subject) -> Path:
         """Where a subject's frames and its state lie."""
-        settings = json.dumps([subject.decoder.settings, subject.effort], default=str)
+        settings = json.dumps([subject.decoder.settings, *subject[1:]], default=str)
         return directory / _FOLDER / self.folders.setdefault(subject, digest([settings])[:12])
 
     def frames_file(self, directory: Path, subject: Subject, ebn0: float) -> Path:
@@ -66,6 +74,7 @@ class Estimates:
                     "arithmetic": subject.decoder.arithmetic,
                     **stored_form(subject.decoder.config),
                     "effort": subject.effort,
+                    "brief": subject.brief,
                     "folder": self.folder(Path(), subject).name,
                 }
                 for subject in self.curves
@@ -90,7 +99,7 @@ def _parse(data: dict[str, Any]) -> Estimates:
         decoder = StudyDecoder(from_stored_form(entry), entry["arithmetic"])
         if not entry["folder"].isalnum():
             raise ValueError(f"{entry['folder']!r} is not the name of a decoder's folder")
-        subject = Subject(decoder, float(entry["effort"]))
+        subject = Subject(decoder, float(entry["effort"]), bool(entry["brief"]))
         estimates.curves[subject], estimates.folders[subject] = {}, entry["folder"]
     curves = list(estimates.curves.values())
     for entry in data["points"]:

@@ -29,7 +29,7 @@ class Trial:
         ebn0: float,
         effort: float,
         advance: Callable[[], None],
-        purpose: int = 0,
+        purpose: str = "sampling",
     ) -> None:
         self.code, self.ebn0, self.effort = runner.code, ebn0, effort
         self._runner, self._decoder, self._advance = runner, decoder, advance
@@ -38,9 +38,9 @@ class Trial:
         self.levels = self.bench.levels
         # A bit generator's raw output is the same in every release of NumPy.
         place = int(np.float64(ebn0).view(np.uint64))
-        self._random = np.random.PCG64([self._conditions.seed, place, purpose])
+        self._random = np.random.PCG64([self._conditions.seed, place, *purpose.encode()])
 
-    def at(self, ebn0: float, purpose: int = 0) -> "Trial":
+    def at(self, ebn0: float, purpose: str = "sampling") -> "Trial":
         """The same at another Eb/N0. Each `purpose` has its own random numbers."""
         return Trial(self._runner, self._decoder, ebn0, self.effort, self._advance, purpose)
 
