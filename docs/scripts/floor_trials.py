@@ -1,11 +1,22 @@
-"""Run, or resume, the trial of the floor estimator against plain simulation.
+"""Run, or resume, the trials of the floor estimator.
 
-    python docs/scripts/floor_trials.py count
+    python docs/scripts/floor_trials.py count       # plain simulation of ten cases
+    python docs/scripts/floor_trials.py estimate    # the estimator at the same points
+    python docs/scripts/floor_trials.py known FILE  # the estimator at the points of a CSV file
+    python docs/scripts/floor_trials.py cost        # time and memory of whole commands
 
-The cases were chosen, and counted, before the estimator was written.
+The ten cases were chosen, and counted, before the estimator ran on any of them. To keep them a fair
+trial, do not tune the estimator on them.
 """
 
-from collections.abc import Sequence
+import csv
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
@@ -14,12 +25,25 @@ import numpy as np
 from agsms import Code, Rule, default_config, load_code
 from agsms.cli.console import note
 from agsms.config.config import Arithmetic
+from agsms.files.output import write_atomic
 from agsms.studies.counts import Conditions
 from agsms.studies.decoders import StudyDecoder
-from agsms.studies.runner import Execution, Limits, open_runner
+from agsms.studies.floor.estimator import Estimator
+from agsms.studies.runner import Execution, Limits, Runner, open_runner
 from experiments import RESULTS
 
 FOLDER = RESULTS / "floor-trials"
+KNOWN_FILE, COST_FILE = FOLDER / "known.json", FOLDER / "cost.json"
+
+_LONG = "--grouping layered --offset 1 --max-iter 20 --effort 0.1 --no-cures"
+#: The flags of the commands whose cost is measured. Each follows its curve down to FER 1e-10.
+COSTED = [
+    "--code wifi-648-r12",
+    "--code wifi-648-r12 --grouping layered --offset 1 --app-bits 8",
+    "--code wifi-1944-r12",
+    f"--code nr-8448-16896 --errors-in information {_LONG}",
+    f"--code dvbs2-short-r12 {_LONG}",
+]
 
 _ERRORS = 100
 #: A point stops after this many LLRs, and a case at its first point that does.
@@ -153,20 +177,93 @@ def main() -> None:
     pass
 
 
-@main.command()
-@click.option("--jobs", type=int)
-def count(jobs: int | None) -> None:
-    """Simulate every case plainly."""
+def _runners() -> Iterator[tuple[Case, Runner]]:
     for case in CASES:
-        code, folder = case.code, FOLDER / case.name
         conditions = Conditions(seed=1, channel=case.channel, errors_in=case.errors_in)
-        limits = Limits(_ERRORS, _MOST_LLRS // code.n)
-        with open_runner(code, conditions, folder, Execution(jobs=jobs)) as runner:
-            for ebn0 in case.ebn0:
-                tally = runner.measure(case.decoder, ebn0, limits)
-                note(f"{case.name} at {ebn0} dB: {tally.frame_errors} in {tally.frames}")
-                if tally.frame_errors < _ERRORS:
-                    break
+        with open_runner(case.code, conditions, FOLDER / case.name, Execution(jobs=1)) as runner:
+            yield case, runner
+
+
+@main.command()
+def count() -> None:
+    """Simulate every case plainly."""
+    for case, runner in _runners():
+        limits = Limits(_ERRORS, _MOST_LLRS // case.code.n)
+        for ebn0 in case.ebn0:
+            tally = runner.measure(case.decoder, ebn0, limits)
+            note(f"{case.name} at {ebn0} dB: {tally.frame_errors} in {tally.frames}")
+            if tally.frame_errors < _ERRORS:
+                break
+
+
+@main.command()
+def estimate() -> None:
+    """Estimate every point that was counted."""
+    for case, runner in _runners():
+        estimator = Estimator(runner)
+        for ebn0, tally in runner.counts.curves[runner.identified(case.decoder)].items():
+            point = estimator.point(case.decoder, ebn0)
+            note(f"{case.name} at {ebn0} dB: {point}, counted {tally.fer:.1e}")
+
+
+def _floor(*flags: str) -> tuple[list[dict[str, Any]], float, float]:
+    """Run the command on one thread. Give its points, its processor seconds and its peak MB."""
+    command = [str(Path(sys.executable).with_name("agsms")), "floor", *flags, "-j1", "--json"]
+    with tempfile.TemporaryFile() as output:
+        _, status, usage = os.wait4(subprocess.Popen(command, stdout=output).pid, 0)
+        if status:
+            raise click.ClickException(f"{' '.join(command)} failed.")
+        output.seek(0)
+        points = [json.loads(line) for line in output]
+    return points, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def _saved(path: Path) -> dict[str, Any]:
+    return json.loads(path.read_bytes()) if path.exists() else {}
+
+
+def _brief(point: dict[str, Any]) -> dict[str, Any]:
+    return {name: point[name] for name in ("ebn0", "fer", "fer_low", "fer_high", "lower_bound")}
+
+
+@main.command()
+@click.argument("file", type=click.Path(exists=True, path_type=Path))
+def known(file: Path) -> None:
+    """Estimate the counted points of FILE: code, flags, ebn0, frames and frame_errors."""
+    cases: dict[tuple[str, str], list[dict[str, str]]] = {}
+    with file.open(newline="") as stream:
+        for row in csv.DictReader(stream):
+            cases.setdefault((row["code"], row["flags"]), []).append(row)
+    results = _saved(KNOWN_FILE)
+    for (code, flags), rows in cases.items():
+        if (name := f"--code {Path(code).name} {flags}") in results:
+            continue
+        source = str(file.parent / code) if "/" in code else code
+        ebn0 = ",".join(row["ebn0"] for row in rows)
+        points = _floor("--code", source, *flags.split(), "--ebn0", ebn0, "--no-cures")[0]
+        results[name] = [
+            _brief(point) | {key: int(row[key]) for key in ("frames", "frame_errors")}
+            for point, row in zip(points, rows, strict=True)
+        ]
+        write_atomic(KNOWN_FILE, json.dumps(results, indent=1) + "\n")
+
+
+@main.command()
+def cost() -> None:
+    """Time whole commands. Run each kind of decoder once before, so that its kernel is compiled."""
+    results = _saved(COST_FILE)
+    for flags in (flags for flags in COSTED if flags not in results):
+        with tempfile.TemporaryDirectory() as folder:
+            points, seconds, megabytes = _floor(*flags.split(), "--no-cures", "-o", folder)
+            results[flags] = {
+                "seconds": round(seconds),
+                "megabytes": round(megabytes),
+                "required_ebn0": points[-1]["required_ebn0"],
+                "points": [_brief(point) for point in points],
+            }
+            if "--no-cures" not in flags:  # The second run resumes, so only the cures are left.
+                results[flags]["cure_seconds"] = round(_floor(*flags.split(), "-o", folder)[1])
+        write_atomic(COST_FILE, json.dumps(results, indent=1) + "\n")
 
 
 if __name__ == "__main__":

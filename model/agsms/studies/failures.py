@@ -43,7 +43,8 @@ class Failures:
     def frames(self, limit: int | None = None) -> Frames:
         """The codewords and real LLRs of the first `limit` of them."""
         if self.stored:
-            return Frames(*(part[self.numbers[:limit]] for part in self.stored))
+            chosen = self.numbers[:limit]
+            return Frames(self.stored.sent[chosen], self.stored.llr[chosen])
         each = (
             make_frames(
                 self.code, ebn0=self.ebn0, count=1, seed=self.seed, start=number, **vars(self.link)

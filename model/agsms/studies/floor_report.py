@@ -85,13 +85,13 @@ class FloorResults:
 def answer(results: FloorResults) -> str:
     """The result in a few sentences: the rate, its cause, and the best cure."""
     point, needed = results.deepest, results.required_ebn0
-    where = f"On {results.code.name}, {results.decoder.name}"
+    where = f"On {results.code.name}, [{results.decoder.name}]"
     if not point.fer:
         return f"{where} never failed in the search at {point.ebn0:g} dB, so there is no estimate."
     if needed.value is None:
-        text = f"{where} has an estimated FER of {point} at {point.ebn0:g} dB."
+        text = f"{where} has an FER of {point} at {point.ebn0:g} dB, by estimate."
     else:
-        text = f"{where} needs an estimated {_db(needed)} dB for FER {results.target_fer:g}."
+        text = f"{where} needs {_db(needed)} dB for FER {results.target_fer:g}, by estimate."
     leading = point.patterns[0]
     text += f" At {point.ebn0:g} dB, {leading.share:.0%} of the failures {_described(leading)}."
     helpful = [cure for cure in results.cures if (cure.gain.low or 0) > 0.05]

@@ -14,6 +14,7 @@ from .floor.store import ESTIMATES_FILE, read_estimates
 from .statistics import (
     Curve,
     Estimate,
+    HasRate,
     crossing,
     deepest_common_fer,
     floor_onset,
@@ -50,7 +51,9 @@ class StudyResults:
     @cached_property
     def compared_at(self) -> float | None:
         """The FER of `decoders`, or None if none was asked for and no curve crosses a decade."""
-        curves = [{**c, **self.floors.get(d, {})} for d, c in self.counts.curves.items()]
+        curves: list[dict[float, HasRate]] = [
+            {**c, **self.floors.get(d, {})} for d, c in self.counts.curves.items()
+        ]
         return self.target_fer or deepest_common_fer(curves, at_least=1)
 
     @property

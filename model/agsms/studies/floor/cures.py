@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ...config.config import PARAMETERS, Config
+from ...config.config import Config
 from ...errors import InputError
 from ..decoders import StudyDecoder
 from ..statistics import Estimate
@@ -47,8 +47,7 @@ def brief_curve(
 def _changes(config: Config) -> Iterator[dict[str, Any]]:
     # With a table, the result depends on a message's step and not on its width.
     widths = [name for name in WORDS.values() if not (name == "msg_bits" and config.msg_table)]
-    wider = {name: getattr(config, name) + 1 for name in widths if getattr(config, name)}
-    wider = {name: bits for name, bits in wider.items() if bits <= PARAMETERS[name].values[1]}
+    wider = {name: getattr(config, name) + 1 for name in widths if 0 < getattr(config, name) < 16}
     yield from ({name: bits} for name, bits in wider.items())
     if len(wider) > 1:
         yield wider

@@ -55,6 +55,12 @@ def require_effort(effort: object) -> float:
     return float(effort)
 
 
+def _frame_factor(subject: Subject) -> float:
+    # Where a layered decoder's posteriors saturate, failures have many causes, and each is rare.
+    config, fixed = subject.decoder.config, subject.decoder.arithmetic == "fixed"
+    return subject.effort * (2.5 if fixed and config.schedule.layered and config.app_bits else 1)
+
+
 class Estimator:
     """Estimates error rates with the code, the conditions, the workers and the folder of `runner`.
 
@@ -155,7 +161,9 @@ class Estimator:
         at = ebn0 if ebn0 is not None else state.following if state else 0.0
         where = f"at {at:g} dB" if state else "near FER 1e-3"
         with self._runner.execution.progress(f"{decoder.name} {where}, batches", None) as show:
-            trial = Trial(self._runner, decoder, at, subject.effort, lambda: show(next(tasks)))
+            trial = Trial(
+                self._runner, decoder, at, _frame_factor(subject), lambda: show(next(tasks))
+            )
             if not state:
                 found = first_visit(trial)
             else:

@@ -18,7 +18,7 @@ from .trial import Trial
 #: The failures on the ladder.
 _CLIMBERS = 320
 #: The ladder starts where the error rate is between these.
-_START_FER = 1e-3, 4e-3
+_START_FER = 1.5e-3, 4e-3
 #: Plain simulation gives up after this many frames for each failure that it wants.
 _MOST_FRAMES = 4000
 #: The shortest and the longest distance between rungs, in dB.
@@ -58,7 +58,7 @@ def find_start(trial: Trial) -> tuple[float, float]:
     while high - top > 0.015:
         middle = round((top + high) / 2, 2)
         top, high = (middle, high) if rate(middle, 32) > 0.2 else (top, middle)
-    low, step, count = top, 0.05, round(10 / _START_FER[1])
+    low, step, count = top, 0.05, round(16 / _START_FER[1])
     while (fer := rate(high := round(low + step, 2), count)) > _START_FER[1] and high < _HIGHEST:
         low, step = high, min(2 * step, 1.0)
     while fer < _START_FER[0] and high - low > 0.015:

@@ -28,7 +28,7 @@ _SMALL_REST = 0.02
 #: Patterns are missing if q covers less than this of the ladder's failures, or of those nearby.
 _LADDER_COVER, _NEARBY_COVER = 0.5, 0.9
 #: The ladder can stand in for missing patterns if it has this many effective ancestors.
-_ENOUGH_ANCESTORS = 12
+_ENOUGH_ANCESTORS = 8
 #: Where it cannot, the measurement is made again with this many times the frames.
 _MORE_EFFORT = 3
 #: How many typical failures a point keeps: as many as hold this many LLRs, within these limits.
