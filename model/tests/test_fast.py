@@ -201,8 +201,46 @@ def test_layered_frames_that_share_a_vector_do_not_disturb_each_other(stop):
     assert_back_ends_agree(code, llr[:50], delayed, jobs=1)
 
 
-@long
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@pytest.mark.parametrize(
+    ("changes", "dtype"),
+    [
+        ({}, np.int8),
+        ({"msg_table": "0=2/3=4/20=30/62=63"}, np.int8),
+        ({"saturation": "twos-complement", "msg_bits": 6}, np.int8),
+        ({"saturation": "twos-complement"}, np.int16),  # A c2v can change by 128.
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    "code",
+    [*(gapped_circulant_code(2, z) for z in (17, 64, 65, 130)), wide_row_code(1), ragged_code(2)],
+    ids=["17", "64", "65", "130", "wide", "ragged"],
+)
+def test_layered_posteriors_in_bytes_saturate_as_the_reference(code, changes, dtype):
+    """With 7-bit messages, t = L − c2v leaves a byte at both ends."""
+    widths = {"llr_bits": 8, "msg_bits": 7, "app_bits": 8, "frac_bits": 0}
+    config = default_config(code, grouping="layered", max_iter=3, **widths | changes)
+    frames = values_for(code, config, 0)
+    assert FastDecoder(code, config, "fixed").load(frames)[0].dtype == dtype
+    expected = list(decode(code, frames, config, backend="reference"))
+    assert list(decode(code, np.tile(frames, (35, 1)), config, jobs=1)) == expected * 35
+
+
+def test_only_a_run_in_the_buffer_is_overwritten_by_the_next():
+    code = load_code("wifi-648-r12")
+    decoder = FastDecoder(code, default_config(code), "fixed")
+    first, second = (
+        decoder.load(make_frames(code, ebn0=2, count=3, seed=s).llr)[0] for s in (1, 2)
+    )
+    kept, reused = decoder.run(first).posterior, decoder.run_in_buffer(first).posterior[:, : code.n]
+    assert np.array_equal(kept, reused)
+    decoder.run_in_buffer(second)
+    assert not np.array_equal(kept, reused)
+    assert np.array_equal(kept, decoder.run(first).posterior)
+
+
+@thorough
+@settings(max_examples=30 * EFFORT, derandomize=True, deadline=None, database=None)
 @given(decoders_with_a_table(), seeds)
 def test_a_message_table_equals_the_reference(decoder, seed):
     code, config = decoder
@@ -351,6 +389,12 @@ def test_bad_input_is_refused():
     code = load_code("ccsds-128")
     with pytest.raises(InputError, match="frame 1, position 0"):
         decode(code, [[0] * 128, [np.nan] * 128])
+    late = np.zeros((20_000, 128))
+    late[19_000, 127] = np.nan
+    with pytest.raises(InputError, match="frame 19000, position 127"):
+        decode(code, late, jobs=2)
+    with pytest.raises(InputError, match="position 5: 32 does not fit 6 bits"):
+        decode(code, 32 * (np.arange(128) == 5), quantized=True)
     with pytest.raises(InputError, match="jobs"):
         decode(code, np.zeros(128), jobs=0)
 

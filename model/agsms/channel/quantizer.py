@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..config.config import Config, smallest
 from ..simd.compiler import inline, inline_method, kernel
-from ..simd.loops import pointers, span
+from ..simd.loops import pointers, prefetch, span
 from ..simd.operations import (
     ALL,
     at_ends,
@@ -89,6 +89,8 @@ def _convert_rows(quantizer: Any, llr: Any, rows: Any) -> tuple[int, bool]:
             store(values, row * width + column, spread(0, values))
         for done in span(0, n, LANES):
             column = min(done, n - LANES)  # The last vector overlaps the one before it.
+            for line in range(0, LANES, 8):  # A user's array is often too large for any cache.
+                prefetch(given, row * n + column + line + 32 * LANES)
             real = load(given, row * n + column)
             converted, ends = convert(quantizer, real, values)
             store(values, row * width + column, converted)

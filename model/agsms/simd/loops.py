@@ -10,7 +10,7 @@ from numba.core.imputils import RefType, iternext_impl
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .compiler import intrinsic
-from .vector import call, opaque
+from .vector import LANES, call, opaque, wide_lanes
 
 # `span`: a `range` for loops of a few iterations, such as over a node's edges.
 #
@@ -82,11 +82,14 @@ def _next(context: Any, builder: Any, signature: Any, values: Any, result: Any) 
 
 
 class Pointer(types.Type):
-    """The address of an array's first element. Integers are read as int64."""
+    """The address of an array's first element. Integers are read as int64.
 
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Pointer({dtype})")
+    A vector that is loaded through it has `lanes` lanes.
+    """
+
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Pointer({dtype}, {lanes})")
 
 
 @register_model(Pointer)
@@ -95,11 +98,12 @@ class _PointerModel(models.PrimitiveModel):
         super().__init__(manager, pointer, manager[pointer.dtype].get_data_type().as_pointer())
 
 
-def _bare_type(kind: Any) -> Any:
+def _bare_type(kind: Any, lanes: int) -> Any:
     if isinstance(kind, types.Array):
-        return Pointer(kind.dtype) if kind.layout == "C" else None
+        return Pointer(kind.dtype, lanes) if kind.layout == "C" else None
     if hasattr(kind, "instance_class"):
-        return types.BaseTuple.from_types([_bare_type(part) for part in kind], kind.instance_class)
+        parts = [_bare_type(part, lanes) for part in kind]
+        return types.BaseTuple.from_types(parts, kind.instance_class)
     return kind
 
 
@@ -109,8 +113,12 @@ def _bare_value(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if hasattr(kind, "instance_class"):
         parts = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
         values = [_bare_value(context, builder, *part) for part in parts]
-        return context.make_tuple(builder, _bare_type(kind), values)
+        return context.make_tuple(builder, _bare_type(kind, LANES), values)
     return value
+
+
+def _emit_pointers(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return _bare_value(context, builder, signature.args[0], values[0])
 
 
 @intrinsic
@@ -119,11 +127,40 @@ def pointers(_: Any, arrays: Any) -> Any:
 
     The arrays must be a kernel's arguments, so that its caller keeps them alive.
     """
+    return _bare_type(arrays, LANES)(arrays), _emit_pointers
 
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return _bare_value(context, builder, arrays, values[0])
 
-    return _bare_type(arrays)(arrays), emit
+@intrinsic
+def wide_pointers(_: Any, arrays: Any, widest: Any) -> Any:
+    """As `pointers`, for vectors of `wide_lanes` of the array `widest`."""
+    return _bare_type(arrays, wide_lanes(widest.dtype.name))(arrays, widest), _emit_pointers
+
+
+@intrinsic
+def lanes_of(_: Any, pointer: Any) -> Any:
+    """The lanes of the vectors of `pointer`, as a constant."""
+    return types.int64(pointer), lambda *_: ir.IntType(64)(pointer.lanes)
+
+
+@intrinsic
+def hidden(_: Any, number: Any) -> Any:
+    """An integer, of which the optimizer then knows nothing."""
+    return types.int64(types.int64), lambda _, builder, __, values: opaque(builder, values[0])
+
+
+@intrinsic(prefer_literal=True)
+def local_vectors(_: Any, like: Any, count: Any) -> Any:
+    """A pointer of the type of `like` to `count` vectors on the stack.
+
+    If every index into them is a constant, LLVM keeps them in registers.
+    """
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        element = context.get_data_type(like.dtype)
+        vectors = ir.ArrayType(ir.VectorType(element, like.lanes), count.literal_value)
+        return builder.bitcast(cgutils.alloca_once(builder, vectors), element.as_pointer())
+
+    return like(like, count), emit
 
 
 def address(builder: Any, pointer: Any, index: Any) -> Any:

@@ -35,9 +35,9 @@ def _place(context: Any, builder: Any, vector: Vector, pointer: Any, index: Any)
     return builder.bitcast(address(builder, pointer, index), kind)
 
 
-def _loader(lanes: int) -> Any:
+def _loader(lanes: int | None) -> Any:
     def load(_: Any, pointer: Any, index: Any) -> Any:
-        vector = Vector(pointer.dtype, lanes)
+        vector = Vector(pointer.dtype, lanes or pointer.lanes)
 
         def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
             return builder.load(_place(context, builder, vector, *values), align=1)
@@ -48,7 +48,7 @@ def _loader(lanes: int) -> Any:
 
 
 #: ``load(pointer, index)``: the vector that starts there, at any alignment.
-load = _loader(LANES)
+load = _loader(None)
 load_short = _loader(SHORT_LANES)
 #: Two full vectors as one, for comparisons: its masks have 64 bits.
 load_pair = _loader(2 * LANES)
@@ -81,13 +81,13 @@ def store_where(_: Any, pointer: Any, index: Any, vector: Any, mask: Any) -> Any
             wide = vector.dtype.bitwidth >= 32
             builder.store(blend, opaque(builder, place) if wide else place, align=1)
 
-    return types.none(pointer, types.int64, Vector(pointer.dtype), types.int64), emit
+    return types.none(pointer, types.int64, Vector(pointer.dtype, pointer.lanes), types.int64), emit
 
 
 @intrinsic
 def spread(_: Any, number: Any, like: Any) -> Any:
-    """A full vector of `number`, with the element type of `like` (see `cast`)."""
-    vector = Vector(like.dtype)
+    """A vector of `number`, with the element type of `like` (see `cast`), and its lanes."""
+    vector = Vector(like.dtype, getattr(like, "lanes", LANES))
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return as_vector(context, builder, values[0], number, vector)
@@ -246,16 +246,21 @@ def lowest_lane(_: Any, mask: Any) -> Any:
 # processors have no saturating instructions for them.
 
 
-@intrinsic
-def subtract(_: Any, a: Any, b: Any) -> Any:
-    """The difference of two vectors."""
+def _saturating(name: str) -> Any:
+    def operation(_: Any, a: Any, b: Any) -> Any:
+        def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+            if a.dtype.bitwidth < 32:
+                return call(builder, f"llvm.s{name}.sat.{a.suffix}", values[0].type, *values)
+            return getattr(builder, "f" * a.is_float + name)(*values)
 
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        if a.dtype.bitwidth < 32:
-            return call(builder, f"llvm.ssub.sat.{a.suffix}", values[0].type, *values)
-        return (builder.fsub if a.is_float else builder.sub)(*values)
+        return a(a, a), emit
 
-    return a(a, a), emit
+    return intrinsic(operation)
+
+
+#: The sum and the difference of two vectors.
+add = _saturating("add")
+subtract = _saturating("sub")
 
 
 @intrinsic
@@ -279,16 +284,20 @@ def _unsigned(name: str) -> Any:
     def operation(_: Any, vector: Any, other: Any) -> Any:
         def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
             b = as_vector(context, builder, values[1], other, vector)
-            return call(builder, f"llvm.{name}.{vector.suffix}", b.type, values[0], b)
+            bits = (builder.bitcast(value, vector.bits) for value in (values[0], b))
+            function = f"llvm.{name}.v{vector.lanes}i{vector.dtype.bitwidth}"
+            return builder.bitcast(call(builder, function, vector.bits, *bits), b.type)
 
         return vector(vector, other), emit
 
     return intrinsic(operation)
 
 
-#: For magnitudes of integers, even that of the most negative: ``max(a - b, 0)`` and ``min(a, b)``.
+#: For magnitudes of integers, even that of the most negative: ``max(a - b, 0)``.
 excess = _unsigned("usub.sat")
+#: The smaller and the larger of such magnitudes, or of floats, whose bits are in the same order.
 lesser = _unsigned("umin")
+greater = _unsigned("umax")
 
 
 @intrinsic
@@ -340,15 +349,18 @@ def _shuffle_bytes(builder: Any, entries: Any, length: Any, index: Any) -> Any:
     addition of 0x70 sets that bit in every index from 16 on.
     """
     byte = ir.IntType(8)
-    full, half = ir.VectorType(byte, LANES), ir.VectorType(byte, 16)
+    full, sixteen = ir.VectorType(byte, index.type.count), ir.VectorType(byte, 16)
     indices = cgutils.alloca_once_value(builder, builder.trunc(index, full))
     found = cgutils.alloca_once_value(builder, ir.Constant(full, None))
     with cgutils.for_range_slice(builder, length.type(0), length, length.type(16)) as (at, _):
-        place = builder.bitcast(address(builder, entries, at), half.as_pointer())
-        part, left = builder.load(place, align=1), builder.load(indices)
-        chosen = call(builder, "llvm.uadd.sat.v32i8", full, left, ir.Constant(full, [0x70] * LANES))
-        twice = shuffle(builder, part, [*range(16)] * 2)
-        picked = call(builder, "llvm.x86.avx2.pshuf.b", full, twice, chosen)
-        builder.store(builder.or_(builder.load(found), picked), found)
-        builder.store(builder.sub(left, ir.Constant(full, [16] * LANES)), indices)
+        place = builder.bitcast(address(builder, entries, at), sixteen.as_pointer())
+        twice = shuffle(builder, builder.load(place, align=1), [*range(16)] * 2)
+        left, bias = builder.load(indices), full([0x70] * full.count)
+        chosen = call(builder, f"llvm.uadd.sat.v{full.count}i8", full, left, bias)
+        # A shuffle has `LANES` lanes, so a wide vector takes two.
+        parts = (shuffle(builder, chosen, range(i, i + LANES)) for i in range(0, full.count, LANES))
+        picked = [call(builder, "llvm.x86.avx2.pshuf.b", twice.type, twice, p) for p in parts]
+        joined = shuffle(builder, picked[0], range(full.count), picked[-1])
+        builder.store(builder.or_(builder.load(found), joined), found)
+        builder.store(builder.sub(left, full([16] * full.count)), indices)
     return builder.sext(builder.load(found), index.type)

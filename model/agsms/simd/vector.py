@@ -5,13 +5,15 @@ bit ``i`` for lane ``i``. On floats, ``& | ^`` work on the bits.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+from numpy.typing import DTypeLike
 
 #: The lanes of a full vector.
 LANES = 32
@@ -46,6 +48,11 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
+def wide_lanes(dtype: DTypeLike) -> int:
+    """The lanes for a kernel whose widest values are `dtype`: bytes take twice as many."""
+    return 2 * LANES if np.dtype(dtype).itemsize == 1 else LANES
+
+
 def padded_width(n: int) -> int:
     """A row length of whole pairs of vectors, in which a vector may start at any of `n` places."""
     return -(-(n + LANES) // (2 * LANES)) * 2 * LANES
@@ -62,10 +69,10 @@ def opaque(builder: Any, value: Any) -> Any:
     return builder.asm(ir.FunctionType(value.type, [value.type]), "", "=r,0", [value], False)
 
 
-def shuffle(builder: Any, value: Any, order: list[int]) -> Any:
-    """Emit the vector whose lane ``i`` is ``value[order[i]]``."""
-    indices = ir.Constant(ir.VectorType(cgutils.int32_t, len(order)), order)
-    return builder.shuffle_vector(value, value, indices)
+def shuffle(builder: Any, value: Any, order: Sequence[int], more: Any = None) -> Any:
+    """Emit the vector whose lane ``i`` is lane ``order[i]`` of `value` followed by `more`."""
+    indices = ir.Constant(ir.VectorType(cgutils.int32_t, len(order)), list(order))
+    return builder.shuffle_vector(value, value if more is None else more, indices)
 
 
 def as_vector(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:

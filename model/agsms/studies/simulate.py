@@ -154,7 +154,7 @@ class Task(NamedTuple):
     stop: int
 
 
-def _fast_decoder(code: Code, decoder: StudyDecoder) -> FastDecoder | None:
+def compiled_decoder(code: Code, decoder: StudyDecoder) -> FastDecoder | None:
     """The fast back end, if it can run `decoder`. `Runner.identified` has tabulated any rule."""
     config, rule = decoder.config, decoder.config.rule
     if rule and not rule.tables:
@@ -166,6 +166,8 @@ def _fast_decoder(code: Code, decoder: StudyDecoder) -> FastDecoder | None:
     except NotTabulable:
         return None
 
+
+_fast_decoder = compiled_decoder
 
 #: The codewords sent and the posteriors, in padded rows, and which frames converged.
 _Decoded = tuple[NDArray[np.uint8], NDArray[Any], Mask]
@@ -197,7 +199,7 @@ class _Point:
     ) -> None:
         self.code, self.conditions, self.decoder = code, conditions, decoder
         self.channel = Channel(code, ebn0=ebn0, seed=conditions.seed, link=conditions.link)
-        self.fast = _fast_decoder(code, decoder)
+        self.fast = compiled_decoder(code, decoder)
         build = conditions.build(code, decoder)
         self.cycle_counter = build and CycleCounter(build)
         columns = np.zeros((2, padded_width(code.n)), np.bool_)
@@ -266,7 +268,7 @@ class _Point:
         tally.iterations, tally.groups = int(results.iterations.sum()), int(results.groups.sum())
         tally.decode_seconds = time.thread_time() - began
         posterior = np.zeros(sent.shape, np.int16)
-        posterior[:, : self.code.n] -= results.bits
+        posterior[:, : self.code.n] = np.where(results.bits, -1, 0)
         return sent, posterior, results.converged
 
 

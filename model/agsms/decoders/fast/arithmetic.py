@@ -1,7 +1,7 @@
 """The message arithmetic of the kernels, on vectors.
 
 A variable-to-check message is stored as a signed *weight*. A check folds the weights of its other
-edges with `combine`, starting from ``absent``, and `check_to_variable` turns the outcome into a
+edges with `combine`, starting from ``absent``, and `signed_messages` turns the outcome into a
 message. A check with no other edge takes the weight ``lone``, and the weight ``silent`` gives 0.
 """
 
@@ -103,8 +103,15 @@ def combine(rule: Any, a: Any, b: Any) -> Any:
 
 
 @inline_method
+def signed_messages(rule: Any, weight: Any) -> Any:
+    """The positive and the negative c2v for the combined weight of a check's other edges."""
+
+
+@inline
 def check_to_variable(rule: Any, weight: Any, negative: int) -> Any:
-    """The c2v for the combined weight of a check's other edges, and the mask of negative ones."""
+    """That one of `signed_messages` which the mask `negative` chooses."""
+    messages = signed_messages(rule, weight)
+    return where(negative, messages[1], messages[0])
 
 
 @inline_method
@@ -113,14 +120,17 @@ def saturate_posterior(rule: Any, values: Any) -> Any:
 
 
 @inline_method
-def has_options(rule: Any) -> bool:
-    """Whether the rule differs from `without_options` of it."""
-    return False
+def has_options(rule: Any, in_bytes: bool) -> bool:
+    """Whether the rule needs the general loop, in place of one for `without_options` of it."""
+    return True
 
 
 @inline_method
-def without_options(rule: Any) -> Any:
-    """The rule with its options off as constants, so that a loop compiles with no test of them."""
+def without_options(rule: Any, in_bytes: bool) -> Any:
+    """The rule with its options off as constants, so that a loop compiles with no test of them.
+
+    Posteriors that are `in_bytes` always have a limit.
+    """
     return rule
 
 
@@ -139,7 +149,9 @@ def saturated_lanes(rule: Any, v2c: Any) -> int:
 class IntegerLanes(NamedTuple):
     """Min-sum on integers: a message is its own weight."""
 
+    #: `without_options` replaces these first two.
     low: int
+    limits_posterior: bool
     high: int
     absent: int
     lone: int
@@ -154,36 +166,17 @@ class IntegerLanes(NamedTuple):
     #: weight from −1, which is `silent`, up to that start.
     last_start: int
     levels: NDArray[np.signedinteger]
-    limits_posterior: bool
     posterior_low: int
     posterior_high: int
     #: Whether messages are as wide as their lanes, so that L − c2v must be taken in wider lanes.
     fills_lanes: bool
     silent: int = 0
 
-    def has_options(self) -> bool:
-        return self.low != -self.high or self.scales_or_limits or self.limits_posterior
+    def has_options(self, in_bytes: bool) -> bool:
+        return self.low != -self.high or self.limits_posterior != in_bytes
 
-    def without_options(self) -> Any:
-        return IntegerLanes(
-            low=-self.high,
-            high=self.high,
-            absent=self.absent,
-            lone=self.lone,
-            offset=self.offset,
-            scales_or_limits=False,
-            scale_sixteenths=16,
-            rounding_bias=0,
-            c2v_low=0,
-            c2v_high=0,
-            last_start=0,
-            levels=self.levels,
-            limits_posterior=False,
-            posterior_low=0,
-            posterior_high=0,
-            fills_lanes=self.fills_lanes,
-            silent=0,
-        )
+    def without_options(self, in_bytes: bool) -> Any:
+        return IntegerLanes(-self.high, in_bytes, *self[2:])
 
     def weigh(self, v2c: Any) -> Any:
         return v2c
@@ -191,7 +184,7 @@ class IntegerLanes(NamedTuple):
     def combine(self, a: Any, b: Any) -> Any:
         return lesser(a, b)
 
-    def check_to_variable(self, weight: Any, negative: int) -> Any:
+    def signed_messages(self, weight: Any) -> Any:
         if rarely(self.scales_or_limits):
             if self.last_start:
                 entry = lesser(weight + 1, self.last_start + 1)
@@ -199,9 +192,9 @@ class IntegerLanes(NamedTuple):
             else:
                 scaled = cast(weight, np.int32) * self.scale_sixteenths + self.rounding_bias
                 size = excess(cast(scaled >> 4, weight), self.offset)
-            return where(negative, maximum(0 - size, self.c2v_low), minimum(size, self.c2v_high))
+            return minimum(size, self.c2v_high), maximum(0 - size, self.c2v_low)
         size = excess(weight, self.offset)
-        return where(negative, 0 - size, size)
+        return size, 0 - size
 
     def saturate_posterior(self, values: Any) -> Any:
         if rarely(self.limits_posterior):
@@ -227,9 +220,9 @@ class MinSumLanes(NamedTuple):
     def combine(self, a: Any, b: Any) -> Any:
         return minimum(a, b)
 
-    def check_to_variable(self, weight: Any, negative: int) -> Any:
+    def signed_messages(self, weight: Any) -> Any:
         size = maximum(weight * self.scale - self.offset, 0)
-        return where(negative, 0 - size, size)
+        return size, 0 - size
 
     def saturate_posterior(self, values: Any) -> Any:
         return values
@@ -254,11 +247,11 @@ class SteppedLanes(NamedTuple):
     def combine(self, a: Any, b: Any) -> Any:
         return minimum(a, b)
 
-    def check_to_variable(self, weight: Any, negative: int) -> Any:
+    def signed_messages(self, weight: Any) -> Any:
         size = spread(0, weight)
         for step in span(0, self.steps):
             size = where(weight >= self.starts[step], self.levels[step], size)
-        return where(negative, 0 - size, size)
+        return size, 0 - size
 
     def saturate_posterior(self, values: Any) -> Any:
         return values
@@ -281,9 +274,9 @@ class SumProductLanes(NamedTuple):
     def combine(self, a: Any, b: Any) -> Any:
         return a + b * (1 - a)
 
-    def check_to_variable(self, weight: Any, negative: int) -> Any:
+    def signed_messages(self, weight: Any) -> Any:
         size = log(maximum(2 / maximum(weight, _LEAST_WEIGHT) - 1, 1))
-        return where(negative, 0 - size, size)
+        return size, 0 - size
 
     def saturate_posterior(self, values: Any) -> Any:
         return values
@@ -321,6 +314,10 @@ def lane_arithmetic(arithmetic: Arithmetic, config: Config, code: Code) -> LaneA
     c2v_bits = min(config.c2v_bits or 32, 8 if small else 32)
     app_bits = min(config.app_bits or 32, 16 if small else 32)
     stored, total = (np.int8, np.int16) if small else (np.int32, np.int32)
+    # A layer adds the change of a c2v to L, so that change must fit the lanes too.
+    in_bytes = max(app_bits, config.llr_bits) <= 8 and -2 * low <= largest(8)
+    if small and config.schedule.layered and in_bytes:
+        total = np.int8
     starts, levels = np.array([(-1, 0), *(config.msg_steps if config.msg_table else ())]).T
     levels = np.repeat(levels, np.diff(starts, append=starts[-1] + 1))
     rule = IntegerLanes(

@@ -16,7 +16,7 @@ IndexTable = NDArray[np.integer]
 _Tables = TypeVar("_Tables")
 
 #: The LLRs per batch: enough that Python's overhead is small, and few enough for the CPU's cache.
-BATCH_LLRS = 2**19
+BATCH_LLRS = 2**20
 
 
 def per_code(build: Callable[[Code], _Tables]) -> Callable[[Code], _Tables]:

@@ -13,12 +13,15 @@ from numpy.typing import NDArray
 from ...codes.code import Code
 from ...codes.graph import Indices
 from ...simd.compiler import inline, kernel
-from ...simd.loops import pointers, span
+from ...simd.loops import pointers, prefetch, span, wide_pointers
 from ...simd.operations import cast, load, lowest_lane, signs, spread, store, store_where, where
 from ...simd.vector import LANES
 from .arrays import IndexTable, ranks, starts, table
 from .batch import last_iteration
 from .layered_update import read_posterior, start_posterior, update_checks
+
+#: The values of a long code do not fit the cache, so they are fetched this many edges ahead.
+_AHEAD = 64
 
 
 class InterleavedLayers(NamedTuple):
@@ -33,6 +36,8 @@ class InterleavedLayers(NamedTuple):
     column_check: IndexTable
 
     def read_posterior(self, memory: Any, edge: int) -> Any:
+        prefetch(memory.posterior, self.edge_node[edge + _AHEAD] * memory.stride)
+        prefetch(memory.c2v, (edge + _AHEAD) * memory.stride)
         return load(memory.posterior, self.edge_node[edge] * memory.stride)
 
     def read_c2v(self, memory: Any, edge: int) -> Any:
@@ -66,31 +71,45 @@ def interleaved_layers(code: Code, order: Sequence[int]) -> InterleavedLayers:
         checks=code.m,
         block_size=code.block_size,
         row_start=table(starts(degree)),
-        edge_node=table(code.edge_node[edges]),
+        edge_node=table(np.pad(code.edge_node[edges], (0, _AHEAD))),
         column_start=table(code.column_start),
         column_check=table(np.argsort(checks)[code.edge_check[code.column_edges]]),
     )
 
 
-def new_lane_frames(code: Code) -> LaneFrames:
+def new_lane_frames(code: Code, lanes: int) -> LaneFrames:
     """Allocate for one thread."""
-    number, syndrome, decisions = (np.zeros(size, np.int64) for size in (LANES, code.m, code.n))
-    saturated, unsatisfied = np.zeros((2, LANES), np.int32)
+    number, syndrome, decisions = (np.zeros(size, np.int64) for size in (lanes, code.m, code.n))
+    saturated, unsatisfied = np.zeros((2, lanes), np.int32)
     return LaneFrames(number, saturated, unsatisfied, syndrome, decisions)
 
 
 @inline
-def _take_syndrome(layers: Any, memory: Any, frames: Any) -> int:
-    """Work out the syndromes afresh. Return the mask of those that are zero."""
-    weight = spread(0, np.int32)
+def _odd_parity(layers: Any, memory: Any, check: int) -> int:
+    sign = spread(0, memory.posterior)
+    for edge in span(layers.row_start[check], layers.row_start[check + 1]):
+        sign = sign ^ read_posterior(layers, memory, edge)
+    return signs(sign)
+
+
+@inline
+def _solved(layers: Any, memory: Any, lanes: int) -> int:
+    """Those of `lanes` whose syndrome is zero. The search ends once there can be none."""
     for check in span(0, layers.checks):
-        sign = spread(0, memory.posterior)
-        for edge in span(layers.row_start[check], layers.row_start[check + 1]):
-            sign = sign ^ read_posterior(layers, memory, edge)
-        odd = signs(sign)
+        if not lanes:
+            break
+        lanes &= ~_odd_parity(layers, memory, check)
+    return lanes
+
+
+@inline
+def _take_syndrome(layers: Any, memory: Any, frames: Any) -> None:
+    """Work out the syndromes and their weights afresh."""
+    weight = spread(0, frames.unsatisfied)
+    for check in span(0, layers.checks):
+        odd = _odd_parity(layers, memory, check)
         frames.syndrome[check], weight = odd, where(odd, weight + 1, weight)
     store(frames.unsatisfied, 0, weight)
-    return weight == 0
 
 
 @inline
@@ -135,7 +154,7 @@ def _run_iteration(job: Any, frames: Any, lanes: int) -> int:
     if stopping.after_group:
         for node in span(0, layers.nodes):
             frames.decisions[node] = signs(load(memory.posterior, node * memory.stride))
-    saturated, even, groups, end = spread(0, np.int32), lanes, 0, 0
+    saturated, even, groups, end = spread(0, frames.saturated), lanes, 0, 0
     for top in span(0, layers.checks, layers.block_size):
         first, end = end, layers.row_start[top + layers.block_size]
         groups += end > first
@@ -155,42 +174,93 @@ def _run_iteration(job: Any, frames: Any, lanes: int) -> int:
 
 
 @inline
-def _load_frame(job: Any, channel: Any, start: int, lane: int) -> None:
+def _copy(source: Any, start: int, step: int, target: Any, place: int, stride: int) -> None:
+    """Copy the values of `LANES` nodes, which lie `step` apart, to places `stride` apart."""
+    for node in range(LANES):
+        target[place + node * stride] = source[start + node * step]
+
+
+@inline
+def _load_frames(job: Any, frames: Any, lanes: int, channel: Any, width: int) -> None:
+    """Start the frames of `lanes`, a few nodes at a time, so that each cache line is met once."""
     layers, rule, _, memory, _ = job
-    for first in span(0, layers.nodes, LANES):
-        store(memory.extrinsic, 0, start_posterior(rule, channel, start + first))
-        for node in span(first, min(first + LANES, layers.nodes)):
-            memory.posterior[node * memory.stride + lane] = memory.extrinsic[node - first]
+    for first in span(0, layers.nodes if lanes else 0, LANES):
+        left = lanes
+        while left:
+            lane, left = lowest_lane(left), left & left - 1
+            start = frames.number[lane] * width + first
+            prefetch(channel, start + 4 * LANES)
+            values = start_posterior(rule, channel, start)
+            store(memory.extrinsic, 0, values)
+            _copy(
+                memory.extrinsic,
+                0,
+                1,
+                memory.posterior,
+                first * memory.stride + lane,
+                memory.stride,
+            )
+
+
+@inline
+def _unload_frames(job: Any, frames: Any, lanes: int, posterior: Any, width: int) -> None:
+    layers, _, _, memory, _ = job
+    for first in span(0, layers.nodes if lanes else 0, LANES):
+        left = lanes
+        while left:
+            lane, left = lowest_lane(left), left & left - 1
+            _copy(
+                memory.posterior,
+                first * memory.stride + lane,
+                memory.stride,
+                posterior,
+                frames.number[lane] * width + first,
+                1,
+            )
+
+
+@inline
+def _finished(job: Any, frames: Any, lanes: int, holds: int) -> int:
+    """Note the stop test of `lanes`. Return those whose frames end now."""
+    finished = 0
+    while lanes:
+        lane, lanes = lowest_lane(lanes), lanes & lanes - 1
+        number = frames.number[lane]
+        done = job.report.iterations[number]
+        last = last_iteration(job.stopping, job.report, number, done, holds >> lane & 1 != 0)
+        finished |= int(done == last) << lane
+    return finished
 
 
 @kernel
 def decode_interleaved(arrays: Any, lane_frames: Any, channel: Any, posterior: Any) -> None:
     """Decode each row of `channel` into the same row of `posterior`, for a `LayeredJob`."""
-    job, frames, results = pointers(arrays), pointers(lane_frames), pointers(posterior)
+    job, frames = wide_pointers(arrays, posterior), wide_pointers(lane_frames, posterior)
     layers, _, stopping, memory, report = job
     count, width = channel.shape
-    busy = tested = even = taken = 0
+    busy = even = taken = 0
     while busy or taken < count:
+        fresh = 0
         for lane in span(0, memory.stride):
             if not busy >> lane & 1 and taken < count:
-                _load_frame(job, pointers(channel), taken * width, lane)
-                frames.number[lane], busy, taken = taken, busy | 1 << lane, taken + 1
+                frames.number[lane], fresh, taken = taken, fresh | 1 << lane, taken + 1
+        _load_frames(pointers(arrays), frames, fresh, pointers(channel), width)
+        busy |= fresh
         # New frames are tested before their first iteration only if the stop rule asks for it.
-        if not (stopping.at_start and busy != tested):
+        if stopping.at_start and fresh:
+            tested = fresh
+        else:
             even = _run_iteration(job, frames, busy)
-            memory.started[0] = busy
-        solved = _take_syndrome(layers, memory, frames)
-        holds = solved if stopping.at_start or stopping.after_iteration else 0
-        holds |= even if stopping.on_the_fly else 0
-        for lane in span(0, memory.stride):
-            if not busy >> lane & 1:
-                continue
-            number = frames.number[lane]
-            done = report.iterations[number]
-            if done == last_iteration(stopping, report, number, done, holds >> lane & 1 != 0):
-                report.unsatisfied[number] = frames.unsatisfied[lane]
-                for node in span(0, layers.nodes):
-                    results[number * width + node] = memory.posterior[node * memory.stride + lane]
-                busy ^= 1 << lane
+            tested = memory.started[0] = busy
+        solved = _solved(
+            layers, memory, tested if stopping.at_start or stopping.after_iteration else 0
+        )
+        finished = _finished(job, frames, tested, even if stopping.on_the_fly else solved)
+        if finished & ~solved or stopping.after_group:
+            _take_syndrome(layers, memory, frames)
+            for lane in span(0, memory.stride):
+                if finished >> lane & 1:
+                    report.unsatisfied[frames.number[lane]] = frames.unsatisfied[lane]
+        _unload_frames(pointers(arrays), frames, finished, pointers(posterior), width)
+        busy ^= finished
         memory.started[0] &= busy
-        tested = busy

@@ -13,7 +13,7 @@ from ...codes.code import Code
 from ...config.config import Config, largest, smallest
 from ...config.tables import LookupTable, RuleTables
 from ...simd.compiler import inline, rarely
-from ...simd.operations import cast, lesser, look_up, maximum, minimum, where
+from ...simd.operations import cast, lesser, look_up, maximum, minimum
 from .arithmetic import LaneArithmetic
 
 _CLAMP_ONLY, _IN_BYTES, _IN_WORDS = range(3)
@@ -105,11 +105,11 @@ class TabulatedLanes(NamedTuple):
     def combine(self, a: Any, b: Any) -> Any:
         return lesser(a, b)
 
-    def check_to_variable(self, weight: Any, negative: int) -> Any:
+    def signed_messages(self, weight: Any) -> Any:
         positive = _apply(self, self.to_positive, weight)
         if self.symmetric:
-            return where(negative, 0 - positive, positive)
-        return where(negative, _apply(self, self.to_negative, weight), positive)
+            return positive, 0 - positive
+        return positive, _apply(self, self.to_negative, weight)
 
     def saturate_posterior(self, values: Any) -> Any:
         return _apply(self, self.to_posterior, values)
