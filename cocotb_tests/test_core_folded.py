@@ -139,6 +139,14 @@ def signals_of(vcd):
     return names
 
 
+def assert_self_test(folder, **expected):
+    sources = sorted(path for path in folder.glob("*.v") if path.stem != "agsms_tb")
+    parameters = {"CLOCK_HZ": 400, "BAUD": 100, "PAUSE_BITS": 3}
+    design = Design(sources, "agsms_selftest", parameters=parameters)
+    environment = {"CYCLES_PER_BIT": "4"} | expected
+    run_cocotb(design, SELFTEST_BENCH, simulator="icarus", environment=environment)
+
+
 @long
 def test_an_exported_set_runs_in_cosim_the_bench_and_the_self_test(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -160,11 +168,7 @@ def test_an_exported_set_runs_in_cosim_the_bench_and_the_self_test(tmp_path, mon
 
     def verdicts(**expected):
         made = subprocess.run(["make", "-s", "STALL=1"], capture_output=True, text=True)
-        sources = sorted(path for path in tmp_path.glob("set/*.v") if path.stem != "agsms_tb")
-        parameters = {"CLOCK_HZ": 400, "BAUD": 100, "PAUSE_BITS": 3}
-        design = Design(sources, "agsms_selftest", parameters=parameters)
-        bench, environment = SELFTEST_BENCH, {"CYCLES_PER_BIT": "4"} | expected
-        run_cocotb(design, bench, simulator="icarus", environment=environment)
+        assert_self_test(tmp_path / "set", **expected)
         return made.stdout
 
     printed = verdicts(FAULT="0", FRAME="4", LINE="PASS 0x00000004 frames match")
@@ -173,6 +177,21 @@ def test_an_exported_set_runs_in_cosim_the_bench_and_the_self_test(tmp_path, mon
     path.write_text("\n".join([*words, f"{int(last, 16) ^ 2:02x}\n"]))
     printed = verdicts(FAULT="1", FRAME="3", LINE="FAIL frame 0x00000003 bits  ")
     assert printed.startswith("FAIL: frame 3, bit 19:")
+
+
+@long
+@pytest.mark.parametrize("search", ["flat", "folded"])
+def test_a_set_with_a_message_table_runs_everywhere(search, tmp_path, monkeypatch):
+    (tmp_path / "a.alist").write_text(alist_text(CODES[1]))
+    flags = ["--code", tmp_path / "a.alist", "--msg-table", "0=1/4=4/8=9/14=18", "--max-iter", 3]
+    frames = ["--ebn0", "0,5", "--frames", 2, "--soft", "--trace"]
+    command("vectors", "export", *flags, *frames, "--search", search, "-o", tmp_path / "set")
+    monkeypatch.chdir(tmp_path / "set")
+    lines = records("cosim", "--vectors", ".", "--search", search, "--sim", require("icarus"))
+    assert [line["match"] for line in lines] == [True] * 4
+    made = subprocess.run(["make", "-s", "STALL=1"], capture_output=True, text=True)
+    assert made.stdout.startswith("PASS: 4 frames")
+    assert_self_test(tmp_path / "set", FAULT="0", FRAME="4", LINE="PASS 0x00000004 frames match")
 
 
 def test_a_name_that_the_bench_uses_is_refused(tmp_path):

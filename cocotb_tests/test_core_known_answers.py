@@ -4,20 +4,21 @@ import numpy as np
 import pytest
 
 import agsms_cosim
-from agsms import Build, Config, InputError
+from agsms import Build, Config, InputError, default_config
 from agsms.config.schedules import SCHEDULES
 from agsms.config.views import require_built
 from cores import groupings_of
 from cosim_support import require
-from support import case_decoder, known_answers, long
+from support import case_decoder, known_answers, long, ragged_code
 
 
 def is_built(case):
+    """Whether the flat or the folded core builds it. The layered core has tests of its own."""
     try:
         require_built(Config(**case["config"]))
     except InputError:
         return False
-    return True
+    return grouping_of(case) != "layered"
 
 
 def grouping_of(case):
@@ -34,6 +35,7 @@ def quickest(cases):
 CASES = known_answers()
 #: Of the cases for the model's other options, those that our RTL builds.
 OPTION_CASES = list(filter(is_built, known_answers("option")))
+TABLE_CASES = [case for case in known_answers("variant") if case["config"].get("msg_table")]
 #: The cases that bring their own matrix, which is small. The others name a full-size code.
 SMALL = [case for case in CASES if "rows" in case]
 QUICK = [
@@ -73,6 +75,38 @@ def test_known_answer_of_an_option_in_the_folded_core(case):
     assert_known_answer(case, "verilator", core)
 
 
+def cores_for(table_cases):
+    """Each case in every core that forms groups of nodes and builds its grouping."""
+    for case in table_cases:
+        for search in ("flat", "folded"):
+            if grouping_of(case) in groupings_of(search):
+                name = f"{search}-{grouping_of(case)}-{case['config']['msg_table']}"
+                yield pytest.param(case, search, id=name)
+
+
+@long
+@pytest.mark.parametrize(("case", "search"), list(cores_for(filter(is_built, TABLE_CASES))))
+def test_known_answer_of_a_message_table(case, search):
+    core = Build(*case_decoder(case), search=search, soft=True, trace=True)
+    assert_known_answer(case, "icarus", core)
+
+
+@pytest.mark.parametrize(
+    ("search", "grouping", "table"),
+    [("flat", "I", "0=2/1=3/3=3/5=9/9=15"), ("folded", "sweep", "0=1/4=4/8=9/14=15")],
+)
+def test_a_message_table_update_by_update(search, grouping, table):
+    """The code has a check of one edge and a node with none. The first level is not 0."""
+    code = ragged_code(3, n=12, m=6)
+    config = default_config(code, grouping=grouping, msg_bits=5, msg_table=table, max_iter=2)
+    llr = np.random.default_rng(1).integers(-12, 32, (3, code.n))
+    core = Build(code, config, search=search, soft=True, trace=True)
+    report = agsms_cosim.check(
+        code, llr, config, quantized=True, design=core, simulator=require("icarus")
+    )
+    assert report.frames == len(llr)
+
+
 def assert_known_answer(case, simulator, design=None):
     code, config = case_decoder(case)
     verdicts = []
@@ -87,6 +121,8 @@ def assert_known_answer(case, simulator, design=None):
     )
     seen = verdicts[0].observation
     assert {name: seen.to_dict()[name] for name in case["expect"]} == case["expect"]
+    if "schedule" not in case:  # those of a full-size code with a message table have none
+        return
     updates = seen.updates
     groups = [updates.group == group for group in range(seen.groups)]
     schedule = [

@@ -59,7 +59,7 @@ _SHIFTS = [
 
 @cache
 def build_for(grouping: str) -> agsms.Build:
-    """A small core with gearboxes, a scale and an offset.
+    """A small core with gearboxes, and a scale and an offset or else a message table.
 
     Method II has 3 of the 6 lanes, which is enough to tell a left rotation from a right one. Method
     I has all 6, because only then must a group wait for the previous one to be written.
@@ -68,7 +68,9 @@ def build_for(grouping: str) -> agsms.Build:
         return mutation_folded.build_for(grouping)
     code = mutation_folded.code_of(_SHIFTS, 6, "mutation")
     settings = {"threshold": 3, "group_cap": 3, "max_iter": 4, "llr_bits": 5, "scale": 0.875}
+    grouping, table, _ = grouping.partition(" with a table")
     config = agsms.default_config(code, grouping=grouping, offset=1, **settings)
+    config = config.replace(**mutation_folded.TABLE) if table else config
     return agsms.Build(code, config, lanes=3 if grouping == "II" else 6, per_beat=5, trace=True)
 
 

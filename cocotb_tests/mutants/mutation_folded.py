@@ -12,8 +12,14 @@ from agsms.cycles import predict_cycles
 sys.path.append(str(Path(__file__).parents[2] / "rtl" / "tests"))
 from pin_bench import PinBench, as_in_an_asic
 
-#: The grouping of each build.
-BUILDS = {"folded II": "II", "folded sweep": "sweep"}
+#: A table whose first level is not 0, and whose steps do not fill their two bits.
+TABLE = {"msg_table": "0=1/3=4/6=7", "scale": 1, "offset": 0}
+#: The settings of each build.
+BUILDS = {
+    "folded II": {"grouping": "II", "offset": 1},
+    "folded sweep": {"grouping": "sweep", "offset": 1},
+    "folded table": {"grouping": "sweep", **TABLE},
+}
 
 # Z = 6, with degrees 2, 3 and 7: the last takes two steps of either scanner.
 _TALL = ["0 1 - 5 -", "4 - 0 - 1", "1 3 - - -", "3 - 4 0 -", "0 5 - - -", "2 - - 1 3", "5 - 2 - -"]
@@ -44,7 +50,7 @@ def build_for(name: str) -> agsms.Build:
         code_of(_WIDE, 3, "wide"),
         code_of(_SHORT, 6, "short"),
     )
-    config = agsms.default_config(codes[0], grouping=BUILDS[name], llr_bits=4, offset=1)
+    config = agsms.default_config(codes[0], llr_bits=4, **BUILDS[name])
     return agsms.Build(codes[0], config, codes=codes, per_beat=4, frames_in_flight=2)
 
 

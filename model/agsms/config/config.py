@@ -372,7 +372,7 @@ class Config:
         "START on gives the magnitude LEVEL, in LSBs.",
         default="",
         default_text="none",
-        hardware="layered core",
+        hardware="built in",
         applies=_min_sum,
         label="table {}",
         since=3,

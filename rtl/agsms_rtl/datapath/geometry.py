@@ -23,13 +23,15 @@ class Geometry:
 
     build: Build
     lane_groups: int
-    block_edges: int
     banks: int
     #: The words of a message bank, in each of its `copies`.
     bank_words: int
     copies: int
     #: The most block edges that have been read and wait for write-back.
     backlog: int
+    #: Whether each block edge brings the mask of its lane group. If not, the mask may come later,
+    #: and the datapath needs a second copy of all messages: see `write_back`.
+    masked_edges: bool
     #: Further fields of `edge`, which the datapath carries along for the core.
     extra_fields: dict[str, ShapeLike] = field(default_factory=dict)
 
@@ -46,9 +48,13 @@ class Geometry:
     @property
     def edge(self) -> data.StructLayout:
         """One block edge. Lane i of its row joins lane ``(i + shift) % lanes`` of its nodes."""
+        masked = {
+            "mask": self.lanes,  # the lanes of its nodes that belong to the group
+            "own_word": 1,  # this word of the row holds its own messages
+        }
         return data.StructLayout(
             {
-                "index": index_shape(self.block_edges),
+                **({} if self.masked_edges else {"index": index_shape(self.backlog)}),
                 "scratch": index_shape(self.backlog),  # where its c2v wait for write-back
                 "lane_group": self.lane_group,
                 "word": index_shape(self.bank_words),  # the address of its messages in the banks
@@ -59,6 +65,7 @@ class Geometry:
                 "zero_c2v": 1,  # its c2v messages are forced to 0
                 "first": 1,  # it is the first block edge of its lane group
                 "last": 1,
+                **(masked if self.masked_edges else {}),
                 **self.extra_fields,
             }
         )
@@ -70,7 +77,12 @@ class Geometry:
 
     @property
     def messages(self) -> data.ArrayLayout:
-        """The messages of a block edge."""
+        """The messages of a block edge as they are stored: with a table, as steps and signs."""
+        return planes_layout(self.lanes, self.build.config.stored_msg_bits)
+
+    @property
+    def c2v(self) -> data.ArrayLayout:
+        """The values of a block edge's c2v messages, in one's complement."""
         return planes_layout(self.lanes, self.build.config.msg_bits)
 
     @property
@@ -87,11 +99,11 @@ class Geometry:
 
     @property
     def write(self) -> data.StructLayout:
-        """A block edge's new v2c messages: magnitude planes, then the sign, in check order."""
+        """A block edge's new v2c messages: magnitude or step, then the sign, in check order."""
         return flow(data.StructLayout({"edge": self.edge, "v2c": self.messages}))
 
     @property
     def signs(self) -> data.StructLayout:
         """The signs of a block edge's new v2c messages, in node order."""
-        index = index_shape(self.block_edges)
+        index = index_shape(self.backlog)
         return flow(data.StructLayout({"index": index, "negative": self.lanes}))

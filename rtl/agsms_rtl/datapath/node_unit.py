@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -20,7 +20,8 @@ class NodeUnit(wiring.Component):
 
     Ports:
         edge: the block edge that enters the check unit.
-        members: a lane group's mask, at most 3 cycles after its first `edge`.
+        members: a lane group's mask, at most 3 cycles after its first `edge`; unused if the block
+            edges bring their masks.
         upcoming: the lane group of the block edge that arrives in two cycles.
         channel: the channel values of `upcoming`, one cycle later.
         arriving: `edge`, in the cycle of its `c2v`.
@@ -39,7 +40,7 @@ class NodeUnit(wiring.Component):
                 "upcoming": Out(geometry.lane_group),
                 "channel": In(geometry.channel),
                 "arriving": Out(flow(geometry.edge)),
-                "c2v": In(geometry.messages),
+                "c2v": In(geometry.c2v),
                 "summed": Out(flow(geometry.edge)),
                 "update": Out(geometry.update),
                 "busy": Out(1),
@@ -54,12 +55,8 @@ class NodeUnit(wiring.Component):
         edge = Pipeline(m, "edge", self.edge, stages, latency=latency)
         arriving, summed = edge["c2v"], edge["update"]
 
-        write, read = ram(m, "mask_ram", lanes, self.geometry.lane_groups)
+        members = arriving.payload.mask if self.geometry.masked_edges else self._look_up(m, edge)
         m.d.comb += [
-            write.en.eq(self.members.valid),
-            write.addr.eq(self.members.payload.lane_group),
-            write.data.eq(self.members.payload.mask),
-            read.addr.eq(edge.before("c2v").payload.lane_group),
             self.upcoming.eq(edge.before("c2v", READ_LATENCY).payload.lane_group),
             self.arriving.eq(arriving.as_flow()),
             self.summed.eq(summed.as_flow()),
@@ -78,7 +75,7 @@ class NodeUnit(wiring.Component):
         total = Cat(add(m, split(so_far, lanes), c2v, c2v[-1]))
         m.d.sync += valid.eq(arriving.valid & arriving.payload.last)
         with m.If(arriving.valid):
-            m.d.sync += [mask.eq(read.data), posterior.eq(total)]
+            m.d.sync += [mask.eq(members), posterior.eq(total)]
             m.d.sync += lane_group.eq(arriving.payload.lane_group)
         m.d.comb += self.update.eq(Cat(valid, lane_group, mask, posterior))
         probe(m, "update_valid", valid)
@@ -86,3 +83,14 @@ class NodeUnit(wiring.Component):
         probe_lanes(m, "c2v", self.c2v, lanes, form="ones' complement")
         probe_lanes(m, "posterior", posterior, lanes)
         return m
+
+    def _look_up(self, m: Module, edge: Pipeline) -> Value:
+        """Store `members`, and return the mask of the block edge in the stage `c2v`."""
+        write, read = ram(m, "mask_ram", self.geometry.lanes, self.geometry.lane_groups)
+        m.d.comb += [
+            write.en.eq(self.members.valid),
+            write.addr.eq(self.members.payload.lane_group),
+            write.data.eq(self.members.payload.mask),
+            read.addr.eq(edge.before("c2v").payload.lane_group),
+        ]
+        return read.data

@@ -120,6 +120,12 @@ def _walk(
         datapath.store.write_copy.eq(copies.write_copy),
         controller.busy.eq(selector.busy | walker.busy | datapath.node_unit.busy),
     ]
+    if table.geometry.build.config.msg_table:
+        # A step number cannot say that a message is 0, so write-back must know that it is loading.
+        writes_load = Signal()
+        with m.If(walker.edge.valid):
+            m.d.sync += writes_load.eq(controller.loading)
+        m.d.comb += write_back.edge.payload.zero_c2v.eq(writes_load)
 
 
 def _unload(

@@ -56,11 +56,11 @@ class EdgeTable:
         self.geometry = Geometry(
             build=build,
             lane_groups=count,
-            block_edges=len(self.edges),
             banks=banks,
             bank_words=rows,
             copies=2,
             backlog=len(self.edges),
+            masked_edges=False,
         )
 
     @property

@@ -8,6 +8,7 @@ from agsms import Build
 
 from ..datapath.assembly import Datapath
 from ..lib.planes import transpose
+from ..streams.outlet import Outlet
 from ..streams.ports import connect_input, connect_output, in_whole_bytes
 from .chooser import Chooser
 from .controller import FrameController
@@ -15,7 +16,6 @@ from .decisions import Decisions
 from .dispatcher import Dispatcher
 from .intake import Intake
 from .node_counter import NodeCounter
-from .outlet import Outlet
 from .records import Records
 from .reorder_buffer import ReorderBuffer
 from .replay import Replay
@@ -95,21 +95,19 @@ class FoldedCore:
         m, datapath, decisions, syndrome = self.m, self.datapath, self.decisions, self.syndrome
         m.submodules.walker = walker = TableWalker(self.records)
         m.submodules.replay = replay = Replay(self.records)
-        node_unit, taken = datapath.node_unit, self.dispatcher.taken
+        node_unit, write_back = datapath.node_unit, datapath.write_back
         m.d.comb += [
             walker.job.eq(self.dispatcher.job),
             datapath.store.word.eq(walker.word),
             datapath.read.eq(walker.edge),
-            node_unit.members.eq(Cat(taken.valid, taken.payload.place, taken.payload.mask)),
             self.intake.place.eq(node_unit.upcoming),
             node_unit.channel.eq(self.intake.channel),
             replay.read.eq(walker.edge),
             replay.summed.eq(node_unit.summed),
-            datapath.write_back.edge.eq(replay.edge),
-            decisions.upcoming.eq(node_unit.upcoming),
-            decisions.loading.eq(node_unit.arriving.payload.loading),
-            decisions.update.eq(node_unit.update),
-            decisions.place.eq(replay.edge.payload.lane_group),
+            write_back.edge.eq(replay.edge),
+            decisions.edge.eq(replay.edge),
+            decisions.mask.eq(write_back.mask),
+            decisions.negative.eq(write_back.negative),
             syndrome.visit.eq(self.controller.visit),
             syndrome.edge.eq(replay.edge),
             syndrome.flips.eq(decisions.flips),
@@ -121,30 +119,32 @@ class FoldedCore:
     def _send_results(self) -> None:
         m, records, build = self.m, self.records, self.records.build
         node_unit = self.datapath.node_unit
-        update = node_unit.update.payload
-        m.submodules.outlet = outlet = Outlet(records)
+        update, stopped = node_unit.update.payload, self.controller.result
+        result = stopped.payload
+        m.submodules.outlet = outlet = Outlet(tickets=records.tickets, note=records.code)
         connect_output(m, self.pins, "status", outlet.status, outlet.status.p, 1)
         m.submodules.bits_unloader = bits = ReorderBuffer(records, 1, masked=False)
         connect_output(m, self.pins, "bits", bits.o, bits.o.p.data, bits.o.p.last)
-        unloaders = {bits: self.decisions.bits}
+        unloaders = {bits: self.decisions.update}
         if build.soft:
             m.submodules.soft_unloader = soft = ReorderBuffer(
                 records, build.posterior_bits, masked=True
             )
             posteriors = in_whole_bytes(build, soft.o.p.data)
             connect_output(m, self.pins, "soft", soft.o, posteriors, soft.o.p.last)
-            unloaders[soft] = transpose(update.posterior, records.lanes)
-        for unloader, values in unloaders.items():
             where = node_unit.summed.payload.slot, update.lane_group, update.mask
+            values = transpose(update.posterior, records.lanes)
+            unloaders[soft] = Cat(node_unit.update.valid, *where, values)
+        for unloader, source in unloaders.items():
             m.d.comb += [
                 unloader.admitted.eq(self.intake.admitted),
-                unloader.update.eq(Cat(node_unit.update.valid, *where, values)),
+                unloader.update.eq(source),
                 unloader.start.eq(outlet.start),
                 unloader.ticket.eq(outlet.ticket),
-                unloader.code.eq(outlet.code),
+                unloader.code.eq(outlet.note),
             ]
         m.d.comb += [
-            outlet.result.eq(self.controller.result),
+            outlet.result.eq(Cat(stopped.valid, result.ticket, result.status, result.code)),
             outlet.unloading.eq(Cat(unloader.busy for unloader in unloaders).any()),
             self.intake.retired.eq(outlet.retired),
         ]

@@ -6,51 +6,55 @@ from amaranth import Cat, Module, Mux
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..lib.planes import choose, register
-from ..lib.storage import MemoryPort, registered_ram
+from ..lib.pipeline import Pipeline, flow
+from ..lib.planes import choose
+from ..lib.storage import READ_LATENCY, MemoryPort, registered_ram
 from .records import Records
 
 
 class Decisions(wiring.Component):
     """Stores the decisions. Before loading they count as 0, so loading flips those that become 1.
 
+    A lane group's decisions are replaced with its last block edge, so all of them see the flips.
+
     Ports:
-        upcoming: the lane group whose update may come in three cycles.
-        loading: the `update` of the next cycle loads a frame.
-        update: new posteriors.
-        bits: in the cycle of `update`, the decisions of all the lanes of its lane group.
-        place: a lane group, at least one cycle after its update.
-        flips: `READ_LATENCY` cycles later, the lanes whose decision that update changed.
-        members: in the same cycle, the lanes that it updated; none for loading.
+        edge: a block edge that enters write-back.
+        mask: `READ_LATENCY` cycles later, the lanes of its lane group that were updated.
+        negative: in the same cycle, the signs of their posteriors.
+        flips: in the same cycle, the lanes whose decision changes.
+        members: in the same cycle, `mask`; none for loading.
+        update: in the same cycle, the new decisions of all the lanes.
     """
 
     def __init__(self, records: Records) -> None:
-        self.records, geometry = records, records.geometry
+        self.records = records
         super().__init__(
             {
-                "upcoming": In(geometry.lane_group),
-                "loading": In(1),
-                "update": In(geometry.update),
-                "bits": Out(records.lanes),
-                "place": In(geometry.lane_group),
+                "edge": In(flow(records.geometry.edge)),
+                "mask": In(records.lanes),
+                "negative": In(records.lanes),
                 "flips": Out(records.lanes),
                 "members": Out(records.lanes),
+                "update": Out(records.node_values(1)),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        depth, update = self.records.geometry.lane_groups, self.update.payload
-        write = MemoryPort(update.lane_group, self.update.valid, self.bits)
-        stored = registered_ram(m, "decisions", depth, write=write, read=self.upcoming)
-        before = register(m, stored, "before", clear=self.loading)
-        m.d.comb += self.bits.eq(choose(update.mask, update.posterior[-1], before))
-
-        change = self.bits ^ before
-        if self.records.surveys:
-            change = Cat(change, Mux(register(m, self.loading, "loads"), 0, update.mask))
-        read_back = registered_ram(
-            m, "changes", depth, write=write._replace(data=change), read=self.place
+        stages = Pipeline(m, "edge", self.edge, ["ram_data", "decide"], latency=READ_LATENCY)
+        (valid, edge), update = stages["decide"], self.update.payload
+        before = registered_ram(
+            m,
+            "decisions",
+            self.records.geometry.lane_groups,
+            write=MemoryPort(update.place, self.update.valid, update["values"]),
+            read=self.edge.payload.lane_group,
+            clear=stages["ram_data"].payload.loading,
         )
-        m.d.comb += Cat(self.flips, self.members).eq(read_back)
+        bits = choose(self.mask, self.negative, before)
+        m.d.comb += [
+            self.flips.eq(self.mask & (self.negative ^ before)),
+            self.members.eq(Mux(edge.loading, 0, self.mask)),
+            self.update.eq(Cat(valid & edge.last, edge.slot, edge.lane_group, self.mask, bits)),
+        ]
         return m

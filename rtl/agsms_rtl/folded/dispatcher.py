@@ -92,6 +92,7 @@ class Dispatcher(wiring.Component):
                 held.more_edges.eq(target.entry.more_edges),
                 held.slot.eq(target.visit.slot),
                 held.place.eq(taken.payload.place),
+                held.mask.eq(taken.payload.mask),
                 held.part.eq(target.part),
                 held.stride.eq(target.stride),
                 held.loading.eq(purpose == Purpose.LOAD),

@@ -106,14 +106,15 @@ class Records:
         self.geometry = Geometry(
             build=build,
             lane_groups=self.slots * self.per_slot.lane_groups,
-            block_edges=self.slots * self.per_slot.block_edges,
             banks=tables.banks,
             bank_words=self.slots * self.per_slot.bank_words,
             copies=1,
             backlog=sum(self.backlogs),
+            masked_edges=True,
             extra_fields={
                 "slot": self.slot,
                 "row": index_shape(self.slots * self.per_slot.bank_words),  # row's first word
+                "present": 1,  # its nodes have checks
                 "loading": 1,
                 "opens_row": 1,  # the first block edge that is loaded into this row
                 "opens_frame": 1,  # the first block edge that is loaded at all
@@ -217,7 +218,7 @@ class Records:
         """A lane group to update."""
         return data.StructLayout(
             {name: self.tables.column_entry[name].shape for name in ("first_edge", "more_edges")}
-            | {"slot": self.slot, "place": self.geometry.lane_group}
+            | {"slot": self.slot, "place": self.geometry.lane_group, "mask": self.lanes}
             | {"part": self.part, "stride": self.stride, "loading": 1, "opens": 1}
             | {"selected": 1, "releases": 1, "ends": 1}
         )
@@ -251,6 +252,11 @@ class Records:
             fields |= {"claims": self.lanes, "tag": self.tag}
         address = self.geometry.extra_fields["row"]
         return flow(data.StructLayout({"row": address, "checks": data.StructLayout(fields)}))
+
+    def node_values(self, bits: int) -> data.StructLayout:
+        """A value of `bits` bits for each node of a lane group. Those in `mask` are new."""
+        fields = {"slot": self.slot, "place": self.geometry.lane_group, "mask": self.lanes}
+        return flow(data.StructLayout(fields | {"values": self.lanes * bits}))
 
     @property
     def result(self) -> data.StructLayout:

@@ -3,11 +3,10 @@
 from typing import Any
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import data, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..lib.gearbox import Gearbox, beats
-from ..lib.pipeline import flow
 from ..lib.planes import register
 from ..lib.storage import MemoryPort, constant_at, index_shape, masked_ram, ram, register_file
 from ..streams.interleaver import Interleaver
@@ -32,12 +31,10 @@ class ReorderBuffer(wiring.Component):
 
     def __init__(self, records: Records, bits: int, *, masked: bool) -> None:
         self.records, self.bits, self.masked = records, bits, masked
-        update: dict[str, Any] = {"slot": records.slot, "place": records.geometry.lane_group}
-        update |= {"mask": records.lanes, "values": records.lanes * bits}
         super().__init__(
             {
                 "admitted": In(records.admission),
-                "update": In(flow(data.StructLayout(update))),
+                "update": In(records.node_values(bits)),
                 "start": In(1),
                 "ticket": In(records.ticket),
                 "code": In(records.code),

@@ -12,8 +12,27 @@ from ..lib.pipeline import flow
 from ..lib.queues import DeepQueue
 from .records import Records
 
-_ONLY_FOR_READING = ("others", "continues", "zero_c2v", "first", "last")
-_ONLY_FOR_QUEUEING = ("loading", "releases", "selected")
+#: What write-back, the decisions and the syndrome need of a block edge.
+_KEPT = (
+    *("lane_group", "shift", "slot", "row", "last", "present"),
+    *("loading", "opens_row", "opens_frame", "ends"),
+)
+
+
+def scratch_address(m: Module, records: Records, advances: Value, selected: Value) -> Value:
+    """The address at which the c2v messages of the next block edge wait for write-back.
+
+    Each of the two queues of `Replay` has its own ring of addresses. Block edges leave a queue in
+    the order in which they were read, so the reader and the writer each count for themselves.
+    """
+    first, words = 0, []
+    for is_selected, size in enumerate(records.backlogs):
+        word = Signal(range(first + size), init=first, name=f"scratch_{is_selected}")
+        with m.If(advances & (selected == is_selected)):
+            m.d.sync += word.eq(Mux(word == first + size - 1, first, word + 1))
+        first += size
+        words.append(word)
+    return Mux(selected, words[1], words[0])
 
 
 class Replay(wiring.Component):
@@ -29,16 +48,14 @@ class Replay(wiring.Component):
         read: a block edge that enters the datapath.
         summed: the same block edge, in the cycle of the update that includes it.
         edge: the same block edges, one per cycle. They start `latency` cycles after a `summed` that
-            `releases` them.
+            `releases` them. The fields that only reading needs are 0.
     """
 
     latency = REPLAY_LATENCY
 
     def __init__(self, records: Records) -> None:
         self.records, edge = records, flow(records.geometry.edge)
-        dropped = (*_ONLY_FOR_READING, *_ONLY_FOR_QUEUEING)
-        fields = {name: f.shape for name, f in records.geometry.edge if name not in dropped}
-        self.kept = data.StructLayout(fields)
+        self.kept = data.StructLayout({name: records.geometry.edge[name].shape for name in _KEPT})
         super().__init__({"read": In(edge), "summed": In(edge), "edge": Out(edge)})
 
     def elaborate(self, platform: Any) -> Module:
@@ -54,6 +71,10 @@ class Replay(wiring.Component):
         m.d.comb += [
             self.edge.valid.eq(writing | overtaken),
             *(self.edge.payload[name].eq(item[name]) for name, _ in self.kept),
+            self.edge.payload.zero_c2v.eq(item.loading),
+            self.edge.payload.scratch.eq(
+                scratch_address(m, self.records, self.edge.valid, overtaken)
+            ),
         ]
         return m
 

@@ -6,11 +6,13 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from agsms.hardware.folding import largest_degree
 from agsms.hardware.latencies import SEQUENCER_LATENCY
 
 from ..lib.fetch import TableFetch
 from ..lib.pipeline import flow
 from ..lib.queues import Queue
+from ..lib.storage import constant_at, index_shape
 from .records import Records, scans
 from .tables import paged
 
@@ -78,7 +80,11 @@ class VisitSequencer(wiring.Component):
         target = Signal(records.target, reset_less=True)
         stepping = Signal()
         first_step = Signal.like(entry.first_step, reset_less=True)
-        steps_left = Signal.like(entry.more_steps, reset_less=True)
+        steps_by_edges = [e // records.tables.ports for e in range(largest_degree(records.build))]
+        steps_left, steps_per_part = (
+            Signal(index_shape(steps_by_edges[-1] + 1), name=name, reset_less=True)
+            for name in ("steps_left", "steps_per_part")
+        )
         parts_left = Signal(records.part, reset_less=True)
         last_step = steps_left == 0
         more = Signal()  # the block column goes on after this cycle
@@ -88,7 +94,8 @@ class VisitSequencer(wiring.Component):
 
         with m.If(~more):
             code = fetched.visit.code
-            more_steps = Mux(scans(fetched.visit.purpose), entry.more_steps, 0)
+            more_steps = constant_at(entry.more_edges, steps_by_edges)
+            more_steps = Mux(scans(fetched.visit.purpose), more_steps, 0)
             undivided = records.by_code(code, lambda each: each.lane_stride == 1)
             m.d.comb += more_to_come.eq(fetching & ((more_steps != 0) | ~undivided))
             m.d.sync += [
@@ -96,7 +103,7 @@ class VisitSequencer(wiring.Component):
                 target.visit.eq(fetched.visit),
                 target.column.eq(fetched.column),
                 target.entry.eq(entry),
-                target.entry.more_steps.eq(more_steps),
+                steps_per_part.eq(more_steps),
                 target.part.eq(0),
                 target.stride.eq(records.by_code(code, lambda each: each.lane_stride)),
                 target.continues.eq(0),
@@ -108,14 +115,14 @@ class VisitSequencer(wiring.Component):
                 parts_left.eq(records.by_code(code, lambda each: each.lane_stride - 1)),
             ]
         with m.Elif(last_step):
-            m.d.comb += more_to_come.eq((target.entry.more_steps != 0) | (parts_left != 1))
+            m.d.comb += more_to_come.eq((steps_per_part != 0) | (parts_left != 1))
             m.d.sync += [
                 target.entry.first_step.eq(first_step),
                 target.part.eq(target.part + 1),
                 target.continues.eq(0),
                 target.opens.eq(0),
                 target.ends_column.eq(parts_left == 1),
-                steps_left.eq(target.entry.more_steps),
+                steps_left.eq(steps_per_part),
                 parts_left.eq(parts_left - 1),
             ]
         with m.Else():

@@ -55,9 +55,7 @@ class SyndromeRows(wiring.Component):
         stages = Pipeline(m, "edge", self.edge, _STAGES, latency=TOGGLE_LATENCY + 1)
         new = Signal.like(self.written.payload.checks, reset_less=True)
         writing, rotating = stages["write"], stages["rotate"].payload
-        m.d.sync += self.written.valid.eq(
-            stages["toggle"].valid & stages["toggle"].payload.bank.any()
-        )
+        m.d.sync += self.written.valid.eq(stages["toggle"].valid & stages["toggle"].payload.present)
         m.d.comb += [
             self.written.payload.row.eq(writing.payload.row),
             self.written.payload.checks.eq(new),
@@ -94,7 +92,7 @@ class SyndromeRows(wiring.Component):
         """The row in the stage `toggle`, bypassed with the writes that came after its RAM read."""
         row = self.edge.payload.row
         follows = Cat(
-            stages[name].valid & stages[name].payload.bank.any() & (stages[name].payload.row == row)
+            stages[name].valid & stages[name].payload.present & (stages[name].payload.row == row)
             for name in _STAGES[:TOGGLE_LATENCY]
         )  # bit k: the block edge k + 1 cycles ahead has the same row
         follows = stages.carry(m, register(m, follows, "follows"), "ram_data", "rotate", "follows")

@@ -79,15 +79,14 @@ class CodeTables:
     def column_entry(self) -> data.StructLayout:
         """The layout of an entry of `columns`."""
         build, degree = self.build, largest_degree(self.build)
-        traced_nodes = max(code.n for code in build.all_codes) if build.trace else 1
+        nodes = index_shape(max(code.n for code in build.all_codes))
         return data.StructLayout(
             {
                 "first_lane_group": index_shape(self.largest.lane_groups),
-                "first_node": index_shape(traced_nodes),
+                "first_node": nodes if build.trace else 0,
                 "first_edge": index_shape(len(self.edges)),
                 "more_edges": index_shape(degree),
                 "first_step": index_shape(len(self.steps)),
-                "more_steps": index_shape(math.ceil(degree / self.ports)),
                 "omega": index_shape(len(self.omegas)),
             }
         )
@@ -108,7 +107,6 @@ class CodeTables:
                 "part_shift": part_bits,
                 "opens_row": 1,
                 "present": 1,
-                "index": index_shape(self.largest.block_edges),
             }
         )
 
@@ -154,13 +152,11 @@ class CodeTables:
                     "first_edge": len(self.edges),
                     "more_edges": len(edges) - 1,
                     "first_step": len(self.steps),
-                    "more_steps": (len(edges) - 1) // self.ports,
                     "omega": self.omegas.index(omega),
                 }
             )
             self._add_steps(edges)
-            for edge in edges:
-                self.edges.append(edge | {"index": (len(self.edges) - first_edge) * stride})
+            self.edges += edges
         self.columns.append(columns)
         block_edges = (len(self.edges) - first_edge) * stride
         self.footprints.append(Footprint(code.n // build.lanes, block_edges, first_word[-1]))

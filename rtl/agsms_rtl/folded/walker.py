@@ -14,6 +14,7 @@ from ..lib.planes import register
 from ..lib.queues import DeepQueue
 from ..lib.storage import index_shape
 from .records import Records
+from .replay import scratch_address
 from .tables import row_part_and_shift
 
 
@@ -102,43 +103,17 @@ class TableWalker(wiring.Component):
             ]
             long_row = entry.more_words != 0
             m.d.comb += more_to_come.eq(fetching & ~fetched.job.loading & long_row)
-        first_word, first_index = (
-            Signal(range(records.slots * size), name=name, reset_less=True)
-            for name, size in (
-                ("first_word", per_slot.bank_words),
-                ("first_index", per_slot.block_edges),
-            )
-        )
+        first_word = Signal(range(records.geometry.bank_words), reset_less=True)
         with m.If(~more_words):
-            m.d.sync += [
-                first_word.eq(records.slot_start(fetched.job.slot, per_slot.bank_words)),
-                first_index.eq(
-                    records.slot_start(fetched.job.slot, per_slot.block_edges) + fetched.job.part
-                ),
-            ]
-        self._address(m, current, circulant, word, more_words, (first_word, first_index))
+            m.d.sync += first_word.eq(records.slot_start(fetched.job.slot, per_slot.bank_words))
+        self._address(m, current, circulant, word, more_words, first_word)
         m.d.sync += self.edge.valid.eq(reading & ~more_words)
+        scratch = scratch_address(m, records, reading & ~more_words, current.job.selected)
         m.d.comb += [
             self.edge.payload.continues.eq(register(m, continues, "continued")),
-            self.edge.payload.scratch.eq(
-                self._scratch(m, reading & ~more_words, current.job.selected)
-            ),
+            self.edge.payload.scratch.eq(register(m, scratch, "scratch")),
         ]
         return m
-
-    def _scratch(self, m: Module, valid: Value, selected: Value) -> Value:
-        """The address at which a block edge's c2v messages wait for write-back, one cycle later.
-
-        Each of the two queues of `Replay` has its own ring of addresses.
-        """
-        first, words = 0, []
-        for is_selected, size in enumerate(self.records.backlogs):
-            word = Signal(range(first + size), init=first, name=f"scratch_{is_selected}")
-            with m.If(valid & (selected == is_selected)):
-                m.d.sync += word.eq(Mux(word == first + size - 1, first, word + 1))
-            first += size
-            words.append(word)
-        return register(m, Mux(selected, words[1], words[0]), "scratch")
 
     def _address(
         self,
@@ -147,7 +122,7 @@ class TableWalker(wiring.Component):
         circulant: data.View,
         word: Value,
         more_words: Value,
-        slot_starts: tuple[Value, Value],
+        first_word: Value,
     ) -> None:
         records, job, banks = self.records, current.job, self.records.geometry.banks
         edge = Signal(records.geometry.edge, reset_less=True)
@@ -155,15 +130,17 @@ class TableWalker(wiring.Component):
         row_part, shift = row_part_and_shift(m, circulant, job.part, job.stride)
         own_bank = Mux(circulant.present, 1 << circulant.bank, 0)
         occupied = Cat(more_words | (bank <= circulant.last_bank) for bank in range(banks))
-        first_word, first_index = slot_starts
+        own_word = word == circulant.word
         m.d.sync += [
             read_word.eq(first_word + word + row_part),
-            edge.index.eq(first_index + circulant.index),
             edge.lane_group.eq(job.place),
             edge.word.eq(first_word + circulant.word + row_part),
             edge.shift.eq(shift),
             edge.bank.eq(own_bank),
-            edge.others.eq(occupied & ~Mux(word == circulant.word, own_bank, 0)),
+            edge.others.eq(occupied & ~Mux(own_word, own_bank, 0)),
+            edge.mask.eq(job.mask),
+            edge.own_word.eq(own_word),
+            edge.present.eq(circulant.present),
             edge.zero_c2v.eq(job.loading | ~circulant.present),
             edge.first.eq(current.first),
             edge.last.eq(current.last),

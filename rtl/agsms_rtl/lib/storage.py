@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from amaranth import Cat, Const, Elaboratable, Module, Shape, ShapeLike, Signal, Value
+from amaranth import Cat, Const, Elaboratable, Module, Mux, Shape, ShapeLike, Signal, Value
 from amaranth.hdl import ValueCastable
 from amaranth.lib import memory
 
@@ -23,6 +23,8 @@ _BLOCK_RAM_BITS = 2048
 #: A ROM of up to this many entries is built from LUTs, unless it is clocked and large. A block
 #: RAM's output settles too late in the cycle to address another RAM.
 _LOGIC_ROM_ENTRIES = 512
+#: The most entries past a power of two that a ROM in block RAM keeps in LUTs.
+_TAIL_ENTRIES = 32
 #: Six lanes of the usual 6 bits fill the 36 bits of a block RAM's port.
 _LANES_TOGETHER = 6
 
@@ -200,15 +202,19 @@ def register_file(m: Module, name: str, depth: int, *, write: MemoryPort, read: 
     return storage.read.data
 
 
-def plane_ram(m: Module, name: str, *, lanes: int, bits: int, depth: int) -> list[MemoryPort]:
-    """Like `ram`, for `bits` planes.
+def plane_ram(
+    m: Module, name: str, *, lanes: int, bits: int, depth: int, extra: int = 0
+) -> list[MemoryPort]:
+    """Like `ram`, for `bits` planes, and above them `extra` bits that belong to no lane.
 
     All the bits of a few lanes lie side by side, so that each block RAM serves lanes that are
     placed together. Whole planes would wire every block RAM to every lane.
     """
-    write, read = ram(m, name, lanes * bits, depth)
+    width = lanes * bits + extra
+    write, read = ram(m, name, width, depth)
     order = np.argsort(np.arange(lanes * bits) % lanes // _LANES_TOGETHER, kind="stable")
-    written, read_back = (Signal(lanes * bits, name=f"{name}_{side}") for side in ("in", "out"))
+    order = np.concatenate([order, np.arange(lanes * bits, width)])
+    written, read_back = (Signal(width, name=f"{name}_{side}") for side in ("in", "out"))
     m.d.comb += [
         write.data.eq(gather(written, order)),
         read_back.eq(gather(read.data, np.argsort(order))),
@@ -217,9 +223,25 @@ def plane_ram(m: Module, name: str, *, lanes: int, bits: int, depth: int) -> lis
 
 
 def rom(m: Module, name: str, shape: ShapeLike, table: Sequence[Any]) -> MemoryPort:
-    """Add a ROM, and return its clocked read port."""
-    m.submodules[name] = storage = Storage(name, shape, len(table), clocked=True, table=table)
-    return storage.read
+    """Add a ROM, and return its clocked read port.
+
+    A few entries just past a power of two are built from LUTs, so that they do not double the depth
+    of the block RAMs.
+    """
+    most = 1 << len(table).bit_length() - 1
+    if most < _LOGIC_ROM_ENTRIES or not 0 < len(table) - most <= _TAIL_ENTRIES:
+        m.submodules[name] = storage = Storage(name, shape, len(table), clocked=True, table=table)
+        return storage.read
+    address = Address(len(table), f"{name}_address")
+    read = MemoryPort(address, Signal(name=f"{name}_enable", init=1), Signal(shape, name=name))
+    head, low, in_tail = rom(m, name, shape, table[:most]), address.as_value()[:-1], Signal()
+    tail = Signal(shape, name=f"{name}_tail_word", reset_less=True)
+    tail_word = look_up(m, f"{name}_tail", shape, table[most:], low)
+    with m.If(read.en):
+        m.d.sync += [in_tail.eq(address.as_value()[-1]), tail.eq(tail_word)]
+    m.d.comb += [head.addr.eq(low), head.en.eq(read.en)]
+    m.d.comb += read.data.eq(Mux(in_tail, tail, head.data))
+    return read
 
 
 def look_up(m: Module, name: str, shape: ShapeLike, table: Sequence[Any], index: Value) -> Any:

@@ -36,8 +36,11 @@ _BYTE = 9
 _BLOCK_RAM_COST, _LUT_RAM_COST, _MULTIPLEXER_COST = 128, 4, 0.5
 #: A typical latency is the median of this many frames, or of fewer if they have more bits in all.
 _TYPICAL_FRAMES, _TYPICAL_BITS = 9, 10_000
-#: A table of 4 stored bits, for 6-bit messages. Other tables of 8 steps take as many RAMs.
-_EXAMPLE_TABLE = "0=0/2=2/4=3/5=4/7=6/9=9/12=13/18=21"
+#: A good decoder of 4 stored bits. One that is tuned for another code takes about as many RAMs.
+_TABLE_DECODER = {
+    "msg_table": "0=0/2=2/4=3/5=4/7=6/9=9/12=13/18=21",
+    **{"llr_bits": 5, "frac_bits": 1, "llr_gain": 1, "msg_bits": 6, "scale": 1, "offset": 0},
+}
 
 
 class MemorySize(NamedTuple):
@@ -199,8 +202,7 @@ def _alternatives(build: Build) -> Iterator[list[_Change]]:
     if build.soft or build.trace:
         yield [("no --soft or --trace", {"soft": False, "trace": False}, {})]
     if config.stored_msg_bits > 4:
-        table = {"msg_table": _EXAMPLE_TABLE, "msg_bits": 6, "scale": 1, "offset": 0}
-        yield [("a --msg-table from 'agsms tune --table-bits 4'", {}, table)]
+        yield [("--llr-bits 5 and a --msg-table of 8 steps", {}, _TABLE_DECODER)]
     if not config.schedule.layered:
         bits = max(config.llr_bits, config.msg_bits) + 2
         shape = {"search": "", "frames_in_flight": 0}
