@@ -164,10 +164,10 @@ def sum_scores(score: Any, columns: Any, frames: Any, sums: Any) -> None:
 def add_patterns(patterns: Any, log_chance: Any, sent: Any, block: Any, log_ratio: Any) -> None:
     """Add to q/p, whose log is in `log_ratio`, the terms of all patterns in all their shifts.
 
-    `block` holds the levels of `LANES` frames, with a row for each column. Only the columns that
+    `block` holds the scores of `LANES` frames, with a row for each column. Only the columns that
     are `sent` count. `log_chance` is that of drawing one pattern in one shift.
     """
-    levels, z = pointers(block), patterns.z
+    scores, z = pointers(block), patterns.z
     largest = load(pointers(log_ratio), 0)
     total = spread(1.0, largest)  # in units of exp(largest)
     first, offset = np.empty((2, patterns.nodes.shape[1]), np.int64)
@@ -180,7 +180,7 @@ def add_patterns(patterns: Any, log_chance: Any, sent: Any, block: Any, log_rati
             for place in span(0, patterns.size[pattern]):
                 column = first[place] + shift - z * (offset[place] + shift >= z)
                 if sent[column]:
-                    tilted = load(levels, column * LANES) * patterns.strength[pattern, place]
+                    tilted = load(scores, column * LANES) * patterns.strength[pattern, place]
                     term = term + (tilted - patterns.log_norm[pattern, place])
             near = term > largest - _NEGLIGIBLE
             if near:

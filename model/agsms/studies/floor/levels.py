@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp, ndtr, ndtri
+from scipy.special import erfcx, logsumexp, ndtr, ndtri
 
 from ...channel.frames import hard_decision_llr, noise_sigma
 from ...codes.code import Code
@@ -83,8 +83,8 @@ class Levels:
         self.probabilities = np.maximum(chances, 1e-300)
         self.sampler = Sampler.of(self.probabilities)
         self.mean = float(self.probabilities @ self.all)
-        #: The noise's standard deviation, in levels.
-        self.deviation = 0.5 if channel == "hard" else 2 / sigma / self.step
+        #: The noise's standard deviation in levels, as far as a narrow quantizer shows it.
+        self.deviation = min(2 / sigma / self.step, self.mean / 3)
         self._transmitted = code.transmitted.size
 
     def within(self, levels: NDArray[np.integer], quantiles: Reals) -> Reals:
@@ -108,11 +108,24 @@ class Levels:
         return np.linspace(min(_LOWEST_MEAN, self.mean / 2), self.mean, _NODE_TILTS)
 
     @cached_property
-    def node_tilts(self) -> Tilts:
-        """The tilts for the nodes of a pattern. Their score is the level."""
+    def node_score(self) -> Reals:
+        """The level; but for the two ends, the mean of all that saturates there, on the same scale.
+
+        With the level alone, a tilt would jump from a full top level to the bottom one, and miss
+        the levels between.
+        """
         score = self.all.astype(np.float64)
-        means = self._tilted(-_TRIED_STRENGTHS, score).probabilities @ score
-        return self._tilted(-np.interp(-self.node_means, -means, _TRIED_STRENGTHS), score)
+        for end, border, side in ((0, self._borders[1], -1), (-1, self._borders[-2], 1)):
+            beyond = side * math.sqrt(2 / math.pi) / erfcx(max(side * border, -30) / math.sqrt(2))
+            score[end] += (beyond - border) * 2 / self._sigma / self.step - side / 2
+        return score
+
+    @cached_property
+    def node_tilts(self) -> Tilts:
+        """The tilts for the nodes of a pattern, by `node_score`."""
+        means = self._tilted(-_TRIED_STRENGTHS, self.node_score).probabilities @ self.all
+        strengths = np.interp(-self.node_means, -means, _TRIED_STRENGTHS)
+        return self._tilted(-strengths, self.node_score)
 
     @cached_property
     def node_sampler(self) -> Sampler:

@@ -113,7 +113,7 @@ def _try_impulses(trial: Trial, library: Library, fer: float) -> Library:
     drawn = trial.run(draw, (impulses, mixture), trial.keys(count), WHOLE + np.arange(count))
     failed = impulses.rows(drawn.components - WHOLE)
     tables, sent = failed.tables(levels, code.z), trial.bench.is_sent[failed.nodes]
-    terms = tables.strength * drawn.values - tables.log_norm
+    terms = tables.strength * levels.node_score[drawn.values] - tables.log_norm
     rarity = terms.sum(axis=1, where=sent & (failed.nodes >= 0))
     # A pattern of q that matched the impulse would be drawn once in some thousands of frames.
     unknown = np.flatnonzero(np.log(drawn.weights) > math.log(1000) - rarity)

@@ -129,10 +129,10 @@ class Bench:
         log_ratio[: len(frames)] = logsumexp(terms, axis=1, b=mixture.chances[:WHOLE])
         tables = mixture.patterns.tables(levels, code.z)
         log_chance = np.log(mixture.chances[WHOLE:] / code.z).astype(np.float32)
-        block = np.zeros((code.n, LANES), np.float32)
+        block, score = np.zeros((code.n, LANES), np.float32), levels.node_score.astype(np.float32)
         for start in range(0, len(frames) if log_chance.size else 0, LANES):
             part = frames[start : start + LANES, :-1]
-            block[:, : len(part)] = part.T
+            block[:, : len(part)] = score[part].T
             kernels.add_patterns(tables, log_chance, self.is_sent, block, log_ratio[start:])
         return np.exp(-np.minimum(log_ratio[: len(frames)].astype(np.float64), 650))
 
