@@ -13,7 +13,7 @@ from ...files.output import write_atomic
 from ..counts import require_same
 from ..decoders import StudyDecoder
 from ..runner import Runner
-from ..simulate import _fast_decoder as compiled_decoder
+from ..simulate import compiled_decoder
 from .causes import explain
 from .ladder import Ladder
 from .levels import CHANNELS

@@ -16,7 +16,7 @@ from ...decoders.arithmetic import Mask
 from ...simd.vector import LANES
 from ..counts import Conditions
 from ..decoders import StudyDecoder
-from ..simulate import _fast_decoder as compiled_decoder
+from ..simulate import compiled_decoder
 from . import kernels
 from .levels import Levels, Reals
 from .mixture import PATTERN_NODES, WHOLE, Mixture, Patterns
