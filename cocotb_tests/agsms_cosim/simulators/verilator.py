@@ -66,12 +66,16 @@ _log = logging.getLogger(__name__)
 
 
 class Verilator:
-    """A design turned into C++ in `scratch`; with `waves`, a run writes that VCD file."""
+    """A design turned into C++ in `scratch`; with `waves`, a run writes that VCD file.
+
+    `main` is the text of a C++ program that drives the model ``Vtop`` in place of cocotb.
+    """
 
     four_state = False
 
-    def __init__(self, design: Design, scratch: Path, waves: Path | None) -> None:
+    def __init__(self, design: Design, scratch: Path, waves: Path | None, main: str = "") -> None:
         self.design, self.top, self.waves = design, design.top, waves
+        self._main = main
         self.environment = {"COCOTB_TRUST_INERTIAL_WRITES": "1"}
         self._generated = scratch / "verilated"
         parsed = ParsedVerilog(design, ["VERILATOR", "verilator", "SYSTEMVERILOG"])
@@ -83,7 +87,8 @@ class Verilator:
         """Compile the C++ unless the same has been before, and return the command that runs it."""
         sources = sorted([*self._generated.glob("*.cpp"), *self._generated.glob("*.h")])
         texts = (_SOURCE_PLACE.sub(rb"\1", source.read_bytes()) for source in sources)
-        key = digest([*_toolchain(), version("cocotb"), str(libs_dir), _STOP_HOOK, *texts])
+        main = [self._main] if self._main else [version("cocotb"), str(libs_dir)]
+        key = digest([*_toolchain(), *main, _STOP_HOOK, *texts])
         program = cached_folder("verilator", key, self._build) / "simulation"
         return [str(program), *(["--trace", "--trace-file", waves] if waves else [])]
 
@@ -124,15 +129,18 @@ class Verilator:
                 objects = [job.result() for job in (*own, *shared)]
             finally:
                 pool.shutdown(cancel_futures=True)
-        link: list[str | Path] = [*objects, "-L", libs_dir, "-lcocotbvpi_verilator", "-pthread"]
-        link += ["-Xlinker", "-rpath", "-Xlinker", libs_dir]
+        link: list[str | Path] = [*objects, "-pthread"]
+        if not self._main:
+            link += ["-L", libs_dir, "-lcocotbvpi_verilator"]
+            link += ["-Xlinker", "-rpath", "-Xlinker", libs_dir]
         if sys.platform == "darwin":
             link += ["-Wl,-undefined,dynamic_lookup"]
         _run_compiler(*link, "-o", folder / "simulation")
 
     def _units(self) -> list[tuple[Path, str]]:
         """Gather the C++ into a few files, since each costs a second in headers alone."""
-        shutil.copyfile(share_dir / "lib/verilator/verilator.cpp", self._generated / "main.cpp")
+        main = self._main or (share_dir / "lib/verilator/verilator.cpp").read_text(encoding="utf-8")
+        (self._generated / "main.cpp").write_text(main, encoding="utf-8")
         sources = sorted(self._generated.glob("*.cpp"), key=lambda path: -path.stat().st_size)
         once = [s for s in sources if s.stem.endswith("Slow") or "Trace" in s.stem]
         every_cycle = [source for source in sources if source not in once]
