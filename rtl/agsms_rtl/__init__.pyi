@@ -5,3 +5,6 @@ from .export.delivery import write_rtl as write_rtl
 from .export.verilog import generate_verilog as generate_verilog
 from .synth.synthesis import Synthesis as Synthesis
 from .synth.synthesis import synthesize as synthesize
+from .wrapper.description import Wrapper as Wrapper
+from .wrapper.files import write_wrapper as write_wrapper
+from .wrapper.top import AxiDecoder as AxiDecoder

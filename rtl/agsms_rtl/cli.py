@@ -10,6 +10,7 @@ import click
 from agsms.cli.build_flags import core_options
 from agsms.cli.console import note, print_json, print_table
 from agsms.cli.options import (
+    AnyCase,
     Command,
     HeadedCommand,
     force_option,
@@ -38,9 +39,19 @@ def _port_options(command: Command) -> Command:
     )
 
 
-@click.command(cls=HeadedCommand)
+@click.command(cls=HeadedCommand, headings=dict.fromkeys(("--wrapper", "--stream-bits"), "Design"))
 @core_options
 @_port_options
+@click.option(
+    "--wrapper",
+    type=AnyCase(["axi"]),
+    help="Add the top module NAME_axi, with AXI4-Lite registers and DMA streams, and its C driver.",
+)
+@click.option(
+    "--stream-bits",
+    type=click.Choice([32, 64]),
+    help="The width of the wrapper's streams.  [default: 32]",
+)
 @click.option(
     "--clock-mhz",
     default=100.0,
@@ -51,7 +62,14 @@ def _port_options(command: Command) -> Command:
 @force_option
 @json_option
 def rtl(
-    core: "list[Build]", clock_mhz: float, output: Path, force: bool, as_json: bool, **ports: Any
+    core: "list[Build]",
+    wrapper: str | None,
+    stream_bits: int | None,
+    clock_mhz: float,
+    output: Path,
+    force: bool,
+    as_json: bool,
+    **ports: Any,
 ) -> None:
     """Write the decoder as Verilog.
 
@@ -66,18 +84,20 @@ def rtl(
     from .export.delivery import write_rtl
     from .limits import check_limits
     from .synth.size import size_report
+    from .wrapper.description import Wrapper
+    from .wrapper.files import write_wrapper
 
-    build = replace(core[0], **ports)
+    if stream_bits and not wrapper:
+        raise click.UsageError("--stream-bits needs --wrapper.")
+    build, configs = replace(core[0], **ports), [each.config for each in core]
     check_limits(build)
     note("Generating Verilog (the first run on a machine also compiles Yosys, for half a minute)")
-    paths = write_rtl(
-        build,
-        output,
-        configs=[each.config for each in core],
-        clock_mhz=clock_mhz,
-        force=force,
-        warn=warn,
-    )
+    writing: dict[str, Any] = {"clock_mhz": clock_mhz, "force": force, "warn": warn}
+    if wrapper:
+        wrapped = Wrapper(build, configs=configs, stream_bits=stream_bits or Wrapper.stream_bits)
+        paths = write_wrapper(wrapped, output, **writing)
+    else:
+        paths = write_rtl(build, output, configs=configs, **writing)
     report = size_report([replace(each, **ports) for each in core])
     if as_json:
         facts: dict[str, Any] = {"lanes": build.lanes, "per_beat": build.per_beat}
