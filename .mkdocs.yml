@@ -45,10 +45,13 @@ nav:
       - c-model.md
   - Study quantization:
       - studies.md
+      - tuning.md
   - Bring up an FPGA:
       - rtl.md
+      - axi.md
       - vectors.md
       - bring-up.md
+      - board.md
       - captures.md
   - Reference:
       - arithmetic.md
@@ -58,6 +61,7 @@ nav:
       - glossary.md
       - api.md
       - rtl-design.md
+      - layered-core.md
       - architecture.md
   - Results:
       - word-widths.md

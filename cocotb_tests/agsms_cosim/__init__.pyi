@@ -1,5 +1,11 @@
 from .api import check as check
 from .api import decode as decode
+from .board.board import Board as Board
+from .board.check import check_board as check_board
+from .board.link import LinkError as LinkError
+from .board.simulator import SimulatedBoard as SimulatedBoard
+from .board.soak import SoakResult as SoakResult
+from .board.soak import soak_board as soak_board
 from .checking.difference import Difference as Difference
 from .checking.difference import Mismatch as Mismatch
 from .checking.report import Report as Report

@@ -12,10 +12,26 @@ from collections.abc import Callable
 import figures
 from agsms.files.output import write_atomic
 from experiments import DOCS
-from tables import api, codes, cores, planted, rtl, schedules, software, studies, verification
+from tables import (
+    api,
+    board,
+    codes,
+    cores,
+    planted,
+    rtl,
+    schedules,
+    software,
+    studies,
+    verification,
+)
 
 TABLES: dict[str, dict[str, Callable[[], str]]] = {
     "api.md": {"reference": api.reference},
+    "axi.md": {
+        "input_header": board.input_header_table,
+        "output_header": board.output_header_table,
+        "registers": board.register_table,
+    },
     "c-model.md": {"speed": software.c_model_table},
     "codes.md": {"defaults": codes.defaults_table},
     "speed.md": {

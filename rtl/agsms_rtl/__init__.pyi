@@ -1,3 +1,7 @@
+from .board.folder import BoardFolder as BoardFolder
+from .board.folder import read_board as read_board
+from .board.folder import write_board as write_board
+from .board.ulx3s import build_board_bitstream as build_board_bitstream
 from .bringup.bitstream import build_bitstream as build_bitstream
 from .bringup.folder import export_vectors as export_vectors
 from .decoder import Decoder as Decoder

@@ -91,9 +91,9 @@ def run_command(ctx: click.Context, **options: Any) -> bool:
         options["junit"], options["top"] or "agsms cosim", writer
     )
     with (
-        _exiting_when_terminated(),
-        _notes_shown(),
-        _written_at_the_end(junit),
+        exiting_when_terminated(),
+        notes_shown(),
+        written_at_the_end(junit),
         ExitStack() as stack,
     ):
         source = frame_source(options, stack)
@@ -107,22 +107,31 @@ def run_command(ctx: click.Context, **options: Any) -> bool:
     return report.difference is None
 
 
-def _check_combination(ctx: click.Context, options: dict[str, Any]) -> None:
-    flags = {param.name: param.opts[-1] for param in ctx.command.params}
-    given = {
-        name
-        for name in flags
-        if name and ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE
+def _given_flags(ctx: click.Context) -> dict[str, str]:
+    """The flag of each option that is on the command line."""
+    return {
+        param.name: param.opts[-1]
+        for param in ctx.command.params
+        if param.name and ctx.get_parameter_source(param.name) is ParameterSource.COMMANDLINE
     }
-    if options["more_sources"] and not options["dut"]:
-        ctx.fail(f"Got unexpected extra argument ({options['more_sources'][0]})")
+
+
+def check_exclusions(ctx: click.Context) -> None:
+    """Refuse two options that cannot be used together."""
+    given = _given_flags(ctx)
     for name, others in _EXCLUDES.items():
         for other in others:
-            if {name, other} <= given:
-                ctx.fail(f"{flags[other]} cannot be used with {flags[name]}.")
-    for name in _NEED_DUT:
-        if name in given and not options["dut"]:
-            ctx.fail(f"{flags[name]} needs --dut.")
+            if name in given and other in given:
+                ctx.fail(f"{given[other]} cannot be used with {given[name]}.")
+
+
+def _check_combination(ctx: click.Context, options: dict[str, Any]) -> None:
+    if options["more_sources"] and not options["dut"]:
+        ctx.fail(f"Got unexpected extra argument ({options['more_sources'][0]})")
+    check_exclusions(ctx)
+    for name, flag in _given_flags(ctx).items():
+        if name in _NEED_DUT and not options["dut"]:
+            ctx.fail(f"{flag} needs --dut.")
 
 
 def _add_file_lists(options: dict[str, Any]) -> None:
@@ -300,7 +309,8 @@ def _replay_command(ctx: click.Context, source: FrameSource, frames: range | Non
 
 
 @contextmanager
-def _written_at_the_end(junit: JunitFile | None) -> Iterator[None]:
+def written_at_the_end(junit: JunitFile | None) -> Iterator[None]:
+    """Write the JUnit report however the run ends."""
     start = time.monotonic()
     try:
         yield
@@ -314,7 +324,7 @@ def _written_at_the_end(junit: JunitFile | None) -> Iterator[None]:
 
 
 @contextmanager
-def _exiting_when_terminated() -> Iterator[None]:
+def exiting_when_terminated() -> Iterator[None]:
     """On SIGTERM, as from a CI timeout, still write the report and remove the temporary files."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -338,7 +348,7 @@ class _Notes(logging.Handler):
 
 
 @contextmanager
-def _notes_shown() -> Iterator[None]:
+def notes_shown() -> Iterator[None]:
     """Show what the library logs, such as why a first run is slow, once each."""
     logger, handler = logging.getLogger("agsms_cosim"), _Notes()
     level = logger.level

@@ -2,6 +2,7 @@
 
 import dataclasses
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -175,13 +176,23 @@ def bitstream(
 
     DIR is a folder from 'agsms vectors export'. The command needs the 'synth' extra, or --native.
     """
-    from agsms.files.output import Writer
     from agsms_rtl import build_bitstream
+
+    write_bitstream(
+        lambda: build_bitstream(directory, board, native=native), board, output, force, as_json
+    )
+
+
+def write_bitstream(
+    build: Callable[[], Any], board: str, output: Path, force: bool, as_json: bool
+) -> None:
+    """Write the `Bitstream` that `build` makes for `board`, and print its figures."""
+    from agsms.files.output import Writer
 
     writer = Writer(force=force, warn=warn, mark=None)
     writer.check(output)
     note("Synthesizing, placing and routing: this takes minutes.")
-    built = build_bitstream(directory, board, native=native)
+    built = build()
     writer.write(output, built.data)
     if as_json:
         figures = {key: value for key, value in built._asdict().items() if key != "data"}

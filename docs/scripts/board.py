@@ -1,0 +1,107 @@
+"""Measure the AXI wrapper and the board's design, and keep the figures in docs/results/board/.
+
+    python docs/scripts/board.py [NAME ...]
+
+Runs the measurements that have no result file yet; delete a file to measure it again. All of them
+take about twenty minutes of one core. ``pages.py`` shows them.
+"""
+
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agsms.files.output import write_atomic
+from agsms_cosim import Board, SimulatedBoard, soak_board
+from agsms_cosim.board.soak_model import SoakBlock
+from agsms_rtl import read_board
+from agsms_rtl.synth.synthesis import netlist_area
+from agsms_rtl.synth.tools import run_tool
+from experiments import RESULTS
+
+ROOT = Path(__file__).parents[2]
+sys.path.append(str(ROOT / "rtl" / "tests"))
+from pin_bench import PinBench  # noqa: E402
+
+VERSION = 1
+WORK = ROOT / "build" / "board-figures"
+CORES = {
+    "layered": "--codes 'wifi-*' --grouping layered --offset 1 --app-bits 8",
+    "flat": "--code wifi-648-r12",
+}
+#: The code and Eb/N0 of each soak test.
+POINTS = {
+    "layered": [("wifi-648-r12", 2.0), ("wifi-1944-r56", 6.0)],
+    "flat": [("wifi-648-r12", 2.0)],
+}
+FRAMES, SEED = 1000, 1
+
+
+def agsms(arguments: str, output: Path) -> dict[str, Any]:
+    command = [Path(sys.executable).with_name("agsms"), *shlex.split(arguments)]
+    return json.loads(subprocess.check_output([*command, "-o", output, "--force", "--json"]))
+
+
+def bitstream(core: str) -> dict[str, Any]:
+    agsms(f"board make {CORES[core]}", folder := WORK / f"bitstream-{core}")
+    record = agsms(f"board bitstream {shlex.quote(str(folder))}", folder / "board.bit")
+    return {key: value for key, value in record.items() if key != "file"}
+
+
+def wrapper(core: str) -> dict[str, Any]:
+    """The area of the wrapper alone, at each width."""
+    areas = {}
+    for bits in (32, 64):
+        agsms(f"rtl {CORES[core]} --wrapper axi --stream-bits {bits}", folder := WORK / "wrapper")
+        script = "read_verilog -lib agsms_decoder.v; read_verilog agsms_decoder_axi.v; "
+        script += "synth_ecp5 -top agsms_decoder_axi -json netlist.json"
+        run_tool("yosys", ["-q", "-p", script], folder)
+        areas[bits] = netlist_area(folder / "netlist.json", "agsms_decoder_axi")._asdict()
+    return {"areas": areas}
+
+
+def soak(core: str) -> dict[str, Any]:
+    """The soak test on the simulated board, and the same frames on the pins of the bare core."""
+    agsms(f"board make {CORES[core]}", WORK / f"soak-{core}")
+    folder, points = read_board(WORK / f"soak-{core}"), []
+    builds = {build.code.name: build for build in folder.wrapper.each_code}
+    (bare := folder.directory / "bare").mkdir(exist_ok=True)
+    bench = PinBench(folder.wrapper.build, bare, "verilator", timeout=10**7)
+    with SimulatedBoard(folder) as simulated, Board(folder, simulated.port, timeout=60) as board:
+        for name, ebn0 in POINTS[core]:
+            build = builds[name]
+            result = soak_board(board, code=build.code, ebn0=ebn0, frames=FRAMES, seed=SEED, jobs=1)
+            if not result.match:
+                sys.exit(f"{name}: the board differs from the model.")
+            batches = SoakBlock(build, ebn0=ebn0, seed=SEED, number=0).batches(FRAMES)
+            llr = np.concatenate([values for _, values in batches])
+            alone = bench.run([(build, frame) for frame in llr], in_flight=True)
+            points.append(
+                {
+                    "code": name,
+                    "ebn0": ebn0,
+                    "frames": result.frames,
+                    "frame_errors": result.frame_errors,
+                    "cycles": result.cycles,
+                    "bare_cycles": alone[-1].last_cycle - alone[0].first_cycle + 1,
+                }
+            )
+    return {"points": points}
+
+
+MEASUREMENTS = {
+    "wrapper-layered": (wrapper, "layered"),
+    "bitstream-layered": (bitstream, "layered"),
+    **{f"soak-{core}": (soak, core) for core in POINTS},
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or MEASUREMENTS:
+        if not (path := RESULTS / "board" / f"{name}.json").exists():
+            measure, core = MEASUREMENTS[name]
+            record = {"version": VERSION, "core": CORES[core], **measure(core)}
+            write_atomic(path, json.dumps(record, indent=1) + "\n")

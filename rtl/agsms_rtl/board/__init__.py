@@ -1,0 +1,1 @@
+"""The AXI wrapper behind a UART, with a soak test: what ``agsms board make`` builds."""

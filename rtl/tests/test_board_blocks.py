@@ -1,0 +1,93 @@
+"""The blocks of the wrapper and the board that have cases which whole designs rarely reach."""
+
+import numpy as np
+import pytest
+from amaranth import Module
+from amaranth.lib import wiring
+
+from agsms_rtl.board.uart import Uart
+from agsms_rtl.wrapper.repack import Action, Packer, Slicer
+from simulation import pack, simulate, unpack
+
+BITS = 3
+
+
+@pytest.mark.parametrize(("before", "after"), [(1, 1), (4, 1), (4, 27), (8, 9), (5, 8), (17, 4)])
+def test_slicing_and_packing_follow_any_pattern_under_stalls(before, after):
+    rng = np.random.default_rng([before, after])
+    patterns = [[Action.COPY] * length for length in (1, before * after, before * after + 1)]
+    for longest in (1, 3, 40):
+        runs = np.repeat(rng.integers(4, size=8), rng.integers(1, longest + 1, 8)).tolist()
+        patterns.append([*runs[:9], Action.COPY, *runs[9:]])
+    m = Module()
+    m.submodules.slicer = slicer = Slicer(bits=BITS, size=before, patterns=patterns)
+    m.submodules.packer = packer = Packer(bits=BITS, before=before, after=after)
+    wiring.connect(m, slicer.o, packer.i)
+
+    jobs, beats, expected = rng.permutation(len(patterns)).tolist(), [], []
+    for job in jobs:
+        values = rng.integers(1 << BITS, size=len(patterns[job]) + before).tolist()
+        read = sum(action <= Action.DROP for action in patterns[job])
+        beats += [pack(values[start : start + before], BITS) for start in range(0, read, before)]
+        given = iter(values)
+        made = [
+            (a, next(given) if a <= Action.DROP else 3 * (a == Action.INSERT_LARGEST))
+            for a in patterns[job]
+        ]
+        expected.append([value for action, value in made if action != Action.DROP])
+    frames = [[]]
+
+    async def bench(ctx):
+        for _ in range(3000):
+            for port, waiting in ((slicer.job, jobs), (slicer.i, beats)):
+                ctx.set(port.valid, bool(waiting) and (ctx.get(port.valid) or rng.random() < 0.8))
+                ctx.set(port.p, waiting[0] if waiting else 0)
+            ctx.set(packer.o.ready, int(rng.random() < 0.7))
+            for port, waiting in ((slicer.job, jobs), (slicer.i, beats)):
+                del waiting[: ctx.get(port.valid & port.ready)]
+            if ctx.get(packer.o.valid & packer.o.ready):
+                beat = ctx.get(packer.o.p)
+                assert beat.last or beat["count"] == after
+                frames[-1] += unpack(beat.data, BITS, beat["count"], signed=False)
+                frames.extend([[]] * beat.last)
+            if len(frames) > len(expected) and not beats:
+                return
+            await ctx.tick()
+
+    simulate(m, bench)
+    assert frames[:-1] == expected and not beats
+
+
+@pytest.mark.parametrize(("cycles", "error"), [(4, 0), (5, 0), (25, -0.03), (25, 0.03)])
+def test_the_uart_receives_from_a_host_whose_clock_is_off(cycles, error):
+    uart, sent, received = Uart(), [0x00, 0xFF, 0x55, 0x81], []
+    levels = [1, *(bit for byte in sent for bit in (0, *unpack(byte, 1, 8, signed=False), 1))]
+    # A break is no byte, and neither is the spike after it.
+    line = np.repeat([*levels, *[0] * 15, 1, 1], 100)[
+        (np.arange(0, 5800, 100 / cycles / (1 + error))).astype(int)
+    ]
+
+    async def bench(ctx):
+        ctx.set(uart.cycles_per_bit, cycles)
+        for level in [*line.tolist(), 0, *[1] * 12 * cycles]:
+            ctx.set(uart.rx, level)
+            await ctx.tick()
+            received.extend([ctx.get(uart.received.payload)] * ctx.get(uart.received.valid))
+
+    simulate(uart, bench)
+    assert received == sent
+
+
+def test_the_uart_sends_bits_of_the_right_length():
+    uart, line = Uart(), []
+
+    async def bench(ctx):
+        ctx.set(uart.cycles_per_bit, 7)
+        ctx.set(uart.to_send.p, 0x35)
+        ctx.set(uart.to_send.valid, 1)
+        for _ in range(70):
+            await ctx.tick()
+            line.append(ctx.get(uart.tx))
+
+    simulate(uart, bench)
+    assert line == np.repeat([0, 1, 0, 1, 0, 1, 1, 0, 0, 1], 7).tolist()
