@@ -87,7 +87,7 @@ def answer(results: FloorResults) -> str:
     point, needed = results.deepest, results.required_ebn0
     where = f"On {results.code.name}, [{results.decoder.name}]"
     if not point.fer:
-        return f"{where} never failed in the search at {point.ebn0:g} dB, so there is no estimate."
+        return f"{where} fails too rarely at {point.ebn0:g} dB for an estimate."
     if needed.value is None:
         text = f"{where} has an FER of {point} at {point.ebn0:g} dB, by estimate."
     else:

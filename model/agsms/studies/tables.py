@@ -186,7 +186,7 @@ def estimate_columns(prefix: str) -> Columns:
 
     def rate(record: Record) -> str:
         bound = "at least " if record["lower_bound"] else ""
-        return f"{bound}{record[fer]:.1e}" if record[fer] else "no failure found"
+        return f"{bound}{record[fer]:.1e}" if record[fer] else "too low to estimate"
 
     def leading(record: Record) -> str:
         return ", ".join(f"{pattern_name(p)} {p['share']:.0%}" for p in record["patterns"][:2])

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...codes.code import Code
 from ...codes.graph import Indices
 from ...config.config import Config
 from ...decoders.reference import reference_decoder
@@ -22,6 +23,8 @@ from .trial import Trial
 WORDS = {"llr": "llr_bits", "msg": "msg_bits", "c2v": "c2v_bits", "app": "app_bits"}
 
 _MOST_LISTED, _LEAST_SHARE = 5, 0.03
+#: A set of more nodes than this is a pattern only if few of its checks are odd.
+_FEW_NODES, _MOST_ODD = 6, 10
 #: How many failures with many wrong bits are traced back to their inputs.
 _DISTILLED = 24
 #: Saturation is looked for in this many iterations. The reference back end shows it, and is slow.
@@ -47,13 +50,13 @@ def explain(trial: Trial, frames: Rows) -> list[FailurePattern]:
             degrees = tuple(sorted(code.column_degree[nodes].tolist()))
             kinds[kind if degrees else "spread", b, degrees].append(_Failure(number, share, nodes))
 
-    wrong = trial.run(wrong_bits, (), frames)
+    wrong = _compact(code, trial.run(wrong_bits, (), frames))
     few = wrong.nodes[:, 0] >= 0
     sort_in("wrong bits", wrong.rows(few), np.flatnonzero(few), 1 / len(frames))
     if (many := np.flatnonzero(~few)).size:
         traced = many[trial.resample(np.ones(many.size), min(many.size, trial.scaled(_DISTILLED)))]
         share = many.size / traced.size / len(frames)
-        sort_in("bad inputs", trial.run(distil, (), frames[traced]), traced, share)
+        sort_in("bad inputs", _compact(code, trial.run(distil, (), frames[traced])), traced, share)
     shares = {key: sum(failure.share for failure in group) for key, group in kinds.items()}
     leading = sorted(shares, key=lambda key: -shares[key])[:_MOST_LISTED]
     leading = [key for key in leading if key == leading[0] or shares[key] >= _LEAST_SHARE]
@@ -74,6 +77,13 @@ def explain(trial: Trial, frames: Rows) -> list[FailurePattern]:
         )
         for key, example, row in zip(leading, examples, saturated, strict=True)
     ]
+
+
+def _compact(code: Code, sets: Patterns) -> Patterns:
+    """`sets`, with those emptied whose nodes are only scattered over the code."""
+    a, b = (sets.nodes >= 0).sum(axis=1), odd_checks(code, sets.nodes)
+    compact = (a <= _FEW_NODES) | (b <= np.minimum(a, _MOST_ODD))
+    return sets._replace(nodes=np.where(compact[:, None], sets.nodes, -1))
 
 
 def _commonest(failures: list[_Failure], z: int) -> _Failure:

@@ -66,7 +66,7 @@ class FloorPoint:
 
     def __str__(self) -> str:
         if not self.fer:
-            return "no failure found"
+            return "too low to estimate"
         return f"{'at least' if self.lower_bound else 'about'} {self.fer:.1e}"
 
 

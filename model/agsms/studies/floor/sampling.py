@@ -12,7 +12,7 @@ from ...codes.graph import Indices
 from . import kernels
 from .levels import Reals
 from .mixture import PATTERN_NODES, WHOLE, Library, Mixture, Patterns
-from .tasks import Drawn, Rows, distil, draw, walk, wrong_bits
+from .tasks import SMALLEST_WEIGHT, Drawn, Rows, distil, draw, walk, wrong_bits
 from .trial import Trial
 
 #: Frames for one round of learning, and for the estimate.
@@ -164,12 +164,11 @@ def _harvest(trial: Trial, library: Library, drawn: Drawn) -> Library:
 
 
 def measure(trial: Trial, library: Library, kept: int, effort: int = 1) -> Sampled | None:
-    """Measure on fresh frames, and keep `kept` of the failures; None if no frame fails."""
+    """Measure on fresh frames, and keep `kept` of the failures; None if the rate is too low."""
     mixture, count = library.mixture(trial.levels), effort * trial.scaled(_FINAL_FRAMES)
     drawn = trial.draw(mixture, count)
-    if not drawn.weights.size:
+    if not drawn.weights.size or (clip := _clip(drawn.weights, _FINAL_CLIP)) < SMALLEST_WEIGHT**0.8:
         return None
-    clip = _clip(drawn.weights, _FINAL_CLIP)
     rates = np.minimum(drawn.weights, clip) / count
     fer = float(rates.sum())
     start = trial.frames(mixture.patterns, drawn, trial.resample(rates, trial.scaled(_WALKERS)))

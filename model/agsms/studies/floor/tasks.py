@@ -24,6 +24,9 @@ from .mixture import PATTERN_NODES, WHOLE, Mixture, Patterns
 Rows = NDArray[np.int16]
 Keys = NDArray[np.uint64]
 
+#: A lighter frame is given this weight, whose square is still a normal number.
+SMALLEST_WEIGHT = 1e-120
+
 _CODEWORDS = 512
 _DISTIL_STEPS = 130
 #: A node belongs to the cause of a failure if its level is this many σ below the mean.
@@ -134,7 +137,7 @@ class Bench:
             part = frames[start : start + LANES, :-1]
             block[:, : len(part)] = score[part].T
             kernels.add_patterns(tables, log_chance, self.is_sent, block, log_ratio[start:])
-        return np.exp(-np.minimum(log_ratio[: len(frames)].astype(np.float64), 650))
+        return np.exp(-log_ratio[: len(frames)].astype(np.float64)).clip(SMALLEST_WEIGHT)
 
     def walked(self, frames: Rows, keys: Keys, steps: int) -> Rows:
         """Failing frames, each moved at random among failing frames. Their distribution is kept."""
