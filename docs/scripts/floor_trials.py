@@ -42,7 +42,7 @@ COSTED = [
     "--code wifi-648-r12 --grouping layered --offset 1 --app-bits 8",
     "--code wifi-1944-r12",
     f"--code nr-8448-16896 --errors-in information {_LONG}",
-    f"--code dvbs2-short-r12 {_LONG}",
+    f"--code dvbs2-normal-r12 {_LONG}",
 ]
 
 _ERRORS = 100
