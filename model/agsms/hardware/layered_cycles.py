@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from ..codes.graph import Indices
-from ..config.config import MAX_FIXED_POINT_ITERATIONS
+from ..config.config import MAX_FIXED_POINT_ITERATIONS, Config
 from .build import Build
 from .layering import (
     Layer,
@@ -34,7 +34,15 @@ _OUTLET_LATENCY = 8
 
 def layered_cycles(build: Build) -> Indices:
     """The cycles of a frame of ``build.code``. Entry i is for a frame of i + 1 iterations."""
-    return _cycles(build.for_code(build.code_index, build.config.replace(max_iter=1)))
+    # Of the settings only the order of the layers matters, so a study's decoders share the result.
+    timed = Config(
+        grouping="layered",
+        threshold=1,
+        group_cap=1,
+        max_iter=1,
+        layer_order=build.config.layer_order,
+    )
+    return _cycles(build.for_code(build.code_index, timed))
 
 
 @functools.lru_cache(maxsize=256)
