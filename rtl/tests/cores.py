@@ -32,6 +32,17 @@ def layered_core(names="wifi-*", **shape):
     return Build(codes[0], config, codes=codes, **shape)
 
 
+def with_random_table(config, seed):
+    """For every third seed, `config` with a message table in place of its scale and offset."""
+    if seed % 3 != 1 + seed // 3 % 2:
+        return config
+    rng, top = np.random.default_rng(seed), config.msg_max
+    later = rng.permutation(min(top, 4 * config.llr_max))[: rng.choice([1, 2, 3, 7, 15])] + 1
+    starts = [0, *sorted(later.tolist())]
+    levels = np.clip(np.sort(starts + rng.integers(-2, 3, len(starts))), 0, top).tolist()
+    return config.replace(scale=1, offset=0, msg_table=list(zip(starts, levels, strict=True)))
+
+
 def random_flat_core(seed):
     """A small code of any shape, with any of the options that are built in."""
     rng = np.random.default_rng(seed)
@@ -55,6 +66,7 @@ def random_flat_core(seed):
         scale=rng.choice([16, 16, rng.integers(1, 16)]) / 16,
         offset=rng.choice([0, 0, 1, 3]),
     )
+    config = with_random_table(config, seed)
     size = Build(code, config).column_size
     lanes = rng.choice([size, rng.choice([d for d in range(1, size + 1) if size % d == 0])])
     per_beat = rng.choice([0, rng.integers(1, code.n + 1)])
@@ -85,7 +97,7 @@ def random_folded_core(seed):
     )
     return Build(
         codes[0],
-        config,
+        with_random_table(config, seed),
         codes=codes if len(codes) > 1 or seed % 2 else (),
         search="folded",
         lanes=lanes,
@@ -107,32 +119,22 @@ def random_layered_core(seed):
         if rng.random() < 0.2:  # block columns without checks
             code = Code.from_rows(code.rows, n=code.n + z * int(rng.choice([1, 9])))
         codes.append(code)
-    msg_bits = int(rng.integers(2, 11))
-    top = (1 << msg_bits - 1) - 1
-    if seed % 5 == 2:
-        starts = rng.permutation(top)[: rng.integers(1, 8)] + 1
-        levels = np.sort(rng.integers(0, top + 1, starts.size + 1))
-        rule = {"msg_table": list(zip([0, *sorted(starts)], levels, strict=True))}
-    else:
-        rule = {
-            "scale": rng.choice([16, rng.integers(1, 16)]) / 16,
-            "offset": rng.choice([0, 1, 3]),
-        }
-        rule["rounding"] = str(rng.choice(["nearest", "down", "up"]))
     layers = {code.m // code.block_size for code in codes}
     config = default_config(
         codes[0],
         grouping="layered",
         llr_bits=rng.integers(2, 10),
-        msg_bits=msg_bits,
+        msg_bits=rng.integers(2, 11),
         app_bits=rng.choice([0, rng.integers(2, 8), rng.integers(6, 12)]),
         layer_order=rng.permutation(max(layers)).tolist() if len(layers) == 1 else "",
-        **rule,
+        scale=rng.choice([16, rng.integers(1, 16)]) / 16,
+        offset=rng.choice([0, 1, 3]),
+        rounding=str(rng.choice(["nearest", "down", "up"])),
     )
     longest = max(code.n for code in codes)
     return Build(
         codes[0],
-        config,
+        with_random_table(config, seed),
         codes=codes if count > 1 or seed % 8 == 1 else (),
         lanes=min(int(rng.integers(9 if count == 6 else 1, 14)), longest),
         per_beat=int(rng.choice([0, rng.integers(1, 6), rng.integers(1, longest + 1)])),
