@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from agsms import Config, default_config, load_code
 from agsms.studies.decoders import StudyDecoder
@@ -56,15 +56,22 @@ class Scenario(NamedTuple):
 
     name: str
     title: str
-    #: The width of both LLRs and messages.
+    #: The width of both LLRs and messages; or with `table`, the stored width of a message.
     bits: int
     #: The middle one of the LSBs that are tried.
-    lsb: float
+    lsb: float = 0
     #: The Eb/N0 of the two rounds of tuning. A good decoder has an FER near 2e-3 and 1e-4 there.
-    tuning_ebn0: tuple[float, float]
+    tuning_ebn0: tuple[float, float] = (0, 0)
     corrections: tuple[tuple[float, int], ...] = _CORRECTIONS
     code: str = "wifi-648-r12"
     channel: str = "bpsk"
+    #: Whether the search of ``agsms tune --table-bits`` takes the place of that grid.
+    table: bool = False
+
+    @property
+    def counted_fers(self) -> tuple[float, ...]:
+        """The error rates down to which its decoders are counted."""
+        return (1e-3, 1e-4) if self.table else (1e-3, 1e-4, 1e-5)
 
     def folder(self, results: Path = RESULTS) -> Path:
         return results / "schedules" / self.name
@@ -80,6 +87,8 @@ SCENARIOS = {
         Scenario("5-bits", "5 bits", 5, 0.59, (2.25, 2.6)),
         Scenario("4-bits", "4 bits", 4, 1.19, (2.55, 2.95)),
         Scenario("3-bits", "3 bits", 3, 2.38, (2.9, 3.4), _CORRECTIONS[:4:3]),
+        Scenario("4-bit-table", "4 stored bits, table", 4, table=True),
+        Scenario("3-bit-table", "3 stored bits, table", 3, table=True),
         Scenario("plain", "6 bits, plain min-sum", 6, 0.42, (2.4, 2.8), _CORRECTIONS[:1]),
         Scenario(
             "hard",
@@ -92,6 +101,15 @@ SCENARIOS = {
         ),
     ]
 }
+#: The scenarios whose picks are followed below the counts by the floor estimator, the error rates
+#: that the pages show for them, and the estimator's effort: that of ``agsms tune --floor``.
+ESTIMATED = ("6-bits", "5-bits", "4-bits", "3-bits", "4-bit-table", "3-bit-table")
+ESTIMATED_FERS, EFFORT = (1e-7, 1e-10), 50 / 160
+#: A curve is not followed past this Eb/N0.
+HIGHEST_EBN0 = 16.0
+#: What all decoders of the scenarios share, with a cap of one block column.
+COMMON_SETTINGS: dict[str, Any] = {"max_iter": 25, "stop": "group"}
+
 #: The scenarios and schedules whose picks are also run with `minima`.
 MINIMA = [("6-bits", "static"), ("plain", "II")]
 #: The kernel for `minima` is slow, so those decoders are compared at a higher error rate.
@@ -101,3 +119,23 @@ MINIMA_FER = 1e-3
 def minima_decoders(pick: Config) -> list[StudyDecoder]:
     """`pick`, with checks that remember 2, 3 and 4 magnitudes."""
     return [StudyDecoder(pick.replace(minima=count)) for count in (2, 3, 4)]
+
+
+# The comparison of word widths: the static picks of the scenarios, and the decoders below.
+
+WIDTH_CODE = "wifi-648-r12"
+WIDTH_SETTINGS: dict[str, Any] = {"grouping": "static", "group_cap": 27, **COMMON_SETTINGS}
+#: What ``agsms tune --floor`` chooses for this error rate: each file's name, and its table's width.
+DEEP_FER = 1e-9
+DEEP_PICKS = {"uniform": None, "4-bit-table": 4}
+BASELINE_FOLDER = "widths/search/seed-0"
+
+
+def deep_file(results: Path, name: str) -> Path:
+    return results / "widths" / f"{name}.toml"
+
+
+def wide_decoder() -> StudyDecoder:
+    """An 8-bit decoder with half the LSB, twice the range and the same offset as the 6-bit pick."""
+    settings = {"llr_bits": 8, "frac_bits": 2, "llr_gain": 0.84, "offset": 2, **WIDTH_SETTINGS}
+    return StudyDecoder(default_config(load_code(WIDTH_CODE), **settings))

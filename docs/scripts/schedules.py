@@ -2,7 +2,8 @@
 
     python docs/scripts/schedules.py
 
-Every decoder is tuned by the same search, then measured on other noise, one decade after another.
+Every schedule is tuned by the same search, then measured on other noise, one decade after another,
+and last followed into its error floor by the estimator.
 It can be stopped at any time; ``pages.py`` shows what there is.
 """
 
@@ -19,10 +20,18 @@ from agsms.config.file import config_text
 from agsms.files.output import write_atomic
 from agsms.studies.counts import Conditions
 from agsms.studies.decoders import StudyDecoder
+from agsms.studies.floor.estimator import Estimator
+from agsms.studies.pools import Bench
 from agsms.studies.runner import Execution, Limits, Runner, open_runner
 from agsms.studies.search import score, walk
+from agsms.studies.table_design import design_table, first_table, narrowest_messages
 from experiments import (
+    COMMON_SETTINGS,
     CONFIRMATION_SEED,
+    EFFORT,
+    ESTIMATED,
+    ESTIMATED_FERS,
+    HIGHEST_EBN0,
     MINIMA,
     MINIMA_FER,
     RESULTS,
@@ -35,6 +44,8 @@ from experiments import (
 #: The limits of the two rounds of tuning, and how many candidates go on to the second.
 _TUNING_LIMITS, _FINALISTS = (Limits(20, 16_000), Limits(30, 150_000)), 5
 _ERRORS = 30
+#: The tables lie closer together, so their points get more errors.
+_TABLE_ERRORS = 60
 
 
 class Comparison:
@@ -53,14 +64,29 @@ class Comparison:
         if not file.exists():
             note(f"Tuning {grouping} for {scenario.name}.")
             with self.runner(scenario, file.parent / "search", 0) as runner:
-                write_atomic(file, config_text(_best(runner, scenario, grouping)))
+                search = self._best_table if scenario.table else _best
+                write_atomic(file, config_text(search(runner, scenario, grouping)))
         return read_config(file, code)
+
+    def _best_table(self, runner: Runner, scenario: Scenario, grouping: str) -> Config:
+        """What ``agsms tune --table-bits`` designs by default."""
+        pinned = {"grouping": grouping, "group_cap": runner.code.block_size, **COMMON_SETTINGS}
+        bench = Bench(runner.code, runner.counts.conditions, self.execution.jobs)
+        start = first_table(runner.code, scenario.bits, scenario.channel, pinned)
+        best, _ = design_table(runner, bench, start, 1e-3, min_errors=50, pinned=pinned, tell=note)
+        return narrowest_messages(best)
 
     def measure(self, scenario: Scenario, config: Config, fer: float) -> None:
         decoder = StudyDecoder(config)
         note(f"{scenario.name}: {decoder.name}, down to FER {fer:g}.")
         with self.runner(scenario, scenario.folder(self.results), CONFIRMATION_SEED) as runner:
-            walk(runner, decoder, fer, min_errors=_ERRORS)
+            walk(runner, decoder, fer, min_errors=_TABLE_ERRORS if scenario.table else _ERRORS)
+
+    def estimate(self, scenario: Scenario, config: Config) -> None:
+        decoder = StudyDecoder(config)
+        note(f"{scenario.name}: {decoder.name}, estimated.")
+        with self.runner(scenario, scenario.folder(self.results), CONFIRMATION_SEED) as runner:
+            Estimator(runner).curve(decoder, ESTIMATED_FERS[-1], EFFORT, HIGHEST_EBN0, brief=True)
 
 
 _code = functools.cache(load_code)
@@ -72,7 +98,7 @@ def _best(runner: Runner, scenario: Scenario, grouping: str) -> Config:
     def rate(round_: int, config: Config) -> float:
         return score(runner, config, scenario.tuning_ebn0[round_], _TUNING_LIMITS[round_])
 
-    common = {"grouping": grouping, "max_iter": 25, "stop": "group", "frac_bits": 0}
+    common = {"grouping": grouping, "frac_bits": 0, **COMMON_SETTINGS}
     start = default_config(
         runner.code, llr_bits=scenario.bits, group_cap=runner.code.block_size, **common
     )
@@ -94,10 +120,13 @@ def main(results: Path, jobs: int | None) -> None:
     comparison = Comparison(results, jobs)
     for fer in (1e-3, 1e-4, 1e-5):
         for scenario, grouping in itertools.product(SCENARIOS.values(), SCHEDULES):
-            comparison.measure(scenario, comparison.pick(scenario, grouping), fer)
+            if fer in scenario.counted_fers:
+                comparison.measure(scenario, comparison.pick(scenario, grouping), fer)
         for name, grouping in MINIMA if fer == MINIMA_FER else ():
             for decoder in minima_decoders(comparison.pick(SCENARIOS[name], grouping)):
                 comparison.measure(SCENARIOS[name], decoder.config, fer)
+    for name, grouping in itertools.product(ESTIMATED, SCHEDULES):
+        comparison.estimate(SCENARIOS[name], comparison.pick(SCENARIOS[name], grouping))
 
 
 if __name__ == "__main__":

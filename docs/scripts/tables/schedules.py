@@ -1,14 +1,25 @@
 """Tables and plots of the comparison that ``schedules.py`` runs."""
 
+import itertools
 from functools import cache
 
 from agsms import StudyDecoder, StudyResults, load_code, read_config
 from agsms.studies.counts import Counts
+from agsms.studies.floor import points as floor
 from agsms.studies.statistics import Curve, Estimate, crossing, loss
-from experiments import MINIMA, MINIMA_FER, RESULTS, SCENARIOS, SCHEDULES, minima_decoders
+from experiments import (
+    ESTIMATED,
+    ESTIMATED_FERS,
+    MINIMA,
+    MINIMA_FER,
+    RESULTS,
+    SCENARIOS,
+    SCHEDULES,
+    minima_decoders,
+)
 
 from . import markdown
-from .studies import DEPTHS, last_point, saved_counts, write_plot
+from .studies import last_point, saved_counts, saved_estimates, write_plot
 
 _WORK_FER = 1e-4
 
@@ -34,6 +45,28 @@ def decibels(estimate: Estimate) -> str:
     return f"{estimate.value:.2f} ± {estimate.high - estimate.value:.2f}"
 
 
+def estimated(estimate: Estimate) -> str:
+    """An estimated Eb/N0, marked so that nobody takes it for a count."""
+    if estimate.value is None:
+        return f"*{estimate.note}*"
+    return f"*{'≥' if estimate.note == floor.AT_LEAST else '≈'} {decibels(estimate)}*"
+
+
+def floor_table() -> str:
+    """The Eb/N0 that each schedule needs below the depth of counting."""
+
+    def cell(name: str, grouping: str, fer: float) -> str:
+        points = saved_estimates(f"schedules/{name}")[pick(name, grouping)]
+        return estimated(floor.crossing(points, fer))
+
+    rows = [
+        [SCENARIOS[name].title, f"{fer:.0e}", *(cell(name, each, fer) for each in SCHEDULES)]
+        for name in ESTIMATED
+        for fer in ESTIMATED_FERS
+    ]
+    return markdown(["word width", "FER, estimated", *SCHEDULES], rows)
+
+
 def needed_table() -> str:
     """The Eb/N0 that each schedule needs; where it has none, how far its curve goes."""
 
@@ -44,7 +77,8 @@ def needed_table() -> str:
     rows = [
         [scenario.title, f"{fer:.0e}", *(cell(curve(name, each), fer) for each in SCHEDULES)]
         for name, scenario in SCENARIOS.items()
-        for fer in DEPTHS
+        if not scenario.table
+        for fer in scenario.counted_fers
     ]
     return markdown(["word width", "FER", *SCHEDULES], rows)
 
@@ -52,6 +86,8 @@ def needed_table() -> str:
 def work_table() -> str:
     rows = []
     for name, scenario in SCENARIOS.items():
+        if scenario.table:
+            continue
         results = StudyResults(_saved(name), _WORK_FER)
         records = dict(zip(results.counts.curves, results.decoders, strict=True))
         updates = (records[pick(name, grouping)]["edge_updates"] for grouping in SCHEDULES)
@@ -84,12 +120,30 @@ def pick_table() -> str:
     rows = [
         [scenario.title, *(cell(pick(name, grouping)) for grouping in SCHEDULES)]
         for name, scenario in SCENARIOS.items()
+        if not scenario.table
     ]
     return markdown(["word width", *SCHEDULES], rows)
 
 
+def table_table() -> str:
+    """The message tables that the search chose."""
+    rows = []
+    for name, grouping in itertools.product(SCENARIOS, SCHEDULES):
+        if SCENARIOS[name].table:
+            config = (decoder := pick(name, grouping)).config
+            lsb, threshold = (
+                f"{1 / config.lsbs_per_llr:.2f}",
+                decoder.settings.get("threshold", "-"),
+            )
+            rows.append([config.stored_msg_bits, grouping, lsb, threshold, f"`{config.msg_table}`"])
+    return markdown(["stored bits", "schedule", "LSB", "threshold", "`msg_table`"], rows)
+
+
 def write_plots() -> None:
-    scenario = SCENARIOS["4-bits"]
-    decoders = [pick(scenario.name, grouping) for grouping in SCHEDULES]
-    title = f"{scenario.code}, {scenario.title}"
-    write_plot(f"schedules-{scenario.name}", title, _saved(scenario.name), decoders)
+    """Uniform 4-bit messages against tables of 4 stored bits."""
+    curves = {
+        f"{grouping}, {SCENARIOS[name].title}": (f"schedules/{name}", pick(name, grouping))
+        for name in ("4-bits", "4-bit-table")
+        for grouping in ("static", "sweep", "II")
+    }
+    write_plot("schedules-4-bits", SCENARIOS["4-bits"].code, curves)

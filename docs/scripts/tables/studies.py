@@ -5,14 +5,15 @@ import dataclasses
 import functools
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 from agsms.files.output import write_atomic
 from agsms.studies import paper
 from agsms.studies.counts import Counts, read_counts
-from agsms.studies.decoders import StudyDecoder
+from agsms.studies.decoders import StudyDecoder, labels
+from agsms.studies.floor.points import FloorCurve
 from agsms.studies.plots import curve_figure, image
-from agsms.studies.results import StudyResults
+from agsms.studies.results import StudyResults, saved_floors
 from agsms.studies.statistics import Curve, crossing, floor_onset, loss, rate_interval
 from experiments import (
     CODES,
@@ -40,6 +41,11 @@ _SCHEDULES = {
 @functools.cache
 def saved_counts(folder: str) -> Counts:
     return read_counts(RESULTS / folder)
+
+
+@functools.cache
+def saved_estimates(folder: str) -> dict[StudyDecoder, FloorCurve]:
+    return saved_floors(RESULTS / folder, saved_counts(folder))
 
 
 def last_point(curve: Curve) -> str:
@@ -140,17 +146,24 @@ def grouping_table() -> str:
     return markdown(["code", *(f"gain at FER {fer:.0e}" for fer in DEPTHS)], rows)
 
 
-def write_plot(file: str, title: str, counts: Counts, decoders: Iterable[StudyDecoder]) -> None:
-    shown = dataclasses.replace(counts, curves={d: counts.curves[d] for d in decoders})
-    points = [point for point in StudyResults(shown).points if point["fer"] < _PLOTTED_BELOW]
-    write_atomic(
-        DOCS / "images" / f"{file}.png", image(curve_figure(points, "fer", title), "png", dpi=110)
-    )
+def write_plot(file: str, title: str, curves: Mapping[str, tuple[str, StudyDecoder]]) -> None:
+    """Plot each decoder under its label, with the counts and any estimates in its folder."""
+    points, estimates = [], {}
+    for label, (folder, decoder) in curves.items():
+        counts = saved_counts(folder)
+        alone = StudyResults(dataclasses.replace(counts, curves={decoder: counts.curves[decoder]}))
+        points += [p | {"decoder": label} for p in alone.points if p["fer"] < _PLOTTED_BELOW]
+        if decoder in saved_estimates(folder):
+            estimates[label] = saved_estimates(folder)[decoder]
+    figure = curve_figure(points, "fer", title, estimates)
+    write_atomic(DOCS / "images" / f"{file}.png", image(figure, "png", dpi=110))
 
 
 def write_plots() -> None:
+    def named(name: str, decoders: list[StudyDecoder]) -> dict[str, tuple[str, StudyDecoder]]:
+        return {label: (f"paper/{name}", d) for d, label in labels(decoders).items()}
+
     formats = [format_decoder(*word) for word in WORD_FORMATS]
-    write_plot("word-widths", WIFI, saved_counts(f"paper/{WIFI}"), [*formats, formats[0].twin()])
+    write_plot("word-widths", WIFI, named(WIFI, [*formats, formats[0].twin()]))
     for name in CODES:
-        decoders = _paper_decoders(name)
-        write_plot(f"paper-{name}", name, saved_counts(f"paper/{name}"), decoders)
+        write_plot(f"paper-{name}", name, named(name, _paper_decoders(name)))

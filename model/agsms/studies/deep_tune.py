@@ -24,7 +24,7 @@ from .statistics import Estimate, rate_interval
 _ROUNDS = 4
 _PASSES = 3
 #: This many errors of ``min_errors`` stand for an estimator's effort of 1.
-_ERRORS_PER_EFFORT = 200
+_ERRORS_PER_EFFORT = 160
 _LEAST_EFFORT = 0.05
 
 
@@ -36,7 +36,8 @@ def estimated_ebn0(
     highest: float = HIGHEST_EBN0,
 ) -> Estimate:
     """The Eb/N0 that `decoder` needs for `fer`, if that is at most `highest`."""
-    return crossing(Estimator(runner).curve(decoder, fer, _effort(min_errors), highest), fer)
+    curve = Estimator(runner).curve(decoder, fer, _effort(min_errors), highest, brief=True)
+    return crossing(curve, fer)
 
 
 def _effort(min_errors: int) -> float:

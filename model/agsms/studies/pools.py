@@ -97,7 +97,7 @@ class Bench:
             else:
                 sent, llr = channel.padded_frames(start, count)
                 results = decode(self.code, llr[:, :n], config, backend="reference")
-                posterior, iterations = results.posterior, results.iterations
+                posterior, iterations = results.posterior, results.iterations.astype(np.int64)
             # Among frames of as many iterations, weak posteriors mark the harder ones.
             weakness = 1 / (2 + np.abs(posterior[:, :: max(n // 32, 1)]).mean(axis=1))
             failed = self._failed(posterior < 0, sent[:, :n])
