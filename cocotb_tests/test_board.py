@@ -3,11 +3,13 @@
 import contextlib
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,7 +20,7 @@ from agsms.cli.main import main
 from agsms_cosim import Board, Frame, SimulatedBoard, check_board, soak_board
 from agsms_cosim.board import soak
 from agsms_cosim.board.soak_model import SoakBlock
-from agsms_rtl import read_board, write_board
+from agsms_rtl import build_board_bitstream, read_board, write_board
 from board_support import Cable, at_bytes, board, fault_settings, plant_faults
 from cosim_support import json_lines, noisy_frames, require, write_llrs
 from wrapper_support import small_wrapper
@@ -179,6 +181,18 @@ def test_a_broken_link_is_reported_as_such(chip, tmp_path, fault, message):
     assert all(line["match"] for line in json_lines(result))
 
 
+def test_a_soak_that_is_cut_short_reports_its_checked_frames(chip, tmp_path, monkeypatch):
+    monkeypatch.setattr(soak, "BLOCK_FRAMES", 10)
+    with Cable(
+        chip.port, tmp_path / "tty", at_bytes({3000: lambda _: cable.unplug() or []})
+    ) as cable:
+        result = chip.run("soak", "--frames", 1000, "--timeout", 1, port=cable.port)
+    assert result.exit_code == 2 and "link fault" in result.stderr
+    assert re.search(
+        r"cut short after \d+ frame errors in \d0 frames, with results equal", result.stderr
+    )
+
+
 @pytest.mark.parametrize("errors_in", ["codeword", "information"])
 def test_the_soak_counts_what_the_model_counts(folder, chip, monkeypatch, errors_in):
     monkeypatch.setattr(soak, "BLOCK_FRAMES", 130)
@@ -258,3 +272,24 @@ def test_other_cores_through_the_simulate_command(name, tmp_path):
                 assert result.match and result.frame_errors == result.model_frame_errors > 0
             assert connected.link_faults["resets"] == 1
     assert server.returncode == 0
+
+
+def test_a_bitstream_is_made_only_if_it_meets_the_plls_clock(tmp_path):
+    """The folder's design is replaced by a wide counter, which routes in seconds."""
+    pytest.importorskip("amaranth_boards")
+    stored = Path(__file__).with_name("data") / "board-v1"
+    folder = read_board(shutil.copytree(stored, tmp_path / "board"))
+    for source in folder.sources:
+        source.write_text("")
+    folder.sources[-1].write_text(
+        f"""module {folder.top} #(parameter CLOCK_HZ = 0, BAUD = 0)
+            (input clk, rst, uart_rx, output uart_tx);
+          reg [119:0] count;
+          always @(posedge clk) count <= rst ? 0 : count + uart_rx;
+          assign uart_tx = count[119];
+        endmodule"""
+    )
+    built = build_board_bitstream(folder, "ulx3s-12f")
+    assert built.clock_mhz == 50 < built.fmax_mhz < 300 and b"LFE5U-12F" in built.data[:100]
+    with pytest.raises(agsms.ToolError, match=r"FAIL at 300\.\d+ MHz"):
+        build_board_bitstream(folder, "ulx3s-12f", clock_mhz=300)

@@ -141,6 +141,9 @@ def test_a_damaged_folder_is_named(tmp_path, edit, message):
         ("check DIR --port missing --vectors other", "the frames are of ccsds-128, but"),
         ("check DIR --port missing --vectors offset", "need --offset 1, but"),
         ("check DIR --port missing --vectors offset --max-iter 3", "cannot be used with --vectors"),
+        ("check DIR --port missing --config offset.toml", "need --offset 1, but"),
+        ("check DIR --port missing --group-cap 97", "from 1 to 96, not 97"),
+        ("check DIR --port missing --group-cap 96", "link fault"),
         ("check DIR --port missing --stop on-the-fly", "does not build --stop on-the-fly"),
         ("soak DIR --port missing --frames 1 --code 3", "has only circulant-5 (0), "),
         ("soak DIR --port missing --frames 1 --max-iter 256", "from 1 to 255, not 256"),
@@ -149,6 +152,7 @@ def test_a_damaged_folder_is_named(tmp_path, edit, message):
 def test_bad_input_is_refused_before_any_port_is_used(tmp_path, monkeypatch, arguments, message):
     monkeypatch.chdir(tmp_path)
     Path("llr.txt").write_text("1 2 3\n")
+    Path("offset.toml").write_text('grouping = "sweep"\noffset = 1\n')
     build, other = small_wrapper("folded").build, agsms.load_code("ccsds-128")
     sets = {
         "other": (other, agsms.default_config(other)),

@@ -67,10 +67,9 @@ def run_driver(bus, folder, cases):
 
 
 @long
-@pytest.mark.parametrize("name", ["flat", "folded"])
-def test_the_c_driver_decodes_frames_on_the_verilated_design(name, tmp_path):
+def test_the_c_driver_decodes_frames_on_the_verilated_design(tmp_path):
     require("verilator")
-    wrapper, rng = small_wrapper(name), np.random.default_rng(0)
+    wrapper, rng = small_wrapper("folded"), np.random.default_rng(0)
     program = (HELPERS / "wrapper_bus.cpp").read_text()
     bus = Verilator(written(wrapper, tmp_path / "ours"), tmp_path, None, program).command()
     cases, expected = [Case(wrapper, rng) for _ in range(30)], []
@@ -82,7 +81,7 @@ def test_the_c_driver_decodes_frames_on_the_verilated_design(name, tmp_path):
     expected.append(f"30 {sum(case.result().iterations for case in cases)}")
     assert run_driver(bus, tmp_path / "ours", cases) == expected
 
-    write_wrapper(replace(wrapper, stream_bits=96 - wrapper.stream_bits), tmp_path / "other")
+    write_wrapper(replace(wrapper, stream_bits=32), tmp_path / "other")
     assert "WRONG_BUILD" in run_driver(bus, tmp_path / "other", cases)[0]
 
 

@@ -10,6 +10,7 @@ import json
 import shlex
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ import numpy as np
 
 from agsms.files.output import write_atomic
 from agsms_cosim import Board, SimulatedBoard, soak_board
-from agsms_cosim.board.soak_model import SoakBlock
+from agsms_cosim.board.soak_model import BLOCK_FRAMES, SoakBlock
 from agsms_rtl import read_board
 from agsms_rtl.synth.synthesis import netlist_area
 from agsms_rtl.synth.tools import run_tool
@@ -77,8 +78,10 @@ def soak(core: str) -> dict[str, Any]:
             result = soak_board(board, code=build.code, ebn0=ebn0, frames=FRAMES, seed=SEED, jobs=1)
             if not result.match:
                 sys.exit(f"{name}: the board differs from the model.")
-            batches = SoakBlock(build, ebn0=ebn0, seed=SEED, number=0).batches(FRAMES)
-            llr = np.concatenate([values for _, values in batches])
+            block, start = SoakBlock(build, ebn0=ebn0, seed=SEED, number=0), time.process_time()
+            block.tallies(BLOCK_FRAMES, jobs=1)
+            model_rate = BLOCK_FRAMES / (time.process_time() - start)
+            llr = np.concatenate([values for _, values in block.batches(FRAMES)])
             alone = bench.run([(build, frame) for frame in llr], in_flight=True)
             points.append(
                 {
@@ -88,6 +91,7 @@ def soak(core: str) -> dict[str, Any]:
                     "frame_errors": result.frame_errors,
                     "cycles": result.cycles,
                     "bare_cycles": alone[-1].last_cycle - alone[0].first_cycle + 1,
+                    "model_frames_per_second": round(model_rate),
                 }
             )
     return {"points": points}

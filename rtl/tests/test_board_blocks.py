@@ -5,9 +5,12 @@ import pytest
 from amaranth import Module
 from amaranth.lib import wiring
 
+from agsms import Build, decode, default_config
+from agsms_rtl import AxiDecoder, Wrapper
 from agsms_rtl.board.uart import Uart
 from agsms_rtl.wrapper.repack import Action, Packer, Slicer
 from simulation import pack, simulate, unpack
+from support import circulant_code
 
 BITS = 3
 
@@ -91,3 +94,26 @@ def test_the_uart_sends_bits_of_the_right_length():
 
     simulate(uart, bench)
     assert line == np.repeat([0, 1, 0, 1, 0, 1, 1, 0, 0, 1], 7).tolist()
+
+
+def test_the_wrapper_is_an_amaranth_component_too():
+    code = circulant_code(1, z=3, rows=2, columns=4)
+    build = Build(code, default_config(code, max_iter=1))
+    dut, llr = AxiDecoder(Wrapper(build, stream_bits=64)), [9, -2, 7, 1, 5, -8, 3, 3, -1, 6, 4, 2]
+    beats, received = [0xBEEF, 0, pack(llr[:8], 8), pack(llr[8:], 8)], []
+
+    async def bench(ctx):
+        ctx.set(dut.s_axis_tkeep, 0xFF)
+        ctx.set(dut.m_axis_tready, 1)
+        for _ in range(400):
+            ctx.set(dut.s_axis_tvalid, bool(beats))
+            ctx.set(dut.s_axis_tdata, beats[0] if beats else 0)
+            ctx.set(dut.s_axis_tlast, len(beats) == 1)
+            del beats[: ctx.get(dut.s_axis_tready)]
+            received.extend([ctx.get(dut.m_axis_tdata)] * ctx.get(dut.m_axis_tvalid))
+            await ctx.tick()
+
+    simulate(dut, bench)
+    result = decode(code, llr, build.config, quantized=True, backend="reference")[0]
+    status = result.iterations | result.converged << 8 | result.groups << 10
+    assert received == [0xBEEF | status << 32, pack(result.bits, 1)]

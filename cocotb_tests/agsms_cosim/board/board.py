@@ -10,7 +10,7 @@ import numpy as np
 
 from agsms import Build, Code, Config, InputError
 from agsms.config.config import BUILT_IN
-from agsms.config.views import require_built
+from agsms.config.views import effective, require_built
 from agsms.errors import argument
 from agsms.hardware.build import status_fields
 from agsms.hardware.cycles import worst_case_cycles
@@ -53,7 +53,7 @@ def core_for(folder: BoardFolder, code: Code, config: Config) -> Build:
     require_built(config)
     # An adaptive core also runs static groups.
     is_static = config.schedule.static and build.config.schedule.adaptive
-    for name in BUILT_IN:
+    for name in filter(effective(config).__contains__, BUILT_IN):
         ours, theirs = getattr(build.config, name), getattr(config, name)
         if ours != theirs and not (name == "grouping" and is_static):
             raise InputError(

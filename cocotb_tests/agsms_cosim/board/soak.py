@@ -68,11 +68,13 @@ def soak_board(
     errors_in: str = "codeword",
     jobs: int | None = None,
     progress: Callable[[int], None] = lambda done: None,
+    result: SoakResult | None = None,
 ) -> SoakResult:
     """Have the chip decode `frames` noisy frames of its own making, and compare with the model.
 
     By default `code` is the board's first, and `config` is what that code was built with. The model
-    runs on `jobs` threads, while the chip does.
+    runs on `jobs` threads, while the chip does. Each block is added to `result`, if one is given,
+    so that its counts outlive a `LinkError`.
     """
     ebn0, jobs = require_ebn0(ebn0), thread_count(jobs)
     frames = require_integer("frames", frames, 1, MAX_FRAMES)
@@ -81,7 +83,7 @@ def soak_board(
     builds = board.folder.wrapper.each_code
     code = code or builds[0].code
     own = next((b for b in builds if b.code.fingerprint == code.fingerprint), builds[0])
-    build, result = core_for(board.folder, code, config or own.config), SoakResult()
+    build, result = core_for(board.folder, code, config or own.config), result or SoakResult()
     for number, first in enumerate(range(0, frames, BLOCK_FRAMES)):
         count = min(BLOCK_FRAMES, frames - first)
         block = SoakBlock(

@@ -35,6 +35,9 @@ if TYPE_CHECKING:
 _FOLDER = click.argument("directory", metavar="DIR", type=click.Path(path_type=Path))
 _FOLDER_PATH = click.Path(file_okay=False, path_type=Path)
 
+#: A guess between the 512 edges of ``ccsds-128`` and the 2,376 of ``wifi-648-r12``.
+_FLAT_EDGES_THAT_ROUTE = 1500
+
 
 def _options_of(other: click.Command, *names: str) -> list[click.Parameter]:
     """Options of another command, which mean the same here."""
@@ -71,6 +74,13 @@ def _port_options(command: Command) -> Command:
             "--code",
             metavar="NAME",
             help="Use only this one of DIR's codes, by name or by number.  [default: all]",
+        ),
+        click.option(
+            "--config",
+            type=click.Path(path_type=Path),
+            metavar="FILE.toml",
+            help="Take the decoder parameters from this file, such as that of a study's failing "
+            "frames. Those that are built in must be DIR's.",
         ),
         *settings,
     )
@@ -124,6 +134,12 @@ def bitstream(
     from agsms_rtl import build_board_bitstream, read_board
 
     folder = read_board(directory)
+    build = folder.wrapper.build
+    if build.search == "flat" and build.code.edges > _FLAT_EDGES_THAT_ROUTE:
+        warn(
+            "no flat core of this size has been routed on an ECP5, and the router may never end. "
+            "Consider making DIR with --search folded or --grouping layered."
+        )
     write_bitstream(
         lambda: build_board_bitstream(folder, board, **options), board, output, force, as_json
     )

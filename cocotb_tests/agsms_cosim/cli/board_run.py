@@ -11,7 +11,7 @@ from typing import Any
 import click
 import numpy as np
 
-from agsms import Code, Config, InputError, Stimulus, write_vectors
+from agsms import Build, Code, Config, InputError, Stimulus, read_config, write_vectors
 from agsms.channel.frames import require_ebn0
 from agsms.cli.build_flags import BUILD_FLAGS
 from agsms.cli.console import note, print_json, progress
@@ -25,6 +25,7 @@ from agsms_rtl import BoardFolder, read_board
 
 from ..board.board import Board, core_for
 from ..board.check import BoardCheck
+from ..board.link import LinkError
 from ..board.soak import SoakResult, WrongFrame, soak_board
 from ..checking.junit import JunitFile
 from ..coverage.directed import search_suite
@@ -43,13 +44,22 @@ def _decoders(folder: BoardFolder, options: dict[str, Any]) -> list[tuple[Code, 
         names = ", ".join(f"{b.code.name} ({i})" for i, b in enumerate(builds))
         raise InputError(f"--code {asked}: {folder.directory} has only {names}.")
     changes = {name: options[name] for name in RUN_TIME_SETTINGS if options[name] is not None}
+
+    def config_of(build: Build, **more: int) -> Config:
+        if options["config"]:
+            return read_config(options["config"], build.code, **changes | more)
+        return build.config.replace(**changes | more)
+
     # As in the RTL, a cap need only suit the longest code.
     longest = max(chosen, key=lambda build: build.code.n)
-    longest.config.replace(**changes).check(longest.code)
+    cap = core_for(folder, longest.code, config_of(longest)).config.group_cap
     decoders = []
     for build in chosen:
-        config = build.config.replace(**changes)
-        decoders.append((build.code, config.replace(group_cap=min(config.group_cap, build.code.n))))
+        try:
+            config = core_for(folder, build.code, config_of(build)).config
+        except InputError:
+            config = config_of(build, group_cap=min(cap, build.code.n))
+        decoders.append((build.code, config))
     return decoders
 
 
@@ -127,10 +137,7 @@ def run_soak(options: dict[str, Any]) -> bool:
     passed = {name: options[name] for name in ("frames", "seed", "errors_in", "jobs")}
     with notes_shown(), _connected(folder, options) as board:
         for code, config, ebn0 in points:
-            with progress(f"{code.name} at {ebn0:g} dB", options["frames"]) as advance:
-                result = soak_board(
-                    board, ebn0=ebn0, code=code, config=config, progress=advance, **passed
-                )
+            result = _soak_point(board, code, ebn0, config=config, **passed)
             _report(folder, code, ebn0, result, options)
             if not result.match:
                 return False
@@ -138,6 +145,22 @@ def run_soak(options: dict[str, Any]) -> bool:
         "PASS: every count and signature equals the model's."
     )
     return True
+
+
+def _soak_point(board: Board, code: Code, ebn0: float, **options: Any) -> SoakResult:
+    """Run one point. If it is cut short, hours of checked frames are still reported."""
+    point, result = f"{code.name} at {ebn0:g} dB", SoakResult()
+    try:
+        with progress(point, options["frames"]) as advance:
+            return soak_board(
+                board, ebn0=ebn0, code=code, progress=advance, result=result, **options
+            )
+    except (LinkError, KeyboardInterrupt):
+        if result.frames:
+            errors = f"{result.frame_errors:,} frame errors in {result.frames:,} frames"
+            verdict = "equal to" if result.match else "DIFFERENT from"
+            note(f"{point} was cut short after {errors}, with results {verdict} the model's.")
+        raise
 
 
 def _report(
