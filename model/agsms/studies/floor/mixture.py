@@ -17,7 +17,7 @@ from .levels import FRAME_TILTS, Levels, Reals
 PATTERN_NODES = 24
 WHOLE = len(FRAME_TILTS)
 
-_MOST_PATTERNS = 1000
+_MOST_PATTERNS, _IDLE_SHARE = 1000, 0.002
 #: How far the latest frames move a component's share, against all earlier ones.
 _LEARNING = 0.6
 #: With an effective sample of this size, a pattern's means move half way to the measured ones.
@@ -48,15 +48,16 @@ class Patterns(NamedTuple):
         return PatternTables(z, (self.nodes >= 0).sum(axis=1), self.nodes, tilt, *factors)
 
     def first_shifts(self, z: int) -> "Patterns":
-        """Each pattern sorted, and in the one shift that all its shifts have in common."""
-        nodes, means = np.full_like(self.nodes, -1), np.zeros_like(self.means)
-        for row, used in enumerate(self.nodes >= 0):
-            block, offset = np.divmod(self.nodes[row, used], z)
+        """Each pattern that has nodes: sorted, and in a shift that all its shifts lead to."""
+        given = self.rows(self.nodes[:, 0] >= 0)
+        nodes, means = np.full_like(given.nodes, -1), np.zeros_like(given.means)
+        for row, used in enumerate(given.nodes >= 0):
+            block, offset = np.divmod(given.nodes[row, used], z)
             shifts = (block * z + (offset - shift) % z for shift in offset[block == block.min()])
             first = min(shifts, key=lambda shifted: sorted(shifted.tolist()))
             order = np.argsort(first)
             nodes[row, : order.size] = first[order]
-            means[row, : order.size] = self.means[row, used][order]
+            means[row, : order.size] = given.means[row, used][order]
         return Patterns(nodes, means)
 
 
@@ -85,7 +86,7 @@ class Library(NamedTuple):
 
     def extended(self, found: Patterns, z: int, most: int | None = None) -> "Library":
         """Add the first `most` of `found` that are no shift of a known pattern."""
-        found = found.rows(found.nodes[:, 0] >= 0).first_shifts(z)
+        found = found.first_shifts(z)
         known = {nodes.tobytes(): -1 for nodes in self.patterns.nodes}
         new = [
             r for r, nodes in enumerate(found.nodes) if known.setdefault(nodes.tobytes(), r) == r
@@ -94,6 +95,19 @@ class Library(NamedTuple):
         nodes, means = self.patterns
         patterns = Patterns(np.vstack([nodes, added.nodes]), np.vstack([means, added.means]))
         return Library(patterns, np.append(self.shares, np.full(len(added.nodes), np.nan)))
+
+    def without_idle(self, found: Patterns, z: int) -> "Library":
+        """Drop those patterns on the nodes of `found` that explain almost no failures.
+
+        Their means do not suit the failures there, and would keep better ones out.
+        """
+        again = {nodes.tobytes() for nodes in found.first_shifts(z).nodes}
+        known = np.array([nodes.tobytes() in again for nodes in self.patterns.nodes], np.bool_)
+        return self._only(np.flatnonzero(~(known & (self.shares[WHOLE:] < _IDLE_SHARE))))
+
+    def _only(self, kept: Indices) -> "Library":
+        shares = np.concatenate([self.shares[:WHOLE], self.shares[WHOLE + kept]])
+        return Library(self.patterns.rows(kept), shares)
 
     def moved(self, old: Levels, new: Levels) -> "Library":
         """The library with the shares that are expected at another Eb/N0."""
@@ -122,9 +136,8 @@ class Library(NamedTuple):
         """The library without its least useful patterns, if it has too many."""
         if len(self.patterns.nodes) <= _MOST_PATTERNS:
             return self
-        kept = np.sort(np.argsort(-self._merits(levels), kind="stable")[:_MOST_PATTERNS])
-        shares = np.concatenate([self.shares[:WHOLE], self.shares[WHOLE + kept]])
-        return Library(self.patterns.rows(kept), shares)
+        best = np.argsort(-self._merits(levels), kind="stable")[:_MOST_PATTERNS]
+        return self._only(np.sort(best))
 
     def mixture(self, levels: Levels) -> Mixture:
         """q, in which every component has some chance, and the successful ones the most."""

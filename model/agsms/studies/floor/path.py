@@ -130,8 +130,14 @@ class _Total:
         by_walks = self.covered * (1 / max(nearby, 0.1) - 1)
         ladder_variance = float(self.ladder_rest @ self.ladder_rest)
         ancestors = by_ladder**2 / (ladder_variance or 1)
-        self.fer = self.covered + max(by_ladder, by_walks)
-        self.variance = variance + max(ladder_variance, (by_walks / 3) ** 2)
+        # A ladder that has lost some failures does not show that in its own variance. But it is
+        # then also wrong about the covered ones, and the rest is as doubtful as that.
+        rest, seen = max(by_ladder, by_walks), float(ladder.weights.sum()) - by_ladder
+        doubt = (
+            abs(self.covered - seen) / max(self.covered, seen) if self.covered and seen > 0 else 0
+        )
+        self.fer = self.covered + rest
+        self.variance = variance + max(ladder_variance, (by_walks / 3) ** 2, (doubt * rest) ** 2)
         missing = by_ladder > (1 - _LADDER_COVER) * ladder.weights.sum() or nearby < _NEARBY_COVER
         self.lower_bound = bool(not self.fer or (missing and ancestors < _ENOUGH_ANCESTORS))
 

@@ -136,11 +136,11 @@ def _fill_gaps(trial: Trial, library: Library, drawn: Drawn, rates: Reals) -> Li
 def _add_causes(trial: Trial, library: Library, frames: Rows) -> Library:
     """Add as patterns the bits that are wrong after each frame, and the levels that caused that."""
     wrong, causes = trial.run(wrong_bits, (), frames), trial.run(distil, (), frames)
-    even = np.minimum(_row_means(trial, wrong), trial.levels.zero)
-    library = library.extended(wrong._replace(means=even), trial.code.z)
     # One frame's levels are partly chance, so they are pulled towards their mean.
-    means = (causes.means + _row_means(trial, causes)) / 2
-    return library.extended(causes._replace(means=means), trial.code.z)
+    causes = causes._replace(means=(causes.means + _row_means(trial, causes)) / 2)
+    wrong = wrong._replace(means=np.minimum(_row_means(trial, wrong), trial.levels.zero))
+    z = trial.code.z
+    return library.without_idle(causes, z).extended(causes, z).extended(wrong, z)
 
 
 def _row_means(trial: Trial, patterns: Patterns) -> Reals:
