@@ -4,6 +4,7 @@
     python docs/scripts/floor_trials.py estimate    # the estimator at the same points
     python docs/scripts/floor_trials.py known FILE  # the estimator at the points of a CSV file
     python docs/scripts/floor_trials.py cost        # time and memory of whole commands
+    python docs/scripts/floor_trials.py example     # the run that docs/floors.md shows
 
 The ten cases were chosen, and counted, before the estimator ran on any of them. To keep them a fair
 trial, do not tune the estimator on them.
@@ -30,11 +31,16 @@ from agsms.studies.counts import Conditions
 from agsms.studies.decoders import StudyDecoder
 from agsms.studies.floor.estimator import Estimator
 from agsms.studies.runner import Execution, Limits, Runner, open_runner
-from experiments import RESULTS
+from experiments import DOCS, RESULTS
 
 FOLDER = RESULTS / "floor-trials"
 KNOWN_FILE, COST_FILE = FOLDER / "known.json", FOLDER / "cost.json"
 
+_COMMAND = (str(Path(sys.executable).with_name("agsms")), "floor", "-j1")
+EXAMPLE = (
+    "--code wifi-648-r12 --grouping static --group-cap 27 --llr-bits 5 --frac-bits 0 "
+    "--llr-gain 1.69 --offset 1"
+)
 _LONG = "--grouping layered --offset 1 --max-iter 20 --effort 0.1 --no-cures"
 #: The flags of the commands whose cost is measured. Each follows its curve down to FER 1e-10.
 COSTED = [
@@ -208,7 +214,7 @@ def estimate() -> None:
 
 def _floor(*flags: str) -> tuple[list[dict[str, Any]], float, float]:
     """Run the command on one thread. Give its points, its processor seconds and its peak MB."""
-    command = [str(Path(sys.executable).with_name("agsms")), "floor", *flags, "-j1", "--json"]
+    command = [*_COMMAND, *flags, "--json"]
     with tempfile.TemporaryFile() as output:
         _, status, usage = os.wait4(subprocess.Popen(command, stdout=output).pid, 0)
         if status:
@@ -264,6 +270,16 @@ def cost() -> None:
             if "--no-cures" not in flags:  # The second run resumes, so only the cures are left.
                 results[flags]["cure_seconds"] = round(_floor(*flags.split(), "-o", folder)[1])
         write_atomic(COST_FILE, json.dumps(results, indent=1) + "\n")
+
+
+@main.command()
+@click.argument("folder", type=click.Path(path_type=Path), default="build/floor")
+def example(folder: Path) -> None:
+    """Run the manual's example into FOLDER, and keep its text and its plots."""
+    command = [*_COMMAND, *EXAMPLE.split(), "-o", folder]
+    write_atomic(FOLDER / "example.txt", subprocess.check_output(command))
+    for name in ("fer", "pattern"):
+        write_atomic(DOCS / "images" / f"floor-{name}.svg", (folder / f"{name}.svg").read_bytes())
 
 
 if __name__ == "__main__":
