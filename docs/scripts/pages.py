@@ -24,6 +24,7 @@ from tables import (
     software,
     studies,
     verification,
+    widths,
 )
 
 TABLES: dict[str, dict[str, Callable[[], str]]] = {
@@ -48,7 +49,7 @@ TABLES: dict[str, dict[str, Callable[[], str]]] = {
         "cost": floors.cost_table,
     },
     "limits.md": {"scaling": software.scaling_table},
-    "word-widths.md": {"widths": studies.width_table},
+    "word-widths.md": {"costs": widths.cost_table, "widths": studies.width_table},
     "paper.md": {
         "gains": studies.gain_table,
         "depth": studies.depth_table,
@@ -58,6 +59,8 @@ TABLES: dict[str, dict[str, Callable[[], str]]] = {
     },
     "adaptive-grouping.md": {
         "needed": schedules.needed_table,
+        "floors": schedules.floor_table,
+        "tables": schedules.table_table,
         "work": schedules.work_table,
         "minima": schedules.minima_table,
         "cores": cores.core_table,
@@ -103,5 +106,6 @@ if __name__ == "__main__":
     if not sys.argv[1:]:
         studies.write_plots()
         schedules.write_plots()
+        widths.write_plots()
         cores.write_chart()
         figures.write_figures()
