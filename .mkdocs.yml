@@ -46,6 +46,7 @@ nav:
   - Study quantization:
       - studies.md
       - tuning.md
+      - floors.md
   - Bring up an FPGA:
       - rtl.md
       - axi.md

@@ -45,7 +45,7 @@ def _decoders(folder: BoardFolder, options: dict[str, Any]) -> list[tuple[Code, 
         raise InputError(f"--code {asked}: {folder.directory} has only {names}.")
     changes = {name: options[name] for name in RUN_TIME_SETTINGS if options[name] is not None}
 
-    def config_of(build: Build, **more: int) -> Config:
+    def config_of(build: Build, **more: Any) -> Config:
         if options["config"]:
             return read_config(options["config"], build.code, **changes | more)
         return build.config.replace(**changes | more)
