@@ -51,6 +51,8 @@ _BUNDLES_PER_TOGGLE = 8
 #: Siblings that are read in one unrolled step. Lists are padded with a vector of absent edges.
 _STEP = 7
 _RECORD = _STEP + 1
+#: The lane groups that `recount` takes at once. A spare ring ends in a copy of as many.
+_TOGETHER = 3
 
 
 @inline
@@ -127,17 +129,26 @@ class CirculantLayout(NamedTuple):
             ring = (self.block_columns + row) * self.ring_size
             for check in span(0, z, LANES):
                 store(rings, ring + check, cast(load(nodes.syndrome, row * z + check), rings))
-            store(rings, ring + z, cast(load(nodes.syndrome, row * z), rings))
-        for lane_group in span(0, graph.lane_groups):
-            count = spread(0, rings)
-            for bundle in span(graph.bundle_start[lane_group], graph.bundle_start[lane_group + 1]):
-                count = count + load(rings, self.window[bundle])
-            store(nodes.counters, lane_group * LANES, count)
+            for check in span(0, min(z, _TOGETHER * LANES), LANES):
+                store(rings, ring + z + check, cast(load(nodes.syndrome, row * z + check), rings))
+        # The lane groups of a block column are counted together, as their checks are neighbours.
+        parts = self.ring_size // LANES - _TOGETHER
+        for column in span(0, graph.lane_groups, parts):
+            for first in span(column, column + parts, _TOGETHER):
+                a = b = c = spread(0, rings)
+                for bundle in span(graph.bundle_start[first], graph.bundle_start[first + 1]):
+                    window = self.window[bundle]
+                    a = a + load(rings, window)
+                    b, c = b + load(rings, window + LANES), c + load(rings, window + 2 * LANES)
+                # Those past the column spill into the next, which is written later.
+                store(nodes.counters, first * LANES, a)
+                store(nodes.counters, (first + 1) * LANES, b)
+                store(nodes.counters, (first + 2) * LANES, c)
 
     def count_checks_won(self, graph: Any, nodes: Any, threshold: int) -> None:
         rings, size, z = nodes.spare, self.ring_size, self.z
         for column in span(0, self.block_columns):
-            position = column * (size - LANES)
+            position = column * (size - _TOGETHER * LANES)
             for lane in span(0, z, LANES):
                 store(rings, column * size + lane, load(nodes.unreliability, position + lane))
             store(rings, column * size + z, load(nodes.unreliability, position))
@@ -188,7 +199,7 @@ def circulant_tables(code: Code) -> tuple[Indices, KernelGraph, CirculantLayout]
     records = _records(ring[sibling] + rotation, others, absent)
     records[np.flatnonzero(others == 0), 0] = lone
 
-    copy = np.where(lane == 0, z, lane)
+    copy, spare = np.where(lane == 0, z, lane), (lane_groups + _TOGETHER) * LANES
     layout = CirculantLayout(
         slots=lone + LANES,
         z=z,
@@ -198,11 +209,11 @@ def circulant_tables(code: Code) -> tuple[Indices, KernelGraph, CirculantLayout]
         row_start=table(row_start),
         ring=table(ring),
         shift=table(shift),
-        spare=(columns + row_degree.size) * size,
+        spare=(columns + row_degree.size) * spare,
         block_columns=columns,
-        ring_size=size,
-        column_ring=table(column * size),
-        window=table((columns + row[block]) * size + (lane - shift[block]) % z),
+        ring_size=spare,
+        column_ring=table(column * spare),
+        window=table((columns + row[block]) * spare + (lane - shift[block]) % z),
         lone_slots=table(lone + np.arange(LANES)),
         most_toggles=block.size // _BUNDLES_PER_TOGGLE,
     )

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...simd.compiler import inline, kernel, rarely
-from ...simd.loops import pointers, span
+from ...simd.loops import pointers, prefetch, span
 from ...simd.operations import (
     SHORT_LANES,
     cast,
@@ -97,13 +97,14 @@ def flip(graph: Any, nodes: Any, entries: int, most_toggles: int) -> bool:
 
 
 @inline
-def load_frame(job: Any, channel: Any, start: int) -> None:
-    """Begin the frame whose channel values start at ``channel[start]``."""
+def load_frame(job: Any, channel: Any, start: int, width: int) -> None:
+    """Begin the frame whose channel values start at ``channel[start]``, and prefetch the next."""
     graph, layout, rule, messages = job.graph, job.layout, job.rule, job.messages
     forget_frame(layout, rule, messages)
     differing = 0
     for lane_group in span(0, graph.lane_groups):
         values = channel_value(rule, load(channel, start + graph.first_node[lane_group]))
+        prefetch(channel, start + width + graph.first_node[lane_group])
         posterior = first_posterior(rule, values)
         store(messages.channel, lane_group * LANES, values)
         store(messages.posterior, lane_group * LANES, posterior)
@@ -295,7 +296,7 @@ def decode_rows(arrays: Any, channel: Any, posterior: Any) -> None:
     """Decode each row of `channel` into the same row of `posterior`, for a `Job`."""
     job = pointers(arrays)
     for number in range(channel.shape[0]):
-        load_frame(job, pointers(channel), number * channel.shape[1])
+        load_frame(job, pointers(channel), number * channel.shape[1], channel.shape[1])
         iteration, holds = 0, job.stopping.at_start and syndrome_weight(job.graph, job.nodes) == 0
         while iteration < last_iteration(job.stopping, job.report, number, iteration, holds):
             iteration += 1
