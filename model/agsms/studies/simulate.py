@@ -167,8 +167,6 @@ def compiled_decoder(code: Code, decoder: StudyDecoder) -> FastDecoder | None:
         return None
 
 
-_fast_decoder = compiled_decoder
-
 #: The codewords sent and the posteriors, in padded rows, and which frames converged.
 _Decoded = tuple[NDArray[np.uint8], NDArray[Any], Mask]
 _SENT = Scratch()

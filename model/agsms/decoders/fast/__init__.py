@@ -1,6 +1,6 @@
 """The compiled back end. Property tests hold it equal to the reference back end.
 
-    decoder                    the entry point: quantizer, batches and threads
+    decoder                    the entry point: batches and threads
     arithmetic, tabulated      the message arithmetic, on vectors
     batch, arrays              what kernels are given, and what they report
     shuffled_*, layout_*       the schedules that update groups of variable nodes

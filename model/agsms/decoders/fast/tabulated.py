@@ -1,7 +1,7 @@
 """The message arithmetic of `RuleTables`, on vectors.
 
 Most tables only saturate, and cost a minimum and a maximum. Most others are short, and cost a few
-byte shuffles. Any other is read one lane at a time.
+byte shuffles; a table that stays near its input may be short as a table of its changes. Any other is read one lane at a time.
 """
 
 from typing import Any, NamedTuple
@@ -16,18 +16,23 @@ from ...simd.compiler import inline, rarely
 from ...simd.operations import cast, lesser, look_up, maximum, minimum
 from .arithmetic import LaneArithmetic
 
-_CLAMP_ONLY, _IN_BYTES, _IN_WORDS = range(3)
+_CLAMP_ONLY, _IN_BYTES, _AS_CHANGES, _IN_WORDS = range(4)
 #: The weight that gives a c2v of 0. Magnitude 0 cannot serve, because a table may raise it.
 _SILENT = -1
 
 
 class _Step(NamedTuple):
-    """One table. Its input is clamped to `low` and `high`, and its entries begin at `start`."""
+    """One table. Its input is clamped to `low` and `high`.
+
+    Its entries begin at `start`, and are for the inputs `first` to `last`.
+    """
 
     low: int
     high: int
     form: int
     start: int
+    first: int
+    last: int
 
 
 @inline
@@ -35,10 +40,13 @@ def _apply(rule: Any, step: Any, values: Any) -> Any:
     values = maximum(minimum(values, step.high), step.low)
     if step.form == _CLAMP_ONLY:
         return values
-    length = step.high - step.low + 1
+    index, length = values, step.last - step.first + 1
     if rarely(step.form == _IN_WORDS):
-        return look_up(rule.word_entries, step.start, length, values - step.low)
-    return look_up(rule.byte_entries, step.start, length, values - step.low)
+        return look_up(rule.word_entries, step.start, length, index - step.first)
+    if step.form == _AS_CHANGES:
+        index = maximum(minimum(values, step.last), step.first)
+    found = look_up(rule.byte_entries, step.start, length, index - step.first)
+    return values + found if step.form == _AS_CHANGES else found
 
 
 class TabulatedLanes(NamedTuple):
@@ -196,9 +204,13 @@ def _fits(values: Any, bits: int) -> bool:
 
 def _place(table: LookupTable, entries: dict[int, list[NDArray[Any]]]) -> _Step:
     """Choose the cheapest form for `table`, and append its values to the `entries` of that form."""
-    if np.array_equal(table.values, table.inputs):
-        return _Step(table.first, table.last, _CLAMP_ONLY, 0)
-    form = _IN_BYTES if table.values.size <= 256 and _fits(table.values, 8) else _IN_WORDS
-    start = sum(map(len, entries[form]))
-    entries[form].append(np.pad(table.values, (0, -table.values.size % 16)))
-    return _Step(table.first, table.last, form, start)
+    changes = LookupTable(table.first, table.values - table.inputs).trimmed()
+    if not changes.values.any():
+        return _Step(table.first, table.last, _CLAMP_ONLY, 0, 0, 0)
+    forms = [(table, _IN_BYTES), (changes, _AS_CHANGES)]
+    short = [(t, form) for t, form in forms if t.values.size <= 256 and _fits(t.values, 8)]
+    stored, form = min(short, key=lambda s: -(-s[0].values.size // 16), default=(table, _IN_WORDS))
+    placed = entries[_IN_WORDS if form == _IN_WORDS else _IN_BYTES]
+    start = sum(map(len, placed))
+    placed.append(np.pad(stored.values, (0, -stored.values.size % 16)))
+    return _Step(table.first, table.last, form, start, stored.first, stored.last)
