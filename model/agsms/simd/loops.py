@@ -143,6 +143,12 @@ def lanes_of(_: Any, pointer: Any) -> Any:
 
 
 @intrinsic
+def holds_bytes(_: Any, pointer: Any) -> Any:
+    """Whether the elements of `pointer` have 8 bits, as a constant."""
+    return types.boolean(pointer), lambda *_: ir.IntType(1)(pointer.dtype.bitwidth == 8)
+
+
+@intrinsic
 def hidden(_: Any, number: Any) -> Any:
     """An integer, of which the optimizer then knows nothing."""
     return types.int64(types.int64), lambda _, builder, __, values: opaque(builder, values[0])

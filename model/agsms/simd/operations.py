@@ -16,6 +16,7 @@ from .vector import (
     call,
     common_vector,
     compare,
+    has_feature,
     opaque,
     shuffle,
     to_flags,
@@ -71,7 +72,7 @@ def store_where(_: Any, pointer: Any, index: Any, vector: Any, mask: Any) -> Any
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         place = _place(context, builder, vector, *values[:2])
         flags = to_flags(builder, values[3], vector.lanes)
-        if "+avx512bw" in context.codegen().magic_tuple()[2]:
+        if has_feature("avx512bw"):
             name = f"llvm.masked.store.{vector.suffix}.p0"
             call(builder, name, ir.VoidType(), values[2], place, cgutils.int32_t(1), flags)
         else:
@@ -328,7 +329,7 @@ def look_up(_: Any, table: Any, start: Any, length: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         entries = address(builder, values[0], values[1])
-        if table.dtype.bitwidth == 8 and "+avx2" in context.codegen().magic_tuple()[2]:
+        if table.dtype.bitwidth == 8 and has_feature("avx2"):
             return _shuffle_bytes(builder, entries, values[2], values[3])
         lanes = cgutils.alloca_once_value(builder, values[3])
         first = builder.bitcast(lanes, index.bits.element.as_pointer())

@@ -12,6 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike
 
@@ -48,9 +49,14 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
+def has_feature(name: str) -> bool:
+    """Whether numba compiles for a processor with this feature, such as ``avx2``."""
+    return f"+{name}" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+
 def wide_lanes(dtype: DTypeLike) -> int:
-    """The lanes for a kernel whose widest values are `dtype`: bytes take twice as many."""
-    return 2 * LANES if np.dtype(dtype).itemsize == 1 else LANES
+    """The lanes for a kernel whose widest values are `dtype`. AVX-512 takes twice as many bytes."""
+    return 2 * LANES if np.dtype(dtype).itemsize == 1 and has_feature("avx512bw") else LANES
 
 
 def padded_width(n: int) -> int:

@@ -249,7 +249,7 @@ class _Point:
         """`_decode` in the reference back end, for a rule that has no tables."""
         sent, llr = self.channel.padded_frames(start, tally.frames)
         began, config, arithmetic = time.thread_time(), self.decoder.config, self.decoder.arithmetic
-        values = llr[:, : self.code.n]
+        values: NDArray[Any] = llr[:, : self.code.n]
         if arithmetic == "fixed":
             values = quantize(values, config)
         tally.saturated_llrs = count_saturated(values, config.llr_bits, config.saturation)

@@ -313,11 +313,10 @@ def lane_arithmetic(arithmetic: Arithmetic, config: Config, code: Code) -> LaneA
         small &= int(code.row_degree.max()) <= largest(8)
     c2v_bits = min(config.c2v_bits or 32, 8 if small else 32)
     app_bits = min(config.app_bits or 32, 16 if small else 32)
-    stored, total = (np.int8, np.int16) if small else (np.int32, np.int32)
     # A layer adds the change of a c2v to L, so that change must fit the lanes too.
     in_bytes = max(app_bits, config.llr_bits) <= 8 and -2 * low <= largest(8)
-    if small and config.schedule.layered and in_bytes:
-        total = np.int8
+    narrow_total = np.int8 if in_bytes and config.schedule.layered else np.int16
+    stored, total = (np.int8, narrow_total) if small else (np.int32, np.int32)
     starts, levels = np.array([(-1, 0), *(config.msg_steps if config.msg_table else ())]).T
     levels = np.repeat(levels, np.diff(starts, append=starts[-1] + 1))
     rule = IntegerLanes(

@@ -83,10 +83,10 @@ class LayeredPlan:
             raise ValueError("a layered decoder has no groups of nodes to record.")
         code, layers, lanes, width = self._code, self._layers, self._lanes, self._width
         if isinstance(layers, RingLayers):
-            stride, slots, frames = width, layers.slots, ()
+            stride, slots, frames = width, layers.slots, []
         else:
             stride = min(width, len(channel), _INTERLEAVED_MESSAGES // code.edges)
-            slots, frames = (code.n + LANES) * stride, (self._frames(),)
+            slots, frames = (code.n + LANES) * stride, [self._frames()]
         memory = self._small_memory()._replace(
             posterior=_POSTERIOR.array((slots + width,), lanes.total),
             c2v=_C2V.array((int(layers.row_start[-1]) * stride + width,), lanes.stored),

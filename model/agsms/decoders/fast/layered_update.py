@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...simd.compiler import inline, inline_method, unrolled
-from ...simd.loops import backwards, hidden, lanes_of, local_vectors, span
+from ...simd.loops import backwards, hidden, holds_bytes, lanes_of, local_vectors, span
 from ...simd.operations import (
     absolute,
     add,
@@ -81,22 +81,16 @@ def start_posterior(rule: Any, channel: Any, at: int) -> Any:
 
 
 @inline
-def _in_bytes(memory: Any) -> bool:
-    """Whether the posteriors have 8 bits. It is known when a kernel is compiled."""
-    return lanes_of(memory.posterior) > LANES
-
-
-@inline
 def update_checks(layers: Any, rule: Any, memory: Any, row: int, lanes: int) -> Any:
     """Update `lanes` of a row.
 
     Return the mask of the checks at which t had odd parity, and each check's saturated v2c.
     """
     first, end = layers.row_start[row], layers.row_start[row + 1]
-    if has_options(rule, _in_bytes(memory)):
+    if has_options(rule, holds_bytes(memory.posterior)):
         sign, parity, saturated, _ = _update(memory, layers, rule, first, end, lanes, 0)
     else:
-        plain = without_options(rule, _in_bytes(memory))
+        plain = without_options(rule, holds_bytes(memory.posterior))
         sign, parity, saturated, _ = _update(
             memory, layers, plain, first, end, lanes, _IN_REGISTERS
         )
@@ -127,7 +121,7 @@ def _read_edge(job: Any, edge: int, kept: Any, place: int, tally: Any) -> Any:
     weight, at = weigh(rule, v2c), place * lanes_of(memory.c2v)
     store(kept[0], at, weight)
     # t may not fit a byte. The old L is kept then, and takes the change of the c2v.
-    store(kept[1], at, posterior if _in_bytes(memory) else extrinsic)
+    store(kept[1], at, posterior if holds_bytes(memory.posterior) else extrinsic)
     sign, parity, saturated, one = tally
     if rule.low == -rule.high:  # The magnitude is needed anyway.
         ends = greater(absolute(v2c), rule.high) == absolute(v2c)
@@ -141,7 +135,7 @@ def _read_edge(job: Any, edge: int, kept: Any, place: int, tally: Any) -> Any:
 @inline
 def _answer_edge(job: Any, edge: int, start: Any, lanes: int, c2v: Any) -> None:
     layers, rule, memory = job
-    change = c2v - read_c2v(layers, memory, edge) if _in_bytes(memory) else c2v
+    change = c2v - read_c2v(layers, memory, edge) if holds_bytes(memory.posterior) else c2v
     total = saturate_posterior(rule, add(start, cast(change, start)))
     write_edge(layers, memory, edge, lanes, c2v, total)
 

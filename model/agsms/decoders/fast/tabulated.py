@@ -1,7 +1,8 @@
 """The message arithmetic of `RuleTables`, on vectors.
 
 Most tables only saturate, and cost a minimum and a maximum. Most others are short, and cost a few
-byte shuffles; a table that stays near its input may be short as a table of its changes. Any other is read one lane at a time.
+byte shuffles; a table that stays near its input may be short as a table of its changes. Any other
+is read one lane at a time.
 """
 
 from typing import Any, NamedTuple
