@@ -10,7 +10,7 @@ from agsms.hardware.layering import largest_lead
 
 from ..lib.pipeline import flow
 from ..lib.planes import lowest_index, wire
-from ..lib.storage import index_shape, rom
+from ..lib.storage import Storage, index_shape, rom
 from .records import Records, of_context
 from .tables import circulant_table, layer_table, part_offset
 
@@ -47,7 +47,10 @@ class Sequencer(wiring.Component):
         advance, takes_layer = Signal(init=1), Signal()
         layer, span = self._fetch_layer(m, takes_layer)
         row, address = self._walk(m, layer, span, advance, takes_layer)
-        table = rom(m, "circulants", *circulant_table(self.records))
+        # `rom` may put a multiplexer behind the block RAM, whose output already limits the clock.
+        shape, entries = circulant_table(self.records)
+        storage = Storage("circulants", shape, len(entries), clocked=True, table=entries)
+        m.submodules.circulants, table = storage, storage.read
         m.d.comb += [table.addr.eq(address), table.en.eq(advance)]
         row = self._stage(m, "row_entry", self._stage(m, "row_ram_data", row, advance), advance)
         entry = Signal.like(table.data, reset_less=True)
