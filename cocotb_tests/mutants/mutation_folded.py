@@ -85,8 +85,6 @@ def frames_for(name: str) -> list[tuple[agsms.Build, np.ndarray]]:
 def caught_by(verilog: Path, name: str) -> str | None:
     """The first of the runs that tells this Verilog from the model."""
     core, frames = build_for(name), frames_for(name)
-    text = as_in_an_asic(verilog.read_text())
-    bench = PinBench(core, verilog.parent, edit=lambda _: text, timeout=4_000)
     runs = {
         "frames in flight": (frames, {"in_flight": True}),
         "stalls, wrong framing, a reset": (
@@ -99,6 +97,13 @@ def caught_by(verilog: Path, name: str) -> str | None:
             {"in_flight": True, "reset_at": 900},
         ),
     }
+    return first_failing_run(verilog, core, runs)
+
+
+def first_failing_run(verilog: Path, core: agsms.Build, runs: dict[str, tuple]) -> str | None:
+    """Send each run's frames with its traffic. One with no traffic also checks the cycles."""
+    text = as_in_an_asic(verilog.read_text())
+    bench = PinBench(core, verilog.parent, edit=lambda _: text, timeout=4_000)
     for run, (sent, traffic) in runs.items():
         try:
             received = bench.run(sent, **traffic)
