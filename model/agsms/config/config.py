@@ -22,14 +22,6 @@ class Choice(NamedTuple):
     """One of some words, in any letter case."""
 
     choices: tuple[str, ...]
-    #: The choices that our RTL does not build.
-    not_built: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, table: Mapping[Any, Schedule | StopRule]) -> Choice:
-        """The names in a table of traits."""
-        not_built = tuple(name for name, traits in table.items() if not traits.built)
-        return cls(tuple(table), not_built)
 
     def checked(self, name: str, value: object) -> Any:
         return choose(name, value, self.choices)
@@ -198,7 +190,7 @@ class Config:
     """
 
     grouping: Grouping = parameter(
-        Choice.of(SCHEDULES),
+        Choice(tuple(SCHEDULES)),
         "The schedule: the paper's adaptive Method II or I, static groups of nodes, our one-pass "
         "variant of Method II (sweep), or row-layered decoding.",
         default="II",
@@ -248,7 +240,7 @@ class Config:
         label="{} iterations",
     )
     stop: Stop = parameter(
-        Choice.of(STOP_RULES),
+        Choice(tuple(STOP_RULES)),
         "When decoding stops early: at a zero syndrome after an iteration, after a group, never, "
         "or before an iteration; or after an iteration in which no check saw odd parity.",
         default="iteration",
