@@ -3,7 +3,7 @@
     python docs/scripts/board.py [NAME ...]
 
 Runs the measurements that have no result file yet; delete a file to measure it again. All of them
-take about twenty minutes of one core. ``pages.py`` shows them.
+take about ten minutes of one core. ``pages.py`` shows them.
 """
 
 import json
@@ -32,12 +32,10 @@ VERSION = 1
 WORK = ROOT / "build" / "board-figures"
 CORES = {
     "layered": "--codes 'wifi-*' --grouping layered --offset 1 --app-bits 8",
-    "flat": "--code wifi-648-r12",
 }
 #: The code and Eb/N0 of each soak test.
 POINTS = {
     "layered": [("wifi-648-r12", 2.0), ("wifi-1944-r56", 6.0)],
-    "flat": [("wifi-648-r12", 2.0)],
 }
 FRAMES, SEED = 1000, 1
 
