@@ -33,7 +33,9 @@ TABLES: dict[str, dict[str, Callable[[], str]]] = {
         "input_header": board.input_header_table,
         "output_header": board.output_header_table,
         "registers": board.register_table,
+        "area": board.wrapper_area_table,
     },
+    "board.md": {"bitstream": board.bitstream_text, "soak": board.soak_table},
     "c-model.md": {"speed": software.c_model_table},
     "codes.md": {"defaults": codes.defaults_table},
     "speed.md": {
