@@ -1,8 +1,8 @@
 """Measure the fast back end beside PyPI's ldpc and NumPy, into docs/results/speed/.
 
-    python model/benchmarks/speed.py [--mackay 504.504.3.504.alist]
+    python model/benchmarks/speed.py [--mackay 504.504.3.504.alist] [--baseline REVISION]
 
-It needs the ``benchmark`` extra, and takes about three minutes. Ratios on one core use processor
+It needs the ``benchmark`` extra, and takes about five minutes. Ratios on one core use processor
 time, in rounds that take turns. The two-core figure uses the clock, so it is left out on a busy
 machine; ``--two-cores`` adds it to the saved results later.
 """
@@ -13,8 +13,11 @@ import platform
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -27,19 +30,20 @@ from llvmlite import binding
 from agsms import Code, Study, default_config, load_code, make_frames, quantize, run_study, sweep
 from agsms import decode as decode_frames
 from agsms.channel.frames import Channel, noise_sigma
+from agsms.channel.quantizer import convert_rows
 from agsms.decoders.api import thread_count
 from agsms.decoders.fast.decoder import FastDecoder
 from agsms.errors import import_extra
 from agsms.files.output import write_atomic
 from agsms.studies.paper import is_stand_in, paper_code
 
-RESULTS = Path(__file__).resolve().parents[2] / "docs" / "results"
+ROOT = Path(__file__).resolve().parents[2]
+RESULTS = ROOT / "docs" / "results"
 WIFI = "wifi-1944-r12"
-
 DVB = "dvbs2-normal-r12"
 
 _EBN0 = 2.0
-_ROUNDS = 9
+_ROUNDS, _WORKER_ROUNDS = 9, 5
 #: Frames per round. Every round has new ones, and all decoders see them.
 _FRAMES = 512
 #: The load average above which other work would take one of the two cores. This script adds one.
@@ -53,6 +57,23 @@ _MEMORY_RUNS = [
     ("nr-bg1-z384", "II", 256),
     ("nr-bg1-z384", "layered", 256),
 ]
+
+_LAYERED = {"grouping": "layered", "offset": 1}
+_IN_BYTES = _LAYERED | {"app_bits": 8}
+_STATIC = {"grouping": "static", "group_cap": 81}
+#: What ``speed_worker.py`` runs for this version and for the baseline: code, settings and frames.
+_USES: dict[str, tuple[str, dict[str, Any], int]] = {
+    "layered, offset 1": (WIFI, _LAYERED, 65_536),
+    "layered, offset 1, `app_bits` 8": (WIFI, _IN_BYTES, 65_536),
+    "AGSMS-II": (WIFI, {}, 8192),
+    "layered, offset 1, `app_bits` 8, ten iterations": (
+        DVB,
+        _IN_BYTES | {"stop": "never", "max_iter": 10},
+        2048,
+    ),
+}
+#: An offset of 1 for 5-bit messages, as a table, so that both decoders do the same work.
+_OFFSET_AS_TABLE = "0=0/" + "/".join(f"{least}={least - 1}" for least in range(2, 16))
 
 #: Runs on one round's LLRs, and returns its decisions and its processor time.
 Contender = Callable[[np.ndarray], tuple[np.ndarray, float]]
@@ -88,20 +109,22 @@ def _ldpc(code: Code) -> Contender:
 
 
 def _ours(code: Code, **settings: Any) -> Contender:
-    """The quantizer and the decoder, as a study runs them."""
+    """The quantizer and the decoder, in the buffers that a study uses."""
     decoder = FastDecoder(
         code, default_config(code, **settings), settings.get("arithmetic", "fixed")
     )
 
     def decode_batch(llr: np.ndarray) -> Any:
-        return decoder.run(decoder.load(llr)[0])
+        values = decoder.input_buffer(len(llr))
+        convert_rows(decoder.quantizer, llr, values)
+        return decoder.run_in_buffer(values)
 
     def run(llr: np.ndarray) -> tuple[np.ndarray, float]:
         bits, total = np.empty(llr.shape, np.uint8), 0.0
         for start in range(0, len(llr), decoder.batch_size):
             rows = slice(start, start + decoder.batch_size)
             batch, seconds = _timed(decode_batch, llr[rows].astype(np.float32))
-            bits[rows], total = batch.posterior < 0, total + seconds
+            bits[rows], total = batch.posterior[:, : code.n] < 0, total + seconds
         return bits, total
 
     return run
@@ -116,6 +139,11 @@ def _public(code: Code, **settings: Any) -> Contender:
         return results.bits, seconds
 
     return run
+
+
+def _ratio(theirs: list[float], ours: list[float]) -> list[float]:
+    """How many times as fast `ours` is: the median over the rounds, the lowest and the highest."""
+    return np.round(np.percentile(np.divide(theirs, ours), [50, 0, 100]), 2).tolist()
 
 
 def _race(
@@ -144,11 +172,94 @@ def _race(
             "frames": rounds * frames,
             "frame_errors": errors[decoder],
             "frames_per_second": round(frames / statistics.median(times)),
-            "times_ldpc": round(statistics.median(np.divide(peer, times)), 2),
-            "times_ldpc_range": np.round(np.sort(np.divide(peer, times))[[0, -1]], 2).tolist(),
+            "times_ldpc": _ratio(peer, times),
         }
         for decoder, times in seconds.items()
     ]
+
+
+@contextmanager
+def _worker(model: Path) -> Iterator[Callable[..., float]]:
+    """A process of its own that imports agsms from `model`, as a function that times a job."""
+    command = [sys.executable, str(Path(__file__).with_name("speed_worker.py"))]
+    environment = os.environ | {"PYTHONPATH": str(model)}
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment) as process:
+
+        def seconds(*request: Any) -> float:
+            assert process.stdin
+            assert process.stdout
+            print(json.dumps(request), file=process.stdin, flush=True)
+            if not (answer := process.stdout.readline()):
+                raise click.ClickException(f"the agsms in {model} cannot run {request}.")
+            return float(answer)
+
+        yield seconds
+
+
+@contextmanager
+def _checked_out(revision: str) -> Iterator[Path]:
+    """The ``model`` folder of a git revision."""
+    archive = subprocess.run(
+        ["git", "archive", revision, "model"], cwd=ROOT, capture_output=True, check=False
+    )
+    if archive.returncode:
+        raise click.BadParameter(archive.stderr.decode().strip(), param_hint="--baseline")
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield Path(folder) / "model"
+
+
+def _in_turns(jobs: dict[Any, Callable[[], float]], rounds: int) -> dict[Any, list[float]]:
+    times = [[job() for job in jobs.values()] for _ in range(rounds)]
+    return dict(zip(jobs, np.transpose(times).tolist(), strict=True))
+
+
+def _use(models: list[Path], code: str, settings: dict[str, Any], frames: int) -> dict[str, Any]:
+    """The kernel alone, a study and `decode`, for this version and for any baseline after it."""
+    jobs = ["kernel", "study"] + ["decode"] * (code == WIFI)
+    counts = {"kernel": frames // 4, "study": frames, "decode": frames // 4}
+    with ExitStack() as stack:
+        # Each job has its own process, because it would change how the others' memory is allocated.
+        workers = {
+            (job, age): partial(
+                stack.enter_context(_worker(model)), job, code, settings, counts[job]
+            )
+            for job in jobs
+            for age, model in enumerate(models)
+        }
+        times = _in_turns(workers, _WORKER_ROUNDS)
+    results = {}
+    for job in jobs:
+        ours = times[job, 0]
+        results[job] = {
+            "frames_per_second": round(1 / statistics.median(ours)),
+            "of_kernel": _ratio(times["kernel", 0], ours),
+        }
+        if len(models) > 1:
+            results[job]["times_baseline"] = _ratio(times[job, 1], ours)
+            results[job]["of_baseline_kernel"] = _ratio(times["kernel", 1], ours)
+    return results
+
+
+def _table_shares() -> dict[str, list[float]]:
+    """The kernels' speed with ``msg_table``, as a share of their speed with an offset."""
+    schedules: dict[str, dict[str, Any]] = {
+        "layered": {"grouping": "layered"},
+        "layered, `app_bits` 8": {"grouping": "layered", "app_bits": 8},
+        "static, cap 81": _STATIC,
+        "sweep": {"grouping": "sweep"},
+        "AGSMS-II": {},
+    }
+    corrections: list[dict[str, Any]] = [{"offset": 1}, {"msg_table": _OFFSET_AS_TABLE}]
+    with _worker(ROOT / "model") as seconds:
+        jobs = {
+            (name, kind): partial(seconds, "kernel", WIFI, settings | {"llr_bits": 5} | more, 2048)
+            for name, settings in schedules.items()
+            for kind, more in enumerate(corrections)
+        }
+        times = _in_turns(jobs, _WORKER_ROUNDS)
+    return {name: _ratio(times[name, 0], times[name, 1]) for name in schedules}
 
 
 def _front_end(code: Code) -> dict[str, float]:
@@ -159,10 +270,11 @@ def _front_end(code: Code) -> dict[str, float]:
         np.random.default_rng(0),
     )
     channel, decoder = Channel(code, ebn0=_EBN0, seed=0), FastDecoder(code, config, "fixed")
+    values = decoder.input_buffer(_FRAMES)
+    codewords = np.zeros(values.shape, np.uint8)
 
     def compiled() -> None:
-        for start in range(0, _FRAMES, decoder.batch_size):
-            decoder.load(channel.padded_frames(start, decoder.batch_size).llr)
+        channel.fill(0, decoder.quantizer, codewords, values)
 
     def numpy() -> None:
         sent = code.encoder.encode(generator.integers(0, 2, (_FRAMES, code.k), np.uint8))
@@ -210,10 +322,16 @@ def _processor() -> str:
 
 @click.command(help=__doc__)
 @click.option("--mackay", type=click.Path(exists=True, path_type=Path), help="Else a stand-in.")
+@click.option("--baseline", metavar="REVISION", help="A git revision to compare with.")
 @click.option("--two-cores", is_flag=True, help="Measure only the two-core figure again.")
-def main(mackay: Path | None, two_cores: bool) -> None:
+def main(mackay: Path | None, baseline: str | None, two_cores: bool) -> None:
     path = RESULTS / "speed" / f"{_processor()}.json"
-    result = json.loads(path.read_text()) if two_cores else _measure(mackay)
+    if two_cores:
+        result = json.loads(path.read_text())
+    else:
+        with ExitStack() as stack:
+            earlier = [stack.enter_context(_checked_out(baseline))] if baseline else []
+            result = _measure(mackay, [ROOT / "model", *earlier]) | {"baseline": baseline}
     result["two_cores"] = _two_cores(load_code(WIFI))
     if two_cores and result["two_cores"] is None:
         raise click.ClickException("the machine is busy, so nothing was measured.")
@@ -221,10 +339,8 @@ def main(mackay: Path | None, two_cores: bool) -> None:
     print("Saved. To update the page: python docs/scripts/pages.py speed.md")
 
 
-def _measure(mackay: Path | None) -> dict[str, Any]:
+def _measure(mackay: Path | None, models: list[Path]) -> dict[str, Any]:
     wifi, regular = load_code(WIFI), paper_code("mackay-1008", mackay)
-    static = {"grouping": "static", "group_cap": wifi.z}
-    layered = {"grouping": "layered", "offset": 1}
     decoders = _race(
         wifi,
         WIFI,
@@ -232,12 +348,13 @@ def _measure(mackay: Path | None) -> dict[str, Any]:
             "AGSMS-II, 6 bits": _ours(wifi),
             # The README and the page's first table quote the rows "through `decode`".
             "AGSMS-II through `decode`": _public(wifi),
-            "static, cap 81, 6 bits": _ours(wifi, **static),
-            "static through `decode`": _public(wifi, **static),
+            "static, cap 81, 6 bits": _ours(wifi, **_STATIC),
+            "static through `decode`": _public(wifi, **_STATIC),
             "sweep, 6 bits": _ours(wifi, grouping="sweep"),
-            "layered, offset 1, 6 bits": _ours(wifi, **layered),
-            "layered through `decode`": _public(wifi, **layered),
-            "static, cap 81, 3 minima": _ours(wifi, **static, minima=3),
+            "layered, offset 1, 6 bits": _ours(wifi, **_LAYERED),
+            "layered through `decode`": _public(wifi, **_LAYERED),
+            "layered, offset 1, 6 bits, `app_bits` 8": _ours(wifi, **_IN_BYTES),
+            "static, cap 81, 3 minima": _ours(wifi, **_STATIC, minima=3),
             "AGSMS-I, 6 bits": _ours(wifi, grouping="I"),
             "AGSMS-II, float": _ours(wifi, arithmetic="float-ms"),
             "AGSBP-II, float": _ours(wifi, arithmetic="float-bp"),
@@ -251,7 +368,7 @@ def _measure(mackay: Path | None) -> dict[str, Any]:
         {
             "AGSMS-II, 6 bits": _ours(regular),
             "static, cap 252, 6 bits": _ours(regular, grouping="static", group_cap=252),
-            "layered, offset 1, 6 bits": _ours(regular, **layered),
+            "layered, offset 1, 6 bits": _ours(regular, **_LAYERED),
         },
     )
     dvb = load_code(DVB)
@@ -261,16 +378,22 @@ def _measure(mackay: Path | None) -> dict[str, Any]:
         {
             "AGSMS-II, 6 bits": _ours(dvb),
             "static, cap 21600, 6 bits": _ours(dvb, grouping="static", group_cap=dvb.n // 3),
-            "layered, offset 1, 6 bits": _ours(dvb, **layered),
+            "layered, offset 1, 6 bits": _ours(dvb, **_LAYERED),
+            "layered, offset 1, 6 bits, `app_bits` 8": _ours(dvb, **_IN_BYTES),
         },
         rounds=3,
         frames=64,
     )
     return {
-        "version": 2,
+        "version": 3,
         "processor": f"{platform.machine()} ({_processor()})",
         "packages": {name: version(name) for name in ("ldpc", "numba", "numpy")},
         "decoders": decoders,
+        "uses": [
+            {"code": use[0], "decoder": name, "jobs": _use(models, *use)}
+            for name, use in _USES.items()
+        ],
+        "table_shares": _table_shares(),
         "front_end": _front_end(wifi),
         "cores": thread_count(None),
         "load_average": round(load, 1),

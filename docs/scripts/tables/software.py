@@ -52,10 +52,39 @@ def c_model_table() -> str:
     return f"{table}\nProcessor: {_PROCESSORS.get(result['processor'], result['processor'])}.\n"
 
 
+def _ratio(figures: list[float]) -> str:
+    return "**{:.3g}** ({:.3g} to {:.3g})".format(*figures)
+
+
+def uses_table() -> str:
+    def cells(job: dict[str, Any]) -> list[str]:
+        ratios = (job.get(key) for key in ("of_kernel", "times_baseline", "of_baseline_kernel"))
+        return [f"{job['frames_per_second']:,}", *(_ratio(r) if r else "" for r in ratios)]
+
+    header = ["code", "decoder", "run as", "frames per second", "share of the kernel"]
+    header += ["times the baseline", "times the baseline's kernel"]
+    tables = []
+    for processor, result in _speeds().items():
+        rows = [
+            [use["code"], use["decoder"], name, *cells(job)]
+            for use in result["uses"]
+            for name, job in use["jobs"].items()
+        ]
+        baseline = f"; the baseline is commit {result['baseline']}" if result["baseline"] else ""
+        tables.append(f"{processor}{baseline}:\n\n{markdown(header, rows)}")
+    return "\n".join(tables)
+
+
+def message_table() -> str:
+    shares = {name: result["table_shares"] for name, result in _speeds().items()}
+    schedules = next(iter(shares.values()))
+    rows = [[name, *(_ratio(column[name]) for column in shares.values())] for name in schedules]
+    return markdown(["schedule", *shares], rows)
+
+
 def _speed_table(*, through_decode: bool) -> str:
     def cell(run: dict[str, Any]) -> str:
-        spread = "{:.3g} to {:.3g}".format(*run["times_ldpc_range"])
-        return f"**{run['times_ldpc']:.3g}** ({spread}); {run['frames_per_second']:,}/s"
+        return f"{_ratio(run['times_ldpc'])}; {run['frames_per_second']:,}/s"
 
     results, errors = _speeds(), "{frame_errors} of {frames}"
     rows = [
