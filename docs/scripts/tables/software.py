@@ -53,7 +53,7 @@ def c_model_table() -> str:
 
 
 def _ratio(figures: list[float]) -> str:
-    return "**{:.3g}** ({:.3g} to {:.3g})".format(*figures)
+    return "**{}** ({} to {})".format(*(f"{x:.3g}" if x < 999 else f"{x:,.0f}" for x in figures))
 
 
 def uses_table() -> str:
