@@ -42,6 +42,8 @@ TABLES: dict[str, dict[str, Callable[[], str]]] = {
         "decode": software.decode_table,
         "rules": software.rule_table,
         "speed": software.speed_table,
+        "uses": software.uses_table,
+        "message-table": software.message_table,
         "machines": software.machine_table,
     },
     "floors.md": {
