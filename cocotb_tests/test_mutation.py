@@ -5,7 +5,6 @@ import json
 import pytest
 
 import mutation
-import mutation_folded
 from cosim_support import require
 from support import long
 
@@ -61,10 +60,14 @@ def test_only_a_change_of_logic_makes_the_score_stale(file, old, new, stale, tmp
 
 
 @long
-def test_a_fault_of_the_folded_core_is_caught(tmp_path):
+@pytest.mark.parametrize(
+    "name", ["a ticket is used twice", "a slot is loaded before its frame has left"]
+)
+def test_a_fault_of_a_core_with_frames_in_flight_is_caught(name, tmp_path):
     require("icarus")
-    (mutant,) = [m for m in mutation.mutants() if m["name"] == "a ticket is used twice"]
+    (mutant,) = [m for m in mutation.mutants() if m["name"] == name]
     verilog = mutation.generate(
         mutant["grouping"], mutation.import_copy(mutant, tmp_path), tmp_path
     )
-    assert mutation_folded.caught_by(verilog, mutant["grouping"]) == "frames in flight"
+    scorer = mutation.STREAMED[mutant["grouping"]]
+    assert scorer.caught_by(verilog, mutant["grouping"]) == "frames in flight"

@@ -29,6 +29,7 @@ from amaranth.hdl._ir import build_netlist
 import agsms
 import agsms_rtl
 import mutation_folded
+import mutation_layered
 from agsms.config.config import RUN_TIME_SETTINGS
 from agsms.files.output import write_atomic
 from agsms.vectors.stimulus import default_ebn0
@@ -47,6 +48,11 @@ VIEWS = {"with trace": (), "without trace": ("trace",)}
 STIMULI = ("directed", "random")
 TRAFFIC = Traffic(back_to_back=True, stall=0.3, misuse=True)
 
+#: The builds that are scored with streams of mixed frames, each with the module that does it.
+STREAMED = {name: each for each in (mutation_folded, mutation_layered) for name in each.BUILDS}
+#: The cores that have a file of faults, each with the build that they go into by default.
+_CORES = {"folded": "folded sweep", "flat": "II", "layered": "layered"}
+
 # Degrees 2, 3 and 5, so that Omega rounds; rows of unequal length, so that some edges are absent.
 _SHIFTS = [
     "0 1 - 5 0 - - - 2",
@@ -64,8 +70,8 @@ def build_for(grouping: str) -> agsms.Build:
     Method II has 3 of the 6 lanes, which is enough to tell a left rotation from a right one. Method
     I has all 6, because only then must a group wait for the previous one to be written.
     """
-    if grouping in mutation_folded.BUILDS:
-        return mutation_folded.build_for(grouping)
+    if grouping in STREAMED:
+        return STREAMED[grouping].build_for(grouping)
     code = mutation_folded.code_of(_SHIFTS, 6, "mutation")
     settings = {"threshold": 3, "group_cap": 3, "max_iter": 4, "llr_bits": 5, "scale": 0.875}
     grouping, table, _ = grouping.partition(" with a table")
@@ -87,9 +93,9 @@ def frames_for(grouping: str, stimulus: str) -> list[Frame]:
 
 def mutants() -> list[dict[str, str]]:
     faults = []
-    for file, grouping in (("folded.toml", "folded sweep"), ("flat.toml", "II")):
-        areas = tomllib.loads((HERE / file).read_text())
-        faults += [{"area": area, "grouping": grouping} | f for area in areas for f in areas[area]]
+    for core, grouping in _CORES.items():
+        for area, listed in tomllib.loads((HERE / f"{core}.toml").read_text()).items():
+            faults += [{"core": core, "area": area, "grouping": grouping} | f for f in listed]
     return faults
 
 
@@ -156,8 +162,8 @@ def caught_by(verilog: Path, grouping: str, stimulus: str, view: str) -> str | N
 
 @cache
 def _frames_digest(grouping: str) -> str:
-    if grouping in mutation_folded.BUILDS:
-        frames = [(build.config, llr) for build, llr in mutation_folded.frames_for(grouping)]
+    if grouping in STREAMED:
+        frames = [(build.config, llr) for build, llr in STREAMED[grouping].frames_for(grouping)]
     else:
         frames = [(f.config, f.llr) for stimulus in STIMULI for f in frames_for(grouping, stimulus)]
     return _digest([(config.to_dict(), llr.tolist()) for config, llr in frames])
@@ -172,8 +178,8 @@ def score(grouping: str, mutant: dict[str, str] | None, known: dict[str, Any]) -
         if simulated in known:
             return {"simulated": simulated, "caught": known[simulated]}
         verilog = generate(grouping, generator, Path(folder))
-        if grouping in mutation_folded.BUILDS:
-            caught = {"streams": {"without trace": mutation_folded.caught_by(verilog, grouping)}}
+        if grouping in STREAMED:
+            caught = {"streams": {"without trace": STREAMED[grouping].caught_by(verilog, grouping)}}
         else:
             caught = {stimulus: _each_view(verilog, grouping, stimulus) for stimulus in STIMULI}
     return {"simulated": simulated, "caught": caught}
@@ -188,7 +194,7 @@ def _each_view(verilog: Path, grouping: str, stimulus: str) -> dict[str, str | N
 
 
 def is_caught(fault: dict[str, Any]) -> bool:
-    """Whether the directed suite, or for the folded core its streams, found a recorded fault."""
+    """Whether the directed suite, or for the other cores their streams, found a recorded fault."""
     caught = fault["caught"]
     return any(caught.get("directed", caught.get("streams")).values())
 
@@ -200,7 +206,7 @@ def main(words: list[str]) -> int:
     known = {entry["simulated"]: entry["caught"] for entry in earlier}
     scored, sound, faults = subject(), [], []
     frames = {grouping: len(frames_for(grouping, "directed")) for grouping in ("II", "I")}
-    frames |= {name: len(mutation_folded.frames_for(name)) for name in mutation_folded.BUILDS}
+    frames |= {name: len(each.frames_for(name)) for name, each in STREAMED.items()}
 
     def save(*, complete: bool) -> None:
         names = {fault["name"] for fault in faults}
@@ -215,7 +221,7 @@ def main(words: list[str]) -> int:
         if any(kind for views in sound[-1]["caught"].values() for kind in views.values()):
             sys.exit(f"The core for {grouping} fails with no fault in it: {sound[-1]['caught']}")
     for mutant in chosen:
-        facts = {key: mutant.get(key) for key in ("area", "name", "harmless")}
+        facts = {key: mutant.get(key) for key in ("core", "area", "name", "harmless")}
         faults.append(facts | score(mutant["grouping"], mutant, known))
         print(f"{mutant['name']}: {json.dumps(faults[-1]['caught'])}", flush=True)
         save(complete=len(faults) == len(chosen))

@@ -11,7 +11,7 @@ from support import circulant_code, ragged_code
 
 def groupings_of(search):
     """Every grouping that one kind of core builds."""
-    return [name for name, each in SCHEDULES.items() if each.built and search in searches_for(each)]
+    return [name for name, each in SCHEDULES.items() if search in searches_for(each)]
 
 
 def grouping_for(search, seed):

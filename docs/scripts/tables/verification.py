@@ -33,7 +33,8 @@ def mutation_tables() -> str:
             ["fault", *(f"missed by {stimulus} frames" for stimulus in _STIMULI)],
             [row for row in misses if any(row[1:])],
         ),
-        *_folded_tables([fault for fault in harmful if "streams" in fault]),
+        *_stream_tables("folded", harmful),
+        *_stream_tables("layered", harmful),
     ]
     parts += [
         f'"{fault["name"]}" survives, and changes no result: {fault["harmless"]}\n'
@@ -43,11 +44,12 @@ def mutation_tables() -> str:
     return "\n".join(parts)
 
 
-def _folded_tables(faults: list[dict[str, Any]]) -> list[str]:
+def _stream_tables(core: str, harmful: list[dict[str, Any]]) -> list[str]:
+    faults = [fault for fault in harmful if fault["core"] == core]
     runs = Counter(fault["streams"]["without trace"] or "none: missed" for fault in faults)
     areas = ", ".join(f"{n} {area}" for area, n in Counter(f["area"] for f in faults).items())
     return [
-        f"{len(faults)} more faults are in the folded core: {areas}.\n",
+        f"{len(faults)} more faults are in the {core} core: {areas}.\n",
         markdown(["first run that catches it", "faults"], runs.most_common()),
     ]
 

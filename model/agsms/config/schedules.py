@@ -31,8 +31,6 @@ class Schedule(NamedTuple):
     layered: bool = False
     #: The first version of the stored formats that can hold it.
     since: int = 1
-    #: Whether a core of ours builds it.
-    built: bool = True
 
     @property
     def adaptive(self) -> bool:

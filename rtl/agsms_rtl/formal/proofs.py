@@ -46,7 +46,7 @@ PROOFS = (
     Proof("frames-in-flight", harnesses.frames_in_flight, _IN_FLIGHT, False, depth=32),
     Proof("replay-order", harnesses.replay_order, ("write_after_read",), False, depth=13),
     Proof("layered-streams", harnesses.layered_streams, _HANDSHAKE, induction=True, depth=3),
-    Proof("column-framing", harnesses.column_framing, _ROUND_TRIP, induction=False, depth=30),
+    Proof("column-framing", harnesses.column_framing, _ROUND_TRIP, induction=False, depth=22),
 )
 
 

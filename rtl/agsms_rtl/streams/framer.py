@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -11,6 +11,7 @@ from agsms import Build
 from ..lib.gearbox import beats
 from ..lib.planes import split
 from ..lib.probes import probe
+from ..lib.saturation import clamp
 from ..lib.storage import index_shape
 
 
@@ -53,7 +54,8 @@ class Framer(wiring.Component):
         dropping = Signal()  # tlast did not come
 
         can_accept = within_frame | self.may_begin & out_of_reset
-        clamped = Cat(map(self._clamp, split(llr.p.data, self.build.llr_slot_bits)))
+        fields = split(llr.p.data, self.build.llr_slot_bits)
+        clamped = Cat(clamp(field, self.build.config.llr_bits) for field in fields)
         m.d.comb += [
             sink.valid.eq(padding | llr.valid & ~dropping & can_accept),
             sink.p.data.eq(Mux(padding, 0, clamped)),
@@ -74,9 +76,3 @@ class Framer(wiring.Component):
         for index, value in enumerate(split(sink.p.data, self.build.config.llr_bits)):
             probe(m, f"llr_{index}", value.as_signed())
         return m
-
-    def _clamp(self, field: Value) -> Value:
-        bits, largest = self.build.config.llr_bits, self.build.config.llr_max
-        negative, low, high = field[-1], field[: bits - 1], field[bits - 1 :]
-        beyond = Mux(negative, ~high.all() | ~low.any(), high.any())
-        return Mux(beyond, Mux(negative, -largest, largest), field)[:bits]
