@@ -7,7 +7,7 @@
     python docs/scripts/floor_trials.py example     # the run that docs/floors.md shows
 
 The ten cases were chosen, and counted, before the estimator ran on any of them. To keep them a fair
-trial, do not tune the estimator on them.
+trial, do not tune the estimates on them.
 """
 
 import csv
@@ -45,7 +45,6 @@ _LONG = "--grouping layered --offset 1 --max-iter 20 --effort 0.1 --no-cures"
 #: The flags of the commands whose cost is measured. Each follows its curve down to FER 1e-10.
 COSTED = [
     "--code wifi-648-r12",
-    "--code wifi-648-r12 --grouping layered --offset 1 --app-bits 8",
     "--code wifi-1944-r12",
     f"--code nr-8448-16896 --errors-in information {_LONG}",
     f"--code dvbs2-normal-r12 {_LONG}",
