@@ -28,7 +28,7 @@ MIN_TABLE_BITS, MAX_TABLE_BITS = 2, 5
 #: The settings that a table replaces.
 _REPLACED = {"msg_table": "", "scale": 1, "offset": 0}
 
-#: The effort of the last round for each error of ``min_errors``, in frames times edges: what is
+#: The effort of a full round for each error of ``min_errors``, in frames times edges: what is
 #: decoded to fill the deep pool, and what the waterfall pool holds.
 _SIFTED, _POOLED = 1.2e8, 4.5e5
 #: A shorter code gets no more frames than one with this many edges.
@@ -36,7 +36,9 @@ _FEWEST_EDGES = 2400
 #: However long the code, the waterfall pool has this many frames, and errors among them.
 _SMALLEST_POOL, _FEWEST_ERRORS = 128, 24
 #: Each round gathers new pools with the best table so far. These are their shares of the effort.
-_ROUNDS = (0.25, 1.0)
+_ROUNDS = (0.25, 1.0, 1.0, 1.0)
+#: From the second round on, the search ends unless it has divided the error rate by more than this.
+_LARGE_GAIN = 3
 _PASSES = 3
 #: The waterfall pool holds this many frames for each error that is expected in it. It then
 #: misses about 3% of the errors of a similar table.
@@ -132,6 +134,8 @@ def design_table(
         deep_fer = max(fer / 100, _DEEP_ERRORS / sifted)
         ebn0, upper = (_needs(runner, best, f, errors / 3) for f in (fer, min(10 * fer, 0.5)))
         per_decade = (ebn0 - upper) / math.log10(min(10, 0.5 / fer))
+        if fer > 0.01:  # The top of a curve is about half as steep as its waterfall.
+            per_decade /= 2
         deep = ebn0 + per_decade * max(math.log10(fer / deep_fer), 0.5)
         # A pool lacks a few errors of every table but the one that gathered it. So that table
         # should not be a candidate, or it would look worse than the others.
@@ -141,15 +145,17 @@ def design_table(
             gather(weak, deep, deep_frames, size // 4)._replace(importance=_DEEP_IMPORTANCE),
         ]
         # A climb seldom gets far from its first LSB, so the first round starts at each. On its
-        # small pools it may go astray, so the last round also starts afresh from a smooth table.
+        # small pools it may go astray, so a later round also starts afresh from a smooth table.
         starts = smooth if number == 1 else [[best], list(itertools.chain(*smooth))]
         best = Climb(bench, pools, [climbed(pools, group) for group in starts], low_top).best
         rates = [bench.rate(best, pool) for pool in pools]
         tell(
-            f"Round {number} of {len(_ROUNDS)}: table {best.msg_table}, LSB "
+            f"Round {number}: table {best.msg_table}, LSB "
             f"{1 / best.lsbs_per_llr:.3g}, FER about {rates[0]:.1e} at {ebn0:.2f} dB and "
             f"{rates[1]:.1e} at {deep:.2f} dB."
         )
+        if number > 1 and rates[0] * _LARGE_GAIN > fer:
+            break
     return best, pools
 
 
