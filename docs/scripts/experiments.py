@@ -101,10 +101,19 @@ SCENARIOS = {
         ),
     ]
 }
-#: The scenarios whose picks are followed below the counts by the floor estimator, the error rates
-#: that the pages show for them, and the estimator's effort: that of ``agsms tune --floor``.
-ESTIMATED = ("6-bits", "5-bits", "4-bits", "3-bits", "4-bit-table", "3-bit-table")
+#: The picks that the floor estimator follows below the counts: the schedules of each scenario.
+ESTIMATED: dict[str, tuple[str, ...]] = {
+    "6-bits": SCHEDULES,
+    "5-bits": ("static",),
+    "4-bits": SCHEDULES,
+    "3-bits": ("static",),
+    "4-bit-table": SCHEDULES,
+    "3-bit-table": SCHEDULES,
+}
+#: The error rates that the pages show for them, and the effort: that of ``agsms tune --floor``.
 ESTIMATED_FERS, EFFORT = (1e-7, 1e-10), 50 / 160
+#: The scenario whose picks are also estimated `at_static_lsb`.
+SAME_LSB = "6-bits"
 #: A curve is not followed past this Eb/N0.
 HIGHEST_EBN0 = 16.0
 #: What all decoders of the scenarios share, with a cap of one block column.
@@ -119,6 +128,11 @@ MINIMA_FER = 1e-3
 def minima_decoders(pick: Config) -> list[StudyDecoder]:
     """`pick`, with checks that remember 2, 3 and 4 magnitudes."""
     return [StudyDecoder(pick.replace(minima=count)) for count in (2, 3, 4)]
+
+
+def at_static_lsb(pick: Config, static: Config) -> Config:
+    """`pick` with the LSB of the static pick. A floor depends on that, whatever the schedule."""
+    return pick.replace(frac_bits=static.frac_bits, llr_gain=static.llr_gain)
 
 
 # The comparison of word widths: the static picks of the scenarios, and the decoders below.

@@ -35,9 +35,11 @@ from experiments import (
     MINIMA,
     MINIMA_FER,
     RESULTS,
+    SAME_LSB,
     SCENARIOS,
     SCHEDULES,
     Scenario,
+    at_static_lsb,
     minima_decoders,
 )
 
@@ -125,8 +127,13 @@ def main(results: Path, jobs: int | None) -> None:
         for name, grouping in MINIMA if fer == MINIMA_FER else ():
             for decoder in minima_decoders(comparison.pick(SCENARIOS[name], grouping)):
                 comparison.measure(SCENARIOS[name], decoder.config, fer)
-    for name, grouping in itertools.product(ESTIMATED, SCHEDULES):
-        comparison.estimate(SCENARIOS[name], comparison.pick(SCENARIOS[name], grouping))
+    for name, groupings in ESTIMATED.items():
+        for grouping in groupings:
+            comparison.estimate(SCENARIOS[name], comparison.pick(SCENARIOS[name], grouping))
+    scenario = SCENARIOS[SAME_LSB]
+    static = comparison.pick(scenario, "static")
+    for grouping in SCHEDULES:
+        comparison.estimate(scenario, at_static_lsb(comparison.pick(scenario, grouping), static))
 
 
 if __name__ == "__main__":

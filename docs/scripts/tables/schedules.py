@@ -13,8 +13,10 @@ from experiments import (
     MINIMA,
     MINIMA_FER,
     RESULTS,
+    SAME_LSB,
     SCENARIOS,
     SCHEDULES,
+    at_static_lsb,
     minima_decoders,
 )
 
@@ -55,15 +57,19 @@ def estimated(estimate: Estimate) -> str:
 def floor_table() -> str:
     """The Eb/N0 that each schedule needs below the depth of counting."""
 
-    def cell(name: str, grouping: str, fer: float) -> str:
-        points = saved_estimates(f"schedules/{name}")[pick(name, grouping)]
-        return estimated(floor.crossing(points, fer))
-
-    rows = [
-        [SCENARIOS[name].title, f"{fer:.0e}", *(cell(name, each, fer) for each in SCHEDULES)]
-        for name in ESTIMATED
-        for fer in ESTIMATED_FERS
+    groups = [
+        (SCENARIOS[name].title, name, [pick(name, grouping) for grouping in SCHEDULES])
+        for name, groupings in ESTIMATED.items()
+        if groupings == SCHEDULES
     ]
+    static = pick(SAME_LSB, "static").config
+    same = [StudyDecoder(at_static_lsb(pick(SAME_LSB, g).config, static)) for g in SCHEDULES]
+    title = f"{SCENARIOS[SAME_LSB].title}, all with LSB {1 / static.lsbs_per_llr:.1f}"
+    groups.insert(1, (title, SAME_LSB, same))
+    rows = []
+    for (title, name, decoders), fer in itertools.product(groups, ESTIMATED_FERS):
+        curves = (saved_estimates(f"schedules/{name}")[decoder] for decoder in decoders)
+        rows.append([title, f"{fer:.0e}", *(estimated(floor.crossing(c, fer)) for c in curves)])
     return markdown(["word width", "FER, estimated", *SCHEDULES], rows)
 
 
@@ -77,7 +83,6 @@ def needed_table() -> str:
     rows = [
         [scenario.title, f"{fer:.0e}", *(cell(curve(name, each), fer) for each in SCHEDULES)]
         for name, scenario in SCENARIOS.items()
-        if not scenario.table
         for fer in scenario.counted_fers
     ]
     return markdown(["word width", "FER", *SCHEDULES], rows)
@@ -86,8 +91,6 @@ def needed_table() -> str:
 def work_table() -> str:
     rows = []
     for name, scenario in SCENARIOS.items():
-        if scenario.table:
-            continue
         results = StudyResults(_saved(name), _WORK_FER)
         records = dict(zip(results.counts.curves, results.decoders, strict=True))
         updates = (records[pick(name, grouping)]["edge_updates"] for grouping in SCHEDULES)

@@ -12,8 +12,9 @@ from agsms.studies import paper
 from agsms.studies.counts import Counts, read_counts
 from agsms.studies.decoders import StudyDecoder, labels
 from agsms.studies.floor.points import FloorCurve
+from agsms.studies.floor.store import ESTIMATES_FILE, read_estimates
 from agsms.studies.plots import curve_figure, image
-from agsms.studies.results import StudyResults, saved_floors
+from agsms.studies.results import StudyResults
 from agsms.studies.statistics import Curve, crossing, floor_onset, loss, rate_interval
 from experiments import (
     CODES,
@@ -45,7 +46,10 @@ def saved_counts(folder: str) -> Counts:
 
 @functools.cache
 def saved_estimates(folder: str) -> dict[StudyDecoder, FloorCurve]:
-    return saved_floors(RESULTS / folder, saved_counts(folder))
+    if not (RESULTS / folder / ESTIMATES_FILE).exists():
+        return {}
+    saved = read_estimates(RESULTS / folder)
+    return {decoder: saved.curves[subject] for decoder, subject in saved.best().items()}
 
 
 def last_point(curve: Curve) -> str:

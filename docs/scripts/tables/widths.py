@@ -7,6 +7,7 @@ from experiments import (
     BASELINE_FOLDER,
     DEEP_FER,
     DEEP_PICKS,
+    ESTIMATED,
     ESTIMATED_FERS,
     RESULTS,
     SCENARIOS,
@@ -26,7 +27,7 @@ def _rows() -> dict[str, tuple[str, StudyDecoder]]:
     """For each row's title, the folder of its results and its decoder."""
     code, wide = load_code(WIDTH_CODE), wide_decoder()
     rows = {"sum-product": (BASELINE_FOLDER, wide.sum_product(code)), "8 bits": ("widths", wide)}
-    for name in ("6-bits", "5-bits", "4-bits", "3-bits", "4-bit-table", "3-bit-table"):
+    for name in ESTIMATED:
         rows[SCENARIOS[name].title] = f"schedules/{name}", pick(name, "static")
     for name, table_bits in DEEP_PICKS.items():
         config = read_config(deep_file(RESULTS, name), code)
