@@ -16,7 +16,8 @@ from pathlib import Path
 from typing import Any
 
 from agsms.files.output import write_atomic
-from experiments import RESULTS
+from experiments import RESULTS, SCENARIOS
+from tables import cores
 
 VERSION = 1
 ROOT = Path(__file__).parents[2]
@@ -38,27 +39,28 @@ _CHANNEL = "--ebn0 2.5 --seed 1"
 _AREA_ONLY = "--no-route --no-blocks --no-xilinx"
 
 WIFI = "--codes 'wifi-*'"
-# The tables of ``docs/options.md``. Tuned ones with as many steps take the same RAMs.
-_TABLES = {
-    4: "--llr-bits 5 --msg-bits 6 --msg-table 0=0/2=2/4=3/5=4/7=6/9=9/12=13/18=21",
-    3: "--llr-bits 5 --msg-bits 6 --msg-table 0=1/4=4/8=9/14=18",
-}
+
+
+def _pick(scenario: str, grouping: str) -> str:
+    """The flag for a decoder that ``schedules.py`` has tuned."""
+    file = SCENARIOS[scenario].pick_file(RESULTS.relative_to(ROOT), grouping)
+    return f"--config {file.as_posix()}"
+
+
 #: The folded cores, and the streams that they are timed on.
 CORES = {
     "sweep": f"{WIFI} --grouping sweep --offset 1",
     "static": f"{WIFI} --grouping static --offset 1",
     "method-two": f"{WIFI} --grouping II",
-    **{f"sweep-table-{bits}": f"{WIFI} --grouping sweep {_TABLES[bits]}" for bits in _TABLES},
+    **{f"sweep-table-{bits}": f"{WIFI} {_pick(f'{bits}-bit-table', 'sweep')}" for bits in (4, 3)},
 }
 _SHORT = "--send wifi-648-r12 --stop group --max-iter 25"
-_ADAPTIVE = f"{_SHORT} --threshold 7 --group-cap 216 --frames 1000"
+_ADAPTIVE = f"{_SHORT} --threshold 7 --group-cap 216"
 _LONG = "--send wifi-1944-r12 --threshold 6 --group-cap 648 --max-iter 50 --frames 300"
 STREAMS = {
-    "static-648": f"{CORES['static']} {_SHORT} --group-cap 27 --frames 1000",
-    "sweep-648": f"{CORES['sweep']} {_ADAPTIVE}",
-    "method-two-648": f"{CORES['method-two']} {_ADAPTIVE}",
+    "sweep-648": f"{CORES['sweep']} {_ADAPTIVE} --frames 1000",
+    "method-two-648": f"{CORES['method-two']} {_ADAPTIVE} --frames 200",
     "sweep-1944": f"{CORES['sweep']} {_LONG} --stop group",
-    "method-two-1944": f"{CORES['method-two']} {_LONG}",
 }
 _ROUTE = "--no-blocks --no-xilinx"
 
@@ -71,6 +73,8 @@ LAYERED_CORES = {
     "wimax": f"--codes 'wimax-*-r12' {_LAYERED} --lanes 24",
     "bg2": f"--codes 'nr-bg2-*' {_LAYERED} --lanes 32",
 }
+#: What these cores change in the tuned layered decoder.
+_AS_BUILT = "--app-bits 8 --stop iteration"
 _LAYERED_STREAMS = {"648-r12": 2.5, "1944-r12": 2.5, "1944-r56": 4}
 
 
@@ -83,10 +87,9 @@ def _routes(kind: str, name: str, flags: str, seeds: int) -> dict[str, str]:
 MEASUREMENTS: dict[str, str] = {
     **_routes("folded", "sweep", CORES["sweep"], 3),
     **_routes("folded", "method-two", CORES["method-two"], 1),
-    **_routes("folded", "sweep-table-3", f"{CORES['sweep-table-3']} --device 25", 1),
     **{
         f"folded-area-{name}": f"synth {CORES[name]} {_AREA_ONLY}"
-        for name in ("static", "sweep-table-4")
+        for name in ("static", "sweep-table-4", "sweep-table-3")
     },
     **{f"folded-stream-{name}": f"streams.py {flags}" for name, flags in STREAMS.items()},
     **_routes("layered", "27", LAYERED_CORES["27"], 3),
@@ -107,7 +110,11 @@ MEASUREMENTS: dict[str, str] = {
         f"area-{name}": f"synth {DECODERS[name]} {_AREA_ONLY}"
         for name in ("648-lanes-9", "648-lanes-3", "648-lanes-1", "1944")
     },
-    **{f"area-648-table-{n}": f"synth {PAPER_648} {_TABLES[n]} {_AREA_ONLY}" for n in _TABLES},
+    **{
+        f"area-648-table-{bits}": "synth --code wifi-648-r12 "
+        f"{_pick(f'{bits}-bit-table', 'static')} {_AREA_ONLY}"
+        for bits in (4, 3)
+    },
     **{
         f"pins-{name}": f"cosim {DECODERS[name]} {_CHANNEL} --frames 256 --back-to-back"
         for name in ("648", "648-tuned", "1944")
@@ -116,8 +123,18 @@ MEASUREMENTS: dict[str, str] = {
         f"model-{name}": f"study {flags} {_CHANNEL} --max-frames 200000 --min-errors 0 --jobs 1"
         for name, flags in DECODERS.items()
     },
+    "layered-needed": f"study --code wifi-648-r12 {_pick('6-bits', 'layered')} {_AS_BUILT} "
+    f"--target-fer {cores.FER} --seed 1 --jobs 1",
     "proofs": "prove",
 }
+
+
+def _compared_stream(core: cores.ComparedCore) -> str:
+    """A tuned decoder at the Eb/N0 that it needs, which an earlier measurement may give."""
+    build = {"648": "--code wifi-648-r12", "layered-81": f"{WIFI} --lanes 81"}.get(core.core, WIFI)
+    decoder = _pick(core.scenario, core.grouping) + (f" {_AS_BUILT}" if core.study else "")
+    frames = f"--send wifi-648-r12 --ebn0 {core.ebn0()[0]:.2f} --frames 300"
+    return f"streams.py {build} {decoder} {frames}"
 
 
 def command_line(arguments: str) -> str:
@@ -142,7 +159,7 @@ def measure(name: str, arguments: str) -> dict[str, Any]:
     if arguments == "prove":
         return {"proofs": records}
     if not arguments.startswith("cosim"):
-        return records[0]
+        return records[-1 if "--target-fer" in arguments else 0]
     back_to_back = re.search(r"Back to back: ([\d.]+) cycles", run.stderr)
     assert back_to_back
     return {
@@ -153,12 +170,14 @@ def measure(name: str, arguments: str) -> dict[str, Any]:
 
 
 def main(names: list[str]) -> None:
-    for name in names or MEASUREMENTS:
+    compared = {core.stream_result: core for core in cores.CORES}
+    for name in names or [*MEASUREMENTS, *compared]:
         path = RESULTS / "hardware" / f"{name}.json"
         if not path.exists():
-            record = {"version": VERSION, "command": command_line(MEASUREMENTS[name])}
+            arguments = MEASUREMENTS.get(name) or _compared_stream(compared[name])
+            record = {"version": VERSION, "command": command_line(arguments)}
             print(f"{name}: {record['command']}", flush=True)
-            record |= measure(name, MEASUREMENTS[name])
+            record |= measure(name, arguments)
             write_atomic(path, json.dumps(record, indent=1) + "\n")
 
 

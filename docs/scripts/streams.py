@@ -3,7 +3,7 @@
     python docs/scripts/streams.py --codes 'wifi-*' --grouping sweep --offset 1 --frames 100
 
 The frames are of the first code, or of ``--send``. They are sent as one unbroken stream, and then
-the first of them again one at a time. Every result is compared with the model's.
+the first tenth of them again one at a time. Every result is compared with the model's.
 """
 
 import dataclasses
@@ -24,9 +24,6 @@ from agsms_rtl import generate_verilog
 
 sys.path.append(str(Path(__file__).parents[2] / "rtl" / "tests"))
 from pin_bench import PinBench
-
-#: So many frames are sent alone.
-_LONE_FRAMES = 100
 
 
 @click.command(help=__doc__)
@@ -57,7 +54,7 @@ def measure(build: agsms.Build, ebn0: float, count: int) -> dict[str, Any]:
     expected = agsms.decode(code, llr, config, quantized=True)
     if not all(seen.matches(result) for seen, result in zip(received, expected, strict=True)):
         sys.exit("The core differs from the model.")
-    alone = bench.run([(build, frame) for frame in llr[:_LONE_FRAMES]])
+    alone = bench.run([(build, frame) for frame in llr[: -(-count // 10)]])
     if alone[0].cycles != predict_cycles(build, agsms.trace(code, llr[0], config, quantized=True)):
         sys.exit("The core differs from the cycle model.")
     wrong = np.array([seen.result.bits for seen in received]) != sent.sent

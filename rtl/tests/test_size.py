@@ -1,13 +1,17 @@
 """The size of a core, as it is told without synthesis."""
 
 import json
+import shlex
+from pathlib import Path
 
+import click
 import numpy as np
 import pytest
 from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 
 from agsms import Build, InputError, Stimulus, default_config, load_code
+from agsms.cli.build_flags import core_options
 from agsms_rtl import export_vectors, generate_verilog
 from agsms_rtl.bringup import bitstream
 from agsms_rtl.export.verilog import convert
@@ -19,6 +23,7 @@ from cores import wifi_core
 from simulation import simulate
 from support import circulant_code, long
 
+ROOT = Path(__file__).parents[2]
 #: Widths and depths on both sides of the limits of a block RAM and of the choice of LUTs.
 RAMS = [(36, 512), (37, 512), (36, 513), (27, 2016), (27, 8064), (162, 1848), (5, 448), (1, 1944)]
 RAMS += [(33, 32), (3, 600), (1, 300), (2, 500), (10, 1500), (19, 5000), (120, 17), (4, 20000)]
@@ -60,6 +65,24 @@ def test_the_count_is_that_of_yosys(tmp_path):
     mapped = {s: int((tmp_path / f"{i}.txt").read_text().split()[0]) for i, s in enumerate(shapes)}
     assert {shape: block_rams(OneMemory(*shape)) for shape in shapes} == mapped
     assert list(map(block_rams_in_verilog, texts)) == list(mapped.values())
+
+
+@long
+def test_the_count_is_that_of_every_core_in_the_manual(monkeypatch):
+    @click.command(context_settings={"ignore_unknown_options": True, "allow_extra_args": True})
+    @core_options
+    def count(core):
+        return block_rams(core[0])
+
+    monkeypatch.chdir(ROOT)
+    results = (json.loads(path.read_text()) for path in ROOT.glob("docs/results/hardware/*.json"))
+    mapped = {
+        result["command"].removeprefix("agsms synth").partition(" --no-")[0]: result["brams"]
+        for result in results
+        if result.get("command", "").startswith("agsms synth")
+    }
+    assert len(mapped) > 10
+    assert {f: count.main(shlex.split(f), standalone_mode=False) for f in mapped} == mapped
 
 
 def test_a_rom_with_its_last_entries_in_luts():

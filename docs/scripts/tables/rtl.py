@@ -8,11 +8,15 @@ from . import markdown, read_result
 
 _AREA = ("luts", "ffs", "brams")
 _AREA_HEADER = ("LUTs", "flip-flops", "18k RAMs")
-_SIZE_HEADER = (*_AREA_HEADER, "cycles per frame", "frame errors")
 
 
 def _result(name: str) -> dict[str, Any]:
     return read_result(f"hardware/{name}")
+
+
+def is_measured(name: str) -> bool:
+    """Whether ``hardware.py`` has stored this result. The page shows those that it has."""
+    return (RESULTS / "hardware" / f"{name}.json").exists()
 
 
 def _area(record: dict[str, Any]) -> list[str]:
@@ -29,7 +33,13 @@ def build_table() -> str:
         ["`wifi-648-r12`, Xilinx 7-series", *_area(_result("area-648")["xilinx"])],
         ["`wifi-1944-r12`, ECP5", *_area(_result("area-1944"))],
     ]
-    return markdown(["Method II build", *_AREA_HEADER], rows)
+    rows = [["Method II, 6 bits", *row] for row in rows]
+    static = {"static": "6 bits", "table-4": "4-bit table", "table-3": "3-bit table"}
+    for name, label in static.items():
+        rows.append(
+            [f"static, {label}", "`wifi-648-r12`, ECP5", *_area(_result(f"area-648-{name}"))]
+        )
+    return markdown(["flat core", "code and device", *_AREA_HEADER], rows)
 
 
 def rate_table() -> str:
@@ -82,21 +92,80 @@ def lane_table() -> str:
 
 
 def _routed(core: str) -> list[dict[str, Any]]:
-    """The results of a folded core for each seed of the placer."""
-    paths = sorted((RESULTS / "hardware").glob(f"folded-route-{core}-?.json"))
-    return [_result(path.stem) for path in paths]
+    """The results of a core such as "folded-sweep" for each seed of the placer."""
+    paths = (RESULTS / "hardware").glob(f"{core.replace('-', '-route-', 1)}-?.json")
+    return [_result(path.stem) for path in sorted(paths)]
+
+
+def area_of(core: str) -> dict[str, Any]:
+    """A core's area as placed, or else after synthesis. A flat core is named by its length."""
+    if core.isdigit():
+        return _result(f"area-{core}")
+    return seeds[0] if (seeds := _routed(core)) else _result(core.replace("-", "-area-", 1))
+
+
+def lowest_clock(core: str) -> float | None:
+    """In MHz, over the seeds of the placer; None if it has not been routed."""
+    return min((seed["fmax_mhz"] for seed in _routed(core)), default=None)
+
+
+def _size_table(title: str, cores: dict[str, str]) -> str:
+    rows = []
+    for core, label in cores.items():
+        clocks = ", ".join(f"{seed['fmax_mhz']}" for seed in _routed(core))
+        if clocks or is_measured(core.replace("-", "-area-", 1)):
+            rows.append([label, *_area(area_of(core)), clocks or "not placed and routed"])
+    return markdown([title, *_AREA_HEADER, "MHz, by placer seed"], rows)
+
+
+def _stream_table(streams: dict[str, tuple[str, str]]) -> str:
+    """`streams` has the core and a label for each result."""
+    rows = []
+    for name in filter(is_measured, streams):
+        core, label = streams[name]
+        stream, clock = _result(name), lowest_clock(core)
+        cycles, alone = stream["cycles_per_frame"], stream["lone_cycles"]
+        rate, time = (
+            (f"{stream['k'] * clock / cycles:.1f}", f"{alone / clock:.1f}") if clock else "--"
+        )
+        figures = f"{cycles:,.0f}", rate, f"{alone:,.0f}", time, _errors(stream)
+        rows.append([f"`{stream['code']}`", label, *figures])
+    header = ["code", "core", "cycles per frame", "Mb/s", "lone frame: cycles", "µs"]
+    return markdown([*header, "frame errors"], rows)
+
+
+def layered_table() -> str:
+    cores = {
+        "layered-27": "twelve Wi-Fi codes, 27 lanes",
+        "layered-one-frame": "the same, `--frames-in-flight 1`",
+        "layered-81": "twelve Wi-Fi codes, `--lanes 81`",
+        "layered-wimax": "`--codes 'wimax-*-r12' --lanes 24`",
+        "layered-bg2": "`--codes 'nr-bg2-*' --lanes 32`",
+    }
+    return _size_table("layered core", cores)
+
+
+def layered_stream_table() -> str:
+    return _stream_table(
+        {
+            f"layered-stream-{lanes}-{code}": (f"layered-{lanes}", f"{lanes} lanes")
+            for code in ("648-r12", "1944-r12", "1944-r56")
+            for lanes in (27, 81)
+        }
+    )
 
 
 def folded_table() -> str:
-    cores = {"sweep": "`sweep`, offset 1", "static": "static, offset 1", "method-two": "Method II"}
-    rows = []
-    for core, label in cores.items():
-        seeds = _routed(core)
-        clock = ", ".join(f"{seed['fmax_mhz']}" for seed in seeds) or "not placed and routed"
-        rows.append([label, *_area(seeds[0] if seeds else _result(f"folded-area-{core}")), clock])
-    path = min(_routed("sweep"), key=lambda seed: seed["fmax_mhz"])["critical_path"]
+    cores = {
+        "folded-sweep": "`sweep`, offset 1",
+        "folded-sweep-table-4": "`sweep`, 4-bit table",
+        "folded-sweep-table-3": "`sweep`, 3-bit table",
+        "folded-static": "static, offset 1",
+        "folded-method-two": "Method II",
+    }
+    path = min(_routed("folded-sweep"), key=lambda seed: seed["fmax_mhz"])["critical_path"]
     return (
-        f"{markdown(['twelve-code core', *_AREA_HEADER, 'MHz, by placer seed'], rows)}\n"
+        f"{_size_table('twelve-code core', cores)}\n"
         f"The slowest `sweep` core's critical path runs from `{path['start']}` to `{path['end']}`: "
         f"{path['logic_ns']} ns of logic and {path['routing_ns']} ns of routing.\n"
     )
@@ -104,63 +173,12 @@ def folded_table() -> str:
 
 def stream_table() -> str:
     streams = {
-        "static-648": ("static", "cap 27"),
-        "sweep-as-static-648": ("sweep", "all iterations static, cap 27"),
-        "sweep-648": ("sweep", "threshold 7, cap 216"),
-        "method-two-648": ("method-two", "threshold 7, cap 216"),
-        "sweep-1944": ("sweep", "threshold 6, cap 648"),
-        "method-two-1944": ("method-two", "the paper's: threshold 6, cap 648, stop `iteration`"),
+        "sweep-648": ("sweep", "`sweep`, threshold 7, cap 216"),
+        "method-two-648": ("method-two", "Method II, threshold 7, cap 216"),
+        "sweep-1944": ("sweep", "`sweep`, threshold 6, cap 648"),
     }
-    rows = []
-    for name, (core, settings) in streams.items():
-        stream, clocks = _result(f"folded-stream-{name}"), [s["fmax_mhz"] for s in _routed(core)]
-        cycles = stream["cycles_per_frame"]
-        rate = f"{stream['k'] * min(clocks) / cycles:.1f}" if clocks else "-"
-        label = {"sweep": "`sweep`", "method-two": "Method II"}.get(core, core)
-        figures = f"{cycles:,.0f}", rate, f"{stream['mean_latency']:,.0f}", _errors(stream)
-        rows.append([f"`{stream['code']}`", label, settings, *figures])
-    header = ["code", "core", "settings", "cycles per frame", "Mb/s", "latency", "frame errors"]
-    return markdown(header, rows)
-
-
-def _size_row(core: str, stream: str) -> list[str]:
-    area, result = _result(f"folded-area-{core}"), _result(f"folded-stream-{stream}")
-    return [*_area(area), f"{result['cycles_per_frame']:,.0f}", _errors(result)]
-
-
-def folded_lane_table() -> str:
-    cores = {27: "sweep", 9: "sweep-lanes-9", 3: "sweep-lanes-3"}
-    rows = [[lanes, *_size_row(core, f"{core}-648")] for lanes, core in cores.items()]
-    return markdown(["lanes", *_SIZE_HEADER], rows)
-
-
-def width_table() -> str:
-    rows = [
-        ["static", 6, "offset 1", *_size_row("static", "static-648")],
-        ["static", 5, "offset 1", *_size_row("static-5-bits", "static-5-bits-648")],
-        ["static", 4, "scale 0.875", *_size_row("static-4-bits", "static-4-bits-648")],
-        ["`sweep`", 6, "offset 1", *_size_row("sweep", "sweep-cap-27-648")],
-        ["`sweep`", 4, "none", *_size_row("sweep-4-bits", "sweep-4-bits-648")],
-    ]
-    return markdown(["grouping", "bits", "correction", *_SIZE_HEADER], rows)
-
-
-def large_code_text() -> str:
-    luts, ffs, brams = _area(_result("folded-area-nr"))
-    stream = _result("folded-stream-nr")
-    return (
-        f"It takes {luts} LUTs, {ffs} flip-flops and {brams} block RAMs. On Verilator, with "
-        f"`--soft`, its bits, status and posteriors match the model's on {stream['frames']} frames "
-        f"at 2 dB with stop `group`, at {stream['cycles_per_frame']:,.0f} cycles per frame.\n"
-    )
-
-
-def bitstream_text() -> str:
-    built = _result("folded-bitstream")
-    return (
-        f"With the test logic it takes {built['luts']:,} LUTs and {built['brams']} block "
-        f"RAMs. It reaches {built['fmax_mhz']} MHz on the board's slower device, of speed grade 6. "
-        f"The board runs it at {built['clock_mhz']:g} MHz.\n"
+    return _stream_table(
+        {f"folded-stream-{n}": (f"folded-{core}", label) for n, (core, label) in streams.items()}
     )
 
 
