@@ -69,9 +69,6 @@ _LAYERED = "--grouping layered --offset 1 --app-bits 8"
 LAYERED_CORES = {
     "27": f"{WIFI} {_LAYERED}",
     "81": f"{WIFI} {_LAYERED} --lanes 81",
-    "one-frame": f"{WIFI} {_LAYERED} --frames-in-flight 1",
-    "wimax": f"--codes 'wimax-*-r12' {_LAYERED} --lanes 24",
-    "bg2": f"--codes 'nr-bg2-*' {_LAYERED} --lanes 32",
 }
 #: What these cores change in the tuned layered decoder.
 _AS_BUILT = "--app-bits 8 --stop iteration"
@@ -86,6 +83,7 @@ def _routes(kind: str, name: str, flags: str, seeds: int) -> dict[str, str]:
 #: The arguments of each command.
 MEASUREMENTS: dict[str, str] = {
     **_routes("folded", "sweep", CORES["sweep"], 3),
+    **_routes("folded", "sweep-table-3", f"{CORES['sweep-table-3']} --device 25", 1),
     **_routes("folded", "method-two", CORES["method-two"], 1),
     **{
         f"folded-area-{name}": f"synth {CORES[name]} {_AREA_ONLY}"

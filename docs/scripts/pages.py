@@ -74,18 +74,16 @@ TABLES: dict[str, dict[str, Callable[[], str]]] = {
     "coverage.md": {"mutation": verification.mutation_tables},
     "diagnosis.md": {"planted": planted.planted_table},
     "hardware.md": {
+        "layered": rtl.layered_table,
+        "layered_streams": rtl.layered_stream_table,
         "folded": rtl.folded_table,
-        "bitstream": rtl.bitstream_text,
         "streams": rtl.stream_table,
-        "folded_lanes": rtl.folded_lane_table,
-        "widths": rtl.width_table,
-        "large": rtl.large_code_text,
         "builds": rtl.build_table,
         "rates": rtl.rate_table,
         "blocks": rtl.block_table,
         "lanes": rtl.lane_table,
         "proofs": rtl.proof_table,
-        "soak": verification.soak_table,
+        "cores": cores.core_table,
     },
 }
 

@@ -1,4 +1,4 @@
-"""Tables of what ``cocotb_tests/mutants/mutation.py`` and ``docs/scripts/soak.py`` find."""
+"""Tables of what ``cocotb_tests/mutants/mutation.py`` finds."""
 
 from collections import Counter
 from typing import Any
@@ -52,18 +52,3 @@ def _stream_tables(core: str, harmful: list[dict[str, Any]]) -> list[str]:
         f"{len(faults)} more faults are in the {core} core: {areas}.\n",
         markdown(["first run that catches it", "faults"], runs.most_common()),
     ]
-
-
-def soak_table() -> str:
-    builds = read_result("hardware/soak")["builds"]
-    totals = ("frames", "updates", "mismatches")
-    rows = [
-        [
-            f"`{build['code']}`",
-            ", ".join(f"{name} {value}" for name, value in build["settings"].items()) or "defaults",
-            *(f"{build[name]:,}" for name in totals),
-        ]
-        for build in builds
-    ]
-    rows.append(["all", "", *(f"{sum(build[name] for build in builds):,}" for name in totals)])
-    return markdown(["code", "build", *totals], rows)
