@@ -48,12 +48,11 @@ nav:
       - tuning.md
       - floors.md
   - Bring up an FPGA:
-      - rtl.md
-      - axi.md
-      - vectors.md
       - bring-up.md
+      - rtl.md
+      - vectors.md
+      - axi.md
       - board.md
-      - captures.md
   - Reference:
       - arithmetic.md
       - codes.md
@@ -62,7 +61,6 @@ nav:
       - glossary.md
       - api.md
       - rtl-design.md
-      - layered-core.md
       - architecture.md
   - Results:
       - word-widths.md

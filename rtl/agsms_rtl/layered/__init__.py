@@ -1,5 +1,5 @@
 """The row-layered core, which updates one circulant of a layer per cycle.
 
-``docs/layered-core.md`` has its block diagram. `agsms.hardware.layering` and `records` define its
+``docs/rtl-design.md`` has its block diagram. `agsms.hardware.layering` and `records` define its
 terms.
 """
