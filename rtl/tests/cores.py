@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agsms import Build, Code, default_config, load_code
+from agsms import Build, Code, default_config, load_code, trace
 from agsms.cli.build_flags import code_names
 from agsms.config.schedules import BUILT_STOPS, SCHEDULES, built_stops
 from agsms.hardware.build import searches_for
@@ -142,6 +142,11 @@ def random_layered_core(seed):
         soft=seed % 6 != 5,
         trace=seed % 7 == 3,
     )
+
+
+def expected(build, llr):
+    """The model's trace of a frame of quantized LLRs."""
+    return trace(build.code, llr, build.config, quantized=True)
 
 
 def random_frames(core, count, seed):

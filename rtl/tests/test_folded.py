@@ -9,15 +9,11 @@ from agsms import Build, Code, default_config, trace
 from agsms.decoders.fast.decoder import FastDecoder
 from agsms.hardware.cycles import predict_cycles, worst_case_cycles
 from agsms.studies.simulate import CycleCounter
-from cores import random_folded_core, random_frames
+from cores import expected, random_folded_core, random_frames
 from pin_bench import PinBench, as_in_an_asic
 from support import LONG_TESTS, circulant_code, require_tool, thorough
 
 BUILDS = int(os.environ.get("AGSMS_RANDOM_BUILDS", 21 if LONG_TESTS else 3))
-
-
-def expected(build, llr):
-    return trace(build.code, llr, build.config, quantized=True)
 
 
 @thorough

@@ -7,21 +7,17 @@ import numpy as np
 import pytest
 
 import agsms
-from agsms import Build, Code, InputError, default_config, load_code, trace
+from agsms import Build, Code, InputError, default_config, load_code
 from agsms.cycles import predict_cycles, worst_case_cycles
 from agsms.hardware.layered_cycles import layered_cycles
 from agsms_rtl.lib.rotator import Rotator
 from command_line import records, refusal
-from cores import layered_core, random_frames, random_layered_core
+from cores import expected, layered_core, random_frames, random_layered_core
 from pin_bench import PinBench, as_in_an_asic
 from simulation import pack, simulate, unpack
 from support import LONG_TESTS, circulant_code, require_tool, thorough
 
 BUILDS = int(os.environ.get("AGSMS_RANDOM_BUILDS", 12 if LONG_TESTS else 1))
-
-
-def expected(build, llr):
-    return trace(build.code, llr, build.config, quantized=True)
 
 
 @thorough

@@ -78,9 +78,6 @@ def test_message_table(table):
     def step_of(value):
         return sum(start <= abs(value) for start, _ in table) - 1
 
-    values = range(32)
-    found = evaluate(lambda m: steps.step_of_magnitude(m, constant(values, 5), table), 32)
-    assert found == list(map(step_of, values))
     for bits in (3, 8):  # narrower than some starts, and wider than a message
         values = range(-(1 << bits - 1), 1 << bits - 1)
         signed = constant(values, bits)

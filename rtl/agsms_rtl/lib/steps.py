@@ -14,11 +14,6 @@ from .planes import Planes, at_least, choose, constant, tree, wire
 Steps = Sequence[tuple[int, int]]
 
 
-def step_of_magnitude(m: Module, magnitude: Planes, steps: Steps) -> Planes:
-    """The number of the last step whose start is at most the unsigned `magnitude`."""
-    return _last_reached(m, magnitude, [start for start, _ in steps])
-
-
 def step_of_value(m: Module, value: Planes, steps: Steps) -> Planes:
     """The step of the magnitude of a two's complement `value`, which need not be saturated."""
     # A magnitude is the one's complement plus the sign. So it reaches a start s exactly if twice
