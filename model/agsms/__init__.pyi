@@ -1,6 +1,10 @@
 from .c_model.folder import write_c_model as write_c_model
+from .channel.flash import Flash as Flash
 from .channel.frames import Frames as Frames
 from .channel.frames import make_frames as make_frames
+from .channel.link import Harq as Harq
+from .channel.user_channel import ChannelModel as ChannelModel
+from .channel.user_channel import load_channel as load_channel
 from .codes.code import Code as Code
 from .codes.load import load_code as load_code
 from .codes.regular import make_regular_code as make_regular_code

@@ -8,6 +8,7 @@ import click
 from click.core import ParameterSource
 
 from agsms.cli.build_flags import core_flags, core_shape
+from agsms.cli.channel_flags import CHANNEL_FLAGS, channel_options
 from agsms.cli.code_flags import CODE_FLAGS
 from agsms.cli.console import note, print_json, progress
 from agsms.cli.decoder_flags import DECODER_FLAGS
@@ -15,7 +16,6 @@ from agsms.cli.llr_flags import llr_options
 from agsms.cli.options import (
     AnyCase,
     HeadedCommand,
-    channel_options,
     force_option,
     json_option,
     output_option,
@@ -27,14 +27,13 @@ from agsms.errors import InputError, suggestion
 _FORMATS = ("readmemb", "coe", "mif", "bin", "c", "vhdl", "npz", "mat")
 _DEFAULT_FRAMES = 4
 _LARGE_CODE_EDGES = 20_000
-_CHANNEL = ("channel", "interleaver")
-#: A study stores these, but only the name of a rule.
-_STORED_FLAGS = [name for name in DECODER_FLAGS if name != "rule"]
+#: A study stores these, but only the name of a user's rule or channel.
+_STORED_FLAGS = [n for n in (*DECODER_FLAGS, *CHANNEL_FLAGS) if n not in ("rule", "channel_file")]
 #: The flags that each source of frames, or --no-rtl, leaves no use for.
 _UNUSED = {
-    "llr": ("suite", "study", "ebn0", "frames", "seed", *_CHANNEL),
-    "suite": ("study", "ebn0", "frames", *_CHANNEL),
-    "study": ("seed", "codes", *CODE_FLAGS, "config", *_STORED_FLAGS, *_CHANNEL),
+    "llr": ("suite", "study", "ebn0", "frames", "seed", *CHANNEL_FLAGS),
+    "suite": ("study", "ebn0", "frames", *CHANNEL_FLAGS),
+    "study": ("seed", "codes", *CODE_FLAGS, "config", *_STORED_FLAGS),
     "no_rtl": ("search", "frames_in_flight", "name"),
 }
 
@@ -217,7 +216,8 @@ def _frames_of(code: Any, config: Any, flags: dict[str, Any], stack: ExitStack) 
         opened = stack.enter_context(llr.open(code, config))
         return file_stimulus(code, config, opened, Path(llr.name).name)
     if flags["study"]:
-        points = _study_points(flags["study"], flags["decoder"], flags["ebn0"])
+        own = None if isinstance(flags["channel"], str) else flags["channel"]
+        points = _study_points(flags["study"], flags["decoder"], flags["ebn0"], own)
         return failure_stimulus(points, flags["frames"], config.rule)
     if flags["suite"]:
         return _directed(code, config, flags["seed"])
@@ -225,7 +225,7 @@ def _frames_of(code: Any, config: Any, flags: dict[str, Any], stack: ExitStack) 
         flags["ebn0"] or default_ebn0(code, flags["channel"]),
         flags["frames"] or _DEFAULT_FRAMES,
     )
-    link = {name: flags[name] for name in _CHANNEL}
+    link = {name: flags[name] for name in ("channel", "interleaver")}
     return Stimulus.noisy(code, config, ebn0=ebn0, frames=frames, seed=flags["seed"], **link)
 
 
@@ -247,10 +247,11 @@ def _directed(code: Any, config: Any, seed: int) -> Any:
     )
 
 
-def _study_points(study: Path, decoder: str | None, ebn0: list[float]) -> list[Any]:
+def _study_points(study: Path, decoder: str | None, ebn0: list[float], channel: Any) -> list[Any]:
     from agsms import read_failures
 
-    points = [point for point in read_failures(study) if not ebn0 or point.ebn0 in ebn0]
+    failures = read_failures(study, channel=channel)
+    points = [point for point in failures if not ebn0 or point.ebn0 in ebn0]
     if not points:
         raise InputError(f"{study}: no frame failed{' at that Eb/N0' * bool(ebn0)}.")
     names = list(dict.fromkeys(point.decoder for point in points))

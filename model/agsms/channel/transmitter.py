@@ -139,6 +139,22 @@ def transmit(
     return saturated
 
 
+def transmission_noise(
+    seed: np.uint64, transmission: int, start: int, count: int, size: int
+) -> NDArray[np.float32]:
+    """Noise of variance 1 for one of the transmissions of frames `start` on, in padded rows."""
+    noise = np.empty((count, padded_width(size)), np.float32)
+    _fill_noise(seed, np.uint64(3 + transmission), start, noise)
+    return noise
+
+
+@kernel
+def _fill_noise(seed: Any, stream: Any, start: int, rows: Any) -> None:
+    key = random_word(seed, stream)
+    for row in span(0, rows.shape[0]):
+        _gaussians(random_word(key, np.uint64(start + row)), pointers(rows[row]), rows.shape[1])
+
+
 # Gray QAM is mapped as in 3GPP TS 38.211, section 5.1. A symbol's even bits set its real part and
 # its odd bits its imaginary part, so each dimension is an amplitude that is demapped on its own.
 

@@ -20,8 +20,9 @@ _HEADINGS = {
     "Code": "--code --codes --matrix-format --z --length --first-index --transpose --variable "
     "--empty-block --shift-radix --scale-from --base-graph --puncture --shorten --mackay-",
     "Decoder": " ".join(["--config", "--arithmetic", "--backend", *map(flag, PARAMETERS)]),
-    "Frames": "--vectors --suite --study --decoder --ebn0 --frames --frame --seed --channel "
-    "--interleaver --llr --quantized --bits --bits- --information --only",
+    "Frames": "--vectors --suite --study --decoder --ebn0 --frames --frame --seed --llr "
+    "--quantized --bits --bits- --information --only",
+    "Channel": "--channel --channel-file --interleaver --reads --llr-levels --rv --rv-bits",
     "Traffic": "--back-to-back --stall --misuse",
     "Reading the LLR file": "--llr-format --llr-variable --llr-length --llr-frames --llr-column "
     "--llr-when --llr-clock --input-",

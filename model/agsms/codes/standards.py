@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, by_caller
 from .code import Code
 from .graph import Indices
 
@@ -135,21 +135,45 @@ def rate_matched_code(name: str, base_graph: int | None = None) -> Code:
     k, n = map(int, name.split("-")[1:])
     if not 0 < k < n:
         raise InputError(f"{name}: in nr-K-N, K must be at least 1 and N must be more than K.")
-    graph, z = _graph_and_size(name, k, base_graph or _base_graph(k, n))
+    return _code_block(name, k, n, base_graph or _base_graph(k, n))
+
+
+def whole_buffer_code(name: str) -> Code:
+    """``nr-K-bgB``: one code block of K bits, with every bit of its circular buffer."""
+    if not (k := int(name.split("-")[1])):
+        raise InputError(f"{name}: K must be at least 1.")
+    return _code_block(name, k, None, int(name[-1]))
+
+
+def _code_block(name: str, k: int, n: int | None, base_graph: int) -> Code:
+    graph, z = _graph_and_size(name, k, base_graph)
     most_rows = tables("nr")[graph]["rows"]
     first_parity = (tables("nr")[graph]["columns"] - most_rows) * z
     unsent = min(PUNCTURED_BLOCKS * z, k)
-    parity = n - (k - unsent)
+    parity = most_rows * z if n is None else n - (k - unsent)
     if parity > most_rows * z:
+        repeated = by_caller(python=f"channel=agsms.Harq(bits={n})", command=f"--rv-bits {n}")
         raise InputError(
             f"{name}: base graph {graph[-1]} with Z = {z} has only {k - unsent + most_rows * z} "
-            "bits to send. A larger N needs repetition, which is not modelled."
+            f"bits to send. For repetition, take the code nr-{k}-{graph} with {repeated}."
         )
     code = _lifted(name, graph, z, max(-(-parity // z), _CORE_ROWS))
     return code.with_pattern(
         punctured=[*range(unsent), *range(first_parity + parity, code.n)],
         shortened=range(k, first_parity),
     )
+
+
+def graph_and_size_of(code: Code) -> tuple[str, int] | None:
+    """The base graph and Z, if the matrix of `code` is the first block rows of a 5G matrix."""
+    for graph in ("bg1", "bg2"):
+        table = tables("nr")[graph]
+        z = (code.n - code.m) // (table["columns"] - table["rows"])
+        if lifting_set(z) is not None and _CORE_ROWS <= code.m // z <= table["rows"]:
+            lifted = _lifted(code.name, graph, z, code.m // z)
+            if (lifted.n, lifted.fingerprint) == (code.n, code.fingerprint):
+                return graph, z
+    return None
 
 
 def _base_graph(k: int, n: int) -> int:
@@ -190,6 +214,7 @@ def _lifted(name: str, graph: str, z: int, rows: int) -> Code:
 
 _WIMAX_BLOCK_COLUMNS = 24
 _RATE_MATCHED = re.compile(r"nr-[0-9]{1,9}-[0-9]{1,9}")
+_WHOLE_BUFFER = re.compile(r"nr-[0-9]{1,9}-bg[12]")
 
 
 class Family(NamedTuple):
@@ -245,6 +270,8 @@ def is_rate_matched(name: object) -> bool:
 
 
 def _nr_code(name: str) -> Code:
+    if _WHOLE_BUFFER.fullmatch(name):
+        return whole_buffer_code(name)
     return rate_matched_code(name) if is_rate_matched(name) else mother_code(name)
 
 
@@ -282,7 +309,7 @@ def builtin_names() -> list[str]:
 
 def is_builtin(name: str) -> bool:
     """Whether `agsms.load_code` knows `name` without a file."""
-    return name in listings() or is_rate_matched(name)
+    return name in listings() or is_rate_matched(name) or bool(_WHOLE_BUFFER.fullmatch(name))
 
 
 # A large code holds tens of megabytes once its encoder is made, so only a few are kept.

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from filelock import FileLock, Timeout
 
-from ..channel.link import Link
+from ..channel.link import AnyChannel, Link
 from ..codes.code import Code
-from ..config.views import NEWEST_VERSION, from_stored_form, not_built, stored_form, stored_version
+from ..config.views import from_stored_form, not_built, stored_form, stored_version
 from ..errors import InputError, choose
 from ..files.output import write_atomic
 from ..files.versions import require_version
@@ -95,7 +95,11 @@ class Tally:
         return min(edge, self.worst_cycles)
 
 
+#: The conditions that version 1 lacks. They are stored only where they are not the default.
 _LATER = ("channel", "interleaver", "errors_in")
+#: The first version in which the channel may be a table, and not only a name.
+_CHANNEL_TABLE_VERSION = 4
+NEWEST_VERSION = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +113,7 @@ class Conditions:
     latency: bool = False
     lanes: int = 0
     per_beat: int = 0
-    channel: str = "bpsk"
+    channel: AnyChannel = "bpsk"
     interleaver: str = "none"
     #: The bits in which a wrong decision makes a frame error.
     errors_in: str = "codeword"
@@ -130,15 +134,24 @@ class Conditions:
         return dataclasses.replace(self, complexity=False, latency=False, lanes=0, per_beat=0)
 
     @property
-    def later(self) -> dict[str, str]:
-        """The conditions that version 1 of the results lacks, where they are not the default."""
-        return {n: getattr(self, n) for n in _LATER if getattr(self, n) != getattr(Conditions, n)}
+    def record(self) -> dict[str, Any]:
+        """Every condition, ready for JSON."""
+        return vars(self) | self.link.to_dict()
+
+    @property
+    def version(self) -> int:
+        """The oldest version of ``study.json`` that can hold these conditions."""
+        if not isinstance(self.channel, str):
+            return _CHANNEL_TABLE_VERSION
+        return 2 if self.to_dict().keys() & _LATER else 1
 
     def to_dict(self) -> dict[str, Any]:
         """The conditions as ``study.json`` stores them."""
         return {
-            name: value for name, value in vars(self).items() if name not in _LATER
-        } | self.later
+            name: value
+            for name, value in self.record.items()
+            if name not in _LATER or value != getattr(Conditions, name)
+        }
 
     def build(self, code: Code, decoder: StudyDecoder) -> Build | None:
         """The hardware whose latency is wanted for `decoder`, if any."""
@@ -188,9 +201,7 @@ class Counts:
         configs = [decoder.config for decoder in self.curves]
         head = {
             "format": FORMAT,
-            "version": max(
-                stored_version(configs, with_tables=True), 1 + bool(self.conditions.later)
-            ),
+            "version": max(stored_version(configs, with_tables=True), self.conditions.version),
             "code": self.code._asdict(),
             "conditions": self.conditions.to_dict(),
             "decoders": [
@@ -274,7 +285,8 @@ def open_folder(directory: Path, fresh: Counts) -> Iterator[Counts]:
         if (directory / COUNTS_FILE).exists():
             saved = read_counts(directory)
             require_same(directory, saved.code, saved.conditions, fresh.code, fresh.conditions)
-            yield saved
+            # The conditions are equal, but only the fresh ones can run a user's channel.
+            yield dataclasses.replace(saved, conditions=fresh.conditions)
         else:
             yield fresh
 
@@ -287,7 +299,13 @@ def require_same(
     conditions: Conditions,
 ) -> None:
     """Refuse a folder whose results are of another code, or of other conditions."""
-    theirs, ours = dataclasses.asdict(saved), dataclasses.asdict(conditions)
+    theirs, ours = vars(saved), vars(conditions)
+    edited = saved.channel != conditions.channel and str(saved.channel) == str(conditions.channel)
+    if edited and saved_code.matches(code):
+        raise InputError(
+            f"{directory}: holds counts from before the channel {saved.link.modulation}, or "
+            "something that it loads, was changed. Use another folder."
+        )
     differences = [f"{k} {theirs[k]}, not {ours[k]}" for k in ours if theirs[k] != ours[k]]
     if not saved_code.matches(code):
         differences.insert(0, f"another code or puncturing ({saved_code.name})")

@@ -2,13 +2,13 @@
 
 import json
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..channel.frames import Frames, make_frames
-from ..channel.link import Link
+from ..channel.frames import Channel, Frames
+from ..channel.link import AnyChannel, Link
 from ..codes.code import Code
 from ..config.config import Arithmetic, Config
 from ..config.file import config_text
@@ -45,12 +45,8 @@ class Failures:
         if self.stored:
             chosen = self.numbers[:limit]
             return Frames(self.stored.sent[chosen], self.stored.llr[chosen])
-        each = (
-            make_frames(
-                self.code, ebn0=self.ebn0, count=1, seed=self.seed, start=number, **vars(self.link)
-            )
-            for number in self.numbers[:limit]
-        )
+        channel = Channel(self.code, ebn0=self.ebn0, seed=self.seed, link=self.link)
+        each = (channel.frames(number, 1) for number in self.numbers[:limit])
         return Frames(*map(np.concatenate, zip(*each, strict=True)))
 
 
@@ -59,8 +55,11 @@ def save_code(directory: Path, code: Code, writer: Writer) -> None:
     writer.write(directory / CODE_FILE, json.dumps(code.to_dict(), separators=(",", ":")) + "\n")
 
 
-def read_failures(directory: Path | str) -> list[Failures]:
-    """The failing frames of every point that has some, in the folder of a study or of a floor."""
+def read_failures(directory: Path | str, *, channel: "AnyChannel | None" = None) -> list[Failures]:
+    """The failing frames of every point that has some, in the folder of a study or of a floor.
+
+    If the study ran on your own channel, its frames can be made only if that is given as `channel`.
+    """
     directory = Path(directory)
     if (directory / ESTIMATES_FILE).is_file() and not (directory / COUNTS_FILE).exists():
         estimates = read_estimates(directory)
@@ -76,6 +75,9 @@ def read_failures(directory: Path | str) -> list[Failures]:
         ) from error
     if not counts.code.matches(CodeIdentity.of(code)):
         raise InputError(f"{path}: not the code that the study ran on.")
+    if channel is not None:
+        link = counts.conditions.link.with_model(channel, code)
+        counts.conditions = replace(counts.conditions, channel=link.channel)
     return _failures(directory, code, counts)
 
 

@@ -60,7 +60,7 @@ def write_report(results: StudyResults, directory: Path, writer: Writer) -> None
     whole = {
         "version": 1,
         "code": counts.code._asdict(),
-        **vars(counts.conditions),
+        **counts.conditions.record,
         "clock_mhz": results.clock_mhz,
         "points": points,
         "decoders": decoders,

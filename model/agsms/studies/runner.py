@@ -7,7 +7,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -66,8 +66,15 @@ class Execution:
     scheduler: str | None = None
     watcher: Watcher = _unwatched
     progress: Progress = _unwatched
-    #: Receives a message when a run is not advancing, with the reason.
+    #: Receives warnings, such as the reason why a run is not advancing.
     tell: Callable[[str], None] = warnings.warn
+    _told: set[str] = field(default_factory=set, compare=False, repr=False)
+
+    def warn_once(self, message: str) -> None:
+        """Tell `message`, unless another runner of the same command has."""
+        if message not in self._told:
+            self._told.add(message)
+            self.tell(f"Warning: {message}")
 
 
 class Runner:
@@ -88,6 +95,8 @@ class Runner:
 
     def identified(self, decoder: StudyDecoder) -> StudyDecoder:
         """`decoder` as its counts are filed: with a user's rule known by what it computes."""
+        if decoder.arithmetic == "fixed" and (caution := self.counts.conditions.link.caution):
+            self.execution.warn_once(caution)
         if not (decoder.config.rule or decoder.config.msg_table):
             return decoder
         if decoder not in self._identified:
@@ -185,6 +194,7 @@ def open_runner(
 ) -> Iterator[Runner]:
     """Start the workers, and resume from `directory` if there is one."""
     require_integer("seed", conditions.seed, 0, MAX_SEED)
+    conditions = dataclasses.replace(conditions, channel=conditions.link.identified(code).channel)
     fresh = Counts(CodeIdentity.of(code), conditions)
     with (
         open_workers(code, execution.jobs, execution.scheduler, execution.tell) as workers,

@@ -46,7 +46,8 @@ def walk(
     max_frames: int | None = None,
 ) -> Curve:
     """Measure points until one lies below `target_fer`, or that is out of reach."""
-    rate = runner.code.rate * runner.counts.conditions.link.bits_per_dimension
+    link = runner.counts.conditions.link
+    rate = link.rate(runner.code) * link.bits_per_dimension
     shannon_limit = 10 * math.log10((4**rate - 1) / (2 * rate))
     ebn0 = first = math.ceil(2 * shannon_limit) / 2
     curve: Curve = {}

@@ -24,6 +24,9 @@ MAX_FRAMES = 2**31 - 1
 LIST_VERSION = 3
 #: The version of a set for each version of its configuration, as `stored_version` gives it.
 _VERSIONS = {1: 1, 2: 2, 3: 4}
+#: The first version in which the source's channel may be a table, and not only a name.
+_CHANNEL_TABLE_VERSION = 5
+NEWEST_VERSION = 5
 
 
 def file_record(path: Path) -> dict[str, Any]:
@@ -36,6 +39,9 @@ def write_manifest(vectors: VectorSet) -> None:
     codes = [entry.code for entry in vectors.each_code]
     configs = [with_tables(codes, entry.config) for entry in vectors.each_code]
     version = _VERSIONS[stored_version(configs, with_tables=True)]
+    sources = [vectors.source, *(vectors.source.get("parts", ()) if vectors.listed else ())]
+    if any(isinstance(source.get("channel"), dict) for source in sources):
+        version = max(version, _CHANNEL_TABLE_VERSION)
     manifest = {
         "format": FORMAT,
         "version": max(version, LIST_VERSION) if vectors.listed else version,
@@ -86,7 +92,7 @@ def read_manifest(directory: Path) -> VectorSet:
         raise InputError(f"{path}: damaged or truncated: {error}.") from error
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise InputError(f"{path}: not the manifest of an agsms vector set.")
-    require_version(manifest.get("version"), max(_VERSIONS.values()), path)
+    require_version(manifest.get("version"), NEWEST_VERSION, path)
     if manifest.get("checksum") != _checksum(manifest):
         raise InputError(f"{path}: damaged or edited: it does not match its own checksum.")
     try:

@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..channel.frames import make_frames, require_ebn0
-from ..channel.link import Link
+from ..channel.flash import Flash
+from ..channel.frames import Channel, require_ebn0
+from ..channel.link import AnyChannel, Link
 from ..codes.code import Code
 from ..config.config import Config
 from ..config.rule import UserRule
 from ..config.views import with_rule
 from ..decoders.api import channel_values
-from ..errors import InputError, require_integer
+from ..errors import InputError, argument, require_integer
 from ..fixed_point import quantize
 from ..llr.file import LlrFrames, batch_frames
 from .vector_set import CodeList, in_turn, require_one_core
@@ -33,11 +34,21 @@ FrameBatch = tuple[NDArray[np.int16], NDArray[np.uint8] | None]
 
 #: About how much more Eb/N0 each channel needs than BPSK, in dB.
 _MORE_EBN0 = {"bpsk": 0, "hard": 2, "qam16": 3, "qam64": 6.5, "qam256": 10.5}
+_MORE_EBN0_BY_READS = {1: 2, 2: 1, 3: 0.5, 4: 0.5}
 
 
-def default_ebn0(code: Code, channel: str = "bpsk") -> float:
+def default_ebn0(code: Code, channel: AnyChannel = "bpsk") -> float:
     """An Eb/N0 at which frames take several iterations, and most then converge."""
-    return 2.5 + round(12 * max(code.rate - 0.5, 0)) / 2 + _MORE_EBN0[channel]
+    link = Link(channel)
+    if isinstance(link.modulation, Flash):
+        more = _MORE_EBN0_BY_READS.get(link.modulation.reads, 0)
+    elif isinstance(link.modulation, str):
+        more = _MORE_EBN0[link.modulation]
+    else:
+        raise InputError(f"your own channel has no default Eb/N0, so give {argument('ebn0')}.")
+    # A repeated bit adds energy, but no coding gain.
+    rate = code.k / np.unique(np.concatenate(link.transmissions(code))).size
+    return 2.5 + round(12 * max(rate - 0.5, 0)) / 2 + more
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,24 +68,24 @@ class Stimulus(CodeList):
         ebn0: float | Sequence[float],
         frames: int,
         seed: int = 0,
-        channel: str = "bpsk",
+        channel: AnyChannel = "bpsk",
         interleaver: str = "none",
     ) -> Stimulus:
         """`frames` random codewords at each Eb/N0 in turn, numbered as `make_frames` does."""
         points = list(map(require_ebn0, np.atleast_1d(ebn0).tolist()))
         frames = require_integer("frames", frames, 1, 2**31 - 1)
-        link = Link(channel, interleaver).to_dict()
+        link = Link(channel, interleaver).identified(code)
 
         def batches() -> Iterator[FrameBatch]:
             for index, point in enumerate(points):
+                made = Channel(code, ebn0=point, seed=seed, link=link)
                 for done in range(0, frames, batch_frames(code)):
                     count, start = min(batch_frames(code), frames - done), index * frames + done
-                    sent, llr = make_frames(
-                        code, ebn0=point, count=count, seed=seed, start=start, **link
-                    )
+                    sent, llr = made.frames(start, count)
                     yield quantize(llr, config), sent
 
-        source = {"kind": "noise", "seed": int(seed), "ebn0": points, "frames_each": frames} | link
+        source = {"kind": "noise", "seed": int(seed), "ebn0": points, "frames_each": frames}
+        source |= link.to_dict()
         total = frames * len(points)
         return cls(code=code, config=config, frames=total, batches=batches, source=source)
 

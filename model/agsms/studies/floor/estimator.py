@@ -38,13 +38,13 @@ EFFORTS = 0.05, 100
 _STATE_FILE = "state.npz"
 
 
-def require_channel(channel: str) -> None:
+def require_channel(channel: object) -> None:
     """Raise `InputError` unless error floors can be estimated on `channel`."""
     if channel not in CHANNELS:
         raise InputError(
             f"error floors are estimated for {argument('channel', 'bpsk')} and "
-            f"{argument('channel', 'hard')}, not {channel}: the method needs noise that is "
-            "independent from bit to bit."
+            f"{argument('channel', 'hard')}, not {channel}: the method moves Gaussian noise on "
+            "each bit, sent once as BPSK. On other channels, a study can only count errors."
         )
 
 
