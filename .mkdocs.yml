@@ -37,12 +37,9 @@ nav:
       - walk-through.md
       - options.md
       - cosim.md
-      - simulators.md
       - port-map.md
-      - driver.md
       - diagnosis.md
-      - coverage.md
-      - c-model.md
+      - own-bench.md
   - Study quantization:
       - studies.md
       - tuning.md
@@ -58,7 +55,6 @@ nav:
       - codes.md
       - decoding.md
       - limits.md
-      - glossary.md
       - api.md
       - rtl-design.md
       - architecture.md
@@ -68,4 +64,4 @@ nav:
       - hardware.md
       - paper.md
       - speed.md
-      - known-answers.md
+      - verification.md

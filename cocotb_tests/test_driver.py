@@ -177,7 +177,7 @@ def test_a_driver_that_only_sets_up_runs_after_every_reset(tmp_path, caplog):
 
 def test_the_manual_shows_the_example_as_it_is():
     code = (EXAMPLES / "axi_lite_driver.py").read_text().split("\n", 2)[2]
-    assert code in (EXAMPLES.parents[1] / "docs" / "driver.md").read_text()
+    assert code in (EXAMPLES.parents[1] / "docs" / "port-map.md").read_text()
 
 
 def test_pack_and_unpack():

@@ -16,7 +16,9 @@ from support import long
 CODE_FILE = DESIGNS / "layered_traits.txt"
 CODE = agsms.load_code(CODE_FILE, matrix_format="base", z=7)
 PAGE = (Path(__file__).parents[1] / "docs" / "options.md").read_text()
-SECTIONS = PAGE.partition("\n## Recipes\n")[2].split("\n### ")[1:]
+*WITH_RULES, TABLE = PAGE.partition("\n## Recipes\n")[2].split("\n### ")[1:]
+#: The text of each recipe: a section if it has a rule, or else a row of the last table.
+SECTIONS = [*WITH_RULES, *re.findall(r"^\|.*`--.*", TABLE, re.MULTILINE)]
 #: The design without any trait: flooding, or layered with 7-bit posteriors.
 PLAIN = {
     False: {"grouping": "static", "group_cap": 42, "max_iter": 4},
@@ -27,7 +29,7 @@ PLAIN = {
 def recipe(trait, folder):
     """Whether the recipe is for a layered decoder, and the settings that describe the design."""
     section = SECTIONS[trait - 1]
-    words = shlex.split(" ".join(re.findall(r"^    (--.*)", section, re.MULTILINE)))
+    words = shlex.split(re.search(r"(?:^    |\| `)(--[^`\n]*)", section, re.MULTILINE)[1])
     settings = {
         flag[2:].replace("-", "_"): int(value) if value.isdigit() else value
         for flag, value in zip(words[::2], words[1::2], strict=True)

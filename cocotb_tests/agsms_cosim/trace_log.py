@@ -1,4 +1,4 @@
-"""Trace logs: what a bench in any other simulator prints, as ``docs/port-map.md`` describes it."""
+"""Trace logs: what a bench in any other simulator prints, as ``docs/own-bench.md`` describes."""
 
 import re
 from collections.abc import Iterable, Iterator

@@ -36,7 +36,7 @@ TABLES: dict[str, dict[str, Callable[[], str]]] = {
         "area": board.wrapper_area_table,
     },
     "board.md": {"bitstream": board.bitstream_text, "soak": board.soak_table},
-    "c-model.md": {"speed": software.c_model_table},
+    "own-bench.md": {"speed": software.c_model_table},
     "codes.md": {"defaults": codes.defaults_table},
     "speed.md": {
         "decode": software.decode_table,
@@ -71,8 +71,7 @@ TABLES: dict[str, dict[str, Callable[[], str]]] = {
         "picks": schedules.pick_table,
         "gains": studies.grouping_table,
     },
-    "coverage.md": {"mutation": verification.mutation_tables},
-    "diagnosis.md": {"planted": planted.planted_table},
+    "verification.md": {"mutation": verification.mutation_tables, "planted": planted.planted_table},
     "hardware.md": {
         "layered": rtl.layered_table,
         "layered_streams": rtl.layered_stream_table,

@@ -66,7 +66,7 @@ def main() -> None:
         runs = [measure(code, name, Path(folder)) for code in codes for name in SCHEDULES]
     result = {"version": 1, "processor": binding.get_host_cpu_name(), "runs": runs}
     write_atomic(RESULT, json.dumps(result, indent=1) + "\n")
-    print("Saved. To update the page: python docs/scripts/pages.py c-model.md")
+    print("Saved. To update the page: python docs/scripts/pages.py own-bench.md")
 
 
 if __name__ == "__main__":

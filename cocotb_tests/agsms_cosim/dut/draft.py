@@ -113,7 +113,7 @@ def bus_advice(top: str, ports: Mapping[str, Port]) -> str:
         return ""
     return (
         f"{top} has {bus} ports. A port map cannot describe registers, so write a driver for them "
-        "(--driver FILE.py). docs/driver.md has an example."
+        "(--driver FILE.py). docs/port-map.md has an example."
     )
 
 
