@@ -25,7 +25,7 @@ from agsms.studies.counts import Conditions
 from agsms.studies.decoders import StudyDecoder
 from agsms.studies.runner import Execution, Limits, Runner, open_runner
 from agsms.studies.search import score, walk
-from agsms.studies.tune import improve
+from agsms.studies.steps import improve
 from experiments import (
     CODES,
     CONFIRMATION_SEED,

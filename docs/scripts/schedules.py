@@ -73,9 +73,10 @@ class Comparison:
     def _best_table(self, runner: Runner, scenario: Scenario, grouping: str) -> Config:
         """What ``agsms tune --table-bits`` designs by default."""
         pinned = {"grouping": grouping, "group_cap": runner.code.block_size, **COMMON_SETTINGS}
-        bench = Bench(runner.code, runner.counts.conditions, self.execution.jobs)
-        start = first_table(runner.code, scenario.bits, scenario.channel, pinned)
-        best, _ = design_table(runner, bench, start, 1e-3, min_errors=50, pinned=pinned, tell=note)
+        start = first_table(runner.code, scenario.bits, scenario.channel == "hard", pinned)
+        best, _ = design_table(
+            [Bench(runner)], start, 1e-3, min_errors=50, pinned=pinned, tell=note
+        )
         return narrowest_messages(best)
 
     def measure(self, scenario: Scenario, config: Config, fer: float) -> None:

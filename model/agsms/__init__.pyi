@@ -43,6 +43,11 @@ from .studies.floor_study import FloorStudy as FloorStudy
 from .studies.floor_study import estimate_floor as estimate_floor
 from .studies.results import StudyResults as StudyResults
 from .studies.results import read_study as read_study
+from .studies.scenario_study import ScenarioResults as ScenarioResults
+from .studies.scenario_study import run_scenarios as run_scenarios
+from .studies.scenarios import Format as Format
+from .studies.scenarios import Scenario as Scenario
+from .studies.scenarios import formats as formats
 from .studies.study import Study as Study
 from .studies.study import run_study as run_study
 from .vectors.capture.check import CaptureCheck as CaptureCheck

@@ -22,7 +22,8 @@ from agsms.studies.paper import basic_complexity_table, gains, paper_code, paper
 from agsms.studies.plots import schedule_figure
 from agsms.studies.runner import Execution
 from agsms.studies.statistics import rate_interval
-from agsms.studies.tune import Goal, improve, tune
+from agsms.studies.steps import improve
+from agsms.studies.tune import Goal, tune
 from support import long, reference_data
 
 CODE = load_code("ccsds-128")

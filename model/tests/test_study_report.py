@@ -10,8 +10,8 @@ import pytest
 
 import agsms
 from agsms import Study, load_code, read_study, run_study, sweep
+from agsms.studies.notes import study_notes
 from agsms.studies.plots import loss_figure
-from agsms.studies.tables import study_notes
 from command_line import agsms as run
 from command_line import records, refusal
 

@@ -15,7 +15,7 @@ from agsms import (
 )
 from agsms.studies.counts import Conditions
 from agsms.studies.pools import Bench, Climb
-from agsms.studies.runner import Execution
+from agsms.studies.runner import Execution, open_runner
 from agsms.studies.table_design import first_table, narrowest_messages, neighbours
 from agsms.studies.tune import Goal, tune
 from command_line import records, refusal
@@ -39,18 +39,19 @@ def errors(code, configs, ebn0, frames, **conditions):
 def test_a_pool_has_every_error_of_its_decoder_and_most_of_a_similar_one(errors_in):
     config = default_config(CODE, **LAYERED)
     similar = config.replace(offset=1)
-    bench = Bench(CODE, Conditions(seed=99, errors_in=errors_in), jobs=2)
-    pool = bench.gather(config, 3.5, range(20_000), 2000)
+    with open_runner(CODE, Conditions(seed=99, errors_in=errors_in), None, Execution()) as runner:
+        pool = Bench(runner).gather(config, 3.5, range(20_000), 2000)
     own, other = errors(CODE, [config, similar], 3.5, 20_000, errors_in=errors_in)
     assert own > 50
-    assert bench.rate(config, pool) * 20_000 == pytest.approx(own)
-    assert 0.9 * other <= bench.rate(similar, pool) * 20_000 <= other + 1e-6
+    assert pool.rate(config) * 20_000 == pytest.approx(own)
+    assert 0.9 * other <= pool.rate(similar) * 20_000 <= other + 1e-6
 
 
 def test_a_climb_takes_a_better_decoder_and_drops_a_worse_one_early(monkeypatch):
     poor, good, worse = (default_config(CODE, **LAYERED, offset=o) for o in (4, 1, 6))
-    bench = Bench(CODE, Conditions(), jobs=1)
-    climb = Climb(bench, [bench.gather(poor, 3, range(8000), 2000)], [poor])
+    with open_runner(CODE, Conditions(), None, Execution(jobs=1)) as runner:
+        bench = Bench(runner)
+    climb = Climb([bench.gather(poor, 3, range(8000), 2000)], [poor])
     assert climb.offer(good)
     decoded, outcome = [], bench.outcome
     monkeypatch.setattr(bench, "outcome", lambda *a: decoded.append(len(a[1])) or outcome(*a))
@@ -61,7 +62,7 @@ def test_a_climb_takes_a_better_decoder_and_drops_a_worse_one_early(monkeypatch)
 @pytest.mark.parametrize("bits", [2, 3, 4, 5])
 @pytest.mark.parametrize("widths", [{}, {"llr_bits": 2}, {"llr_bits": 16}, {"msg_bits": 5}])
 def test_every_table_of_the_search_has_the_stored_width(bits, widths):
-    start = first_table(CODE, bits, "bpsk", widths)
+    start = first_table(CODE, bits, False, widths)
     near = [config for config in neighbours(start, widths) if config]
     assert {config.stored_msg_bits for config in [start, *near]} == {bits}
     assert len(set(near)) > 4

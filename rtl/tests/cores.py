@@ -3,7 +3,7 @@
 import numpy as np
 
 from agsms import Build, Code, default_config, load_code, trace
-from agsms.cli.build_flags import code_names
+from agsms.cli.code_flags import code_names
 from agsms.config.schedules import BUILT_STOPS, SCHEDULES, built_stops
 from agsms.hardware.build import searches_for
 from support import circulant_code, ragged_code

@@ -10,7 +10,7 @@ from amaranth import Module, Signal
 from amaranth.hdl import Fragment
 
 from agsms import Build, Code, default_config, load_code, trace
-from agsms.cli.build_flags import code_names
+from agsms.cli.code_flags import code_names
 from agsms.hardware.folding import scan_ports
 from agsms_rtl import Decoder
 from agsms_rtl.folded.tables import CodeTables

@@ -1,15 +1,13 @@
 """The flags that shape the hardware."""
 
-import fnmatch
 import functools
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from ..errors import InputError
+from .code_flags import codes_option, listed_codes
 from .decoder_flags import decoder_options
 from .options import AnyCase, Command, with_options
 
@@ -73,15 +71,12 @@ def codes_options(purpose: str) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def with_codes(*, codes: str | None, **options: Any) -> Any:
             given = {flag.name: options.pop(flag.name) for flag in flags if flag.expose_value}
-            source = click.get_current_context().get_parameter_source("code")
-            if source != ParameterSource.DEFAULT and codes is not None:
-                raise InputError("give --code or --codes, not both.")
-            listed = [] if codes is None else _each_decoder(resolve, given, code_names(codes))
+            names = listed_codes(codes)
+            listed = _each_decoder(resolve, given, names) if names else []
             code, config = listed[0] if listed else resolve(**given)
             return command(code=code, config=config, codes=listed, **options)
 
-        text = f"{purpose} Each is a CODE, or a pattern of built-in names such as 'wifi-*'."
-        with_flags = click.option("--codes", metavar="A,B,...", help=text)(with_codes)
+        with_flags = codes_option(purpose)(with_codes)
         with_flags.__click_params__ += flags  # type: ignore[attr-defined]
         return with_flags
 
@@ -117,23 +112,6 @@ def core_flags(command: Command) -> Command:
             "[default: agsms_decoder]",
         ),
     )
-
-
-def code_names(codes: str) -> list[str]:
-    """The entries of ``--codes``, with each pattern replaced by the built-in names that match."""
-    from ..codes.standards import builtin_names
-
-    names = []
-    for entry in map(str.strip, codes.split(",")):
-        if not entry:
-            raise InputError(f"--codes {codes!r} has an empty entry.")
-        if not set(entry) & set("*?[") or Path(entry).exists():
-            names.append(entry)
-        elif matching := fnmatch.filter(builtin_names(), entry.lower()):
-            names += matching
-        else:
-            raise InputError(f"--codes: no built-in code matches {entry!r}. See 'agsms code list'.")
-    return names
 
 
 def _each_decoder(resolve: Any, given: dict[str, Any], names: list[str]) -> list[Any]:

@@ -1,15 +1,24 @@
 """CODE: the flags that name a code and say how to read its file."""
 
 import contextlib
+import fnmatch
 import functools
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
+from ..errors import InputError
 from .options import AnyCase, Command, warn, with_options
+
+if TYPE_CHECKING:
+    from ..codes.code import Code
+
+_FLAG_AND_FILE = ParameterSource.COMMANDLINE, ParameterSource.DEFAULT_MAP
 
 
 class FormatChoice(AnyCase):
@@ -102,14 +111,19 @@ def reading_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def with_code(*, code: str, **rest: Any) -> Any:
-        from ..codes.load import load_code
-
-        given = {name: value for name in _READING if (value := rest.pop(name)) is not None}
-        if "base_graph" not in given and (graph := _stored_base_graph(code)):
-            given["base_graph"] = graph
-        return command(code=load_code(code, warn=warn, **given), **rest)
+        reading = {name: rest.pop(name) for name in _READING}
+        return command(code=_load(code, reading), **rest)
 
     return with_options(with_code, *_READING.values())
+
+
+def _load(name: str, reading: dict[str, Any]) -> "Code":
+    from ..codes.load import load_code
+
+    given = {key: value for key, value in reading.items() if value is not None}
+    if "base_graph" not in given and (graph := _stored_base_graph(name)):
+        given["base_graph"] = graph
+    return load_code(name, warn=warn, **given)
 
 
 def _stored_base_graph(name: str) -> int | None:
@@ -140,12 +154,74 @@ def _stored_base_graph(name: str) -> int | None:
     return None
 
 
+def _last_code(ctx: click.Context, _: click.Parameter, given: tuple[str, ...]) -> str:
+    if len(set(given)) > 1 and not ctx.resilient_parsing:
+        several = any(parameter.name == "codes" for parameter in ctx.command.params)
+        advice = f" For all of them, give --codes {','.join(given)}." * several
+        warn(f"--code is given {len(given)} times, and only the last counts: {given[-1]}.{advice}")
+    return given[-1]
+
+
+_code_option = click.option(
+    "--code",
+    default=["wifi-1944-r12"],
+    multiple=True,
+    callback=_last_code,
+    show_default=True,
+    metavar="CODE",
+    help="A built-in name (see 'agsms code list') or a parity-check file.",
+)
+
+
 def code_options(command: Command) -> Command:
     """Add ``--code`` and its reading flags; the command receives a `Code` as ``code``."""
-    return click.option(
-        "--code",
-        default="wifi-1944-r12",
-        show_default=True,
-        metavar="CODE",
-        help="A built-in name (see 'agsms code list') or a parity-check file.",
-    )(reading_options(command))
+    return _code_option(reading_options(command))
+
+
+def codes_option(purpose: str) -> Callable[[Command], Command]:
+    """``--codes``, whose help starts with `purpose`."""
+    text = f"{purpose} Each is a CODE, or a pattern of built-in names such as 'wifi-*'."
+    return click.option("--codes", metavar="A,B,...", help=text)
+
+
+def code_list_options(purpose: str) -> Callable[[Command], Command]:
+    """Add `code_options` and `codes_option`; the command receives a list of `Code` as ``codes``."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_codes(*, code: str, codes: str | None, **rest: Any) -> Any:
+            reading = {name: rest.pop(name) for name in _READING}
+            names = listed_codes(codes) or [code]
+            return command(codes=[_load(name, reading) for name in names], **rest)
+
+        return with_options(with_codes, _code_option, codes_option(purpose), *_READING.values())
+
+    return decorate
+
+
+def listed_codes(codes: str | None) -> list[str]:
+    """The `code_names` of the running command's ``--codes``; none if ``--code`` names the code."""
+    source = click.get_current_context().get_parameter_source
+    # A flag overrides a study file, whichever of the two each gives.
+    if codes is None or (source("code"), source("codes")) == _FLAG_AND_FILE:
+        return []
+    if source("code") == source("codes"):
+        raise InputError("give --code or --codes, not both.")
+    return code_names(codes)
+
+
+def code_names(codes: str) -> list[str]:
+    """The entries of ``--codes``, with each pattern replaced by the built-in names that match."""
+    from ..codes.standards import builtin_names
+
+    names = []
+    for entry in map(str.strip, codes.split(",")):
+        if not entry:
+            raise InputError(f"--codes {codes!r} has an empty entry.")
+        if not set(entry) & set("*?[") or Path(entry).exists():
+            names.append(entry)
+        elif matching := fnmatch.filter(builtin_names(), entry.lower()):
+            names += matching
+        else:
+            raise InputError(f"--codes: no built-in code matches {entry!r}. See 'agsms code list'.")
+    return names

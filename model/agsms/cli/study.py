@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..config.config import ARITHMETICS, PARAMETERS
-from ..errors import InputError, suggestion
-from ..files.versions import require_version
+from ..config.config import ARITHMETICS
+from ..errors import InputError
 from .build_flags import build_options
-from .code_flags import code_options
+from .code_flags import code_list_options
 from .console import note, print_json
 from .decoder_flags import DECODER_FLAGS
 from .options import (
     Command,
     HeadedCommand,
-    channel_options,
+    channels_options,
     errors_in_option,
     force_option,
     json_option,
@@ -25,94 +24,15 @@ from .options import (
     with_options,
 )
 from .simulation import Count, effort_option, execution_options, list_option, show_table
-
-# Study files: TOML whose keys are the flags of ``agsms study``, and ``[[decoder]]`` tables.
-
-VERSION = 1
-
-#: The keys that describe decoders, at the top for all of them or in a table for some.
-DECODER_KEYS = ("arithmetic", *PARAMETERS)
-_NOT_KEYS = ("file", "as_json", "help", "force")
-_PATH_KEYS = ("code", "config", "output")
-
-
-def read_study_file(
-    ctx: click.Context, _: click.Parameter, path: Path | None
-) -> list[dict[str, Any]]:
-    """Make the file's settings the command's defaults, and return its sweeps of decoders."""
-    if path is None or ctx.resilient_parsing:
-        return [{}]
-    from ..files.text import read_toml
-
-    if not (top := _normalized(read_toml(path))):
-        raise InputError(f"{path}: holds no settings.")
-    require_version(top.pop("version", VERSION), VERSION, path)
-    tables = top.pop("decoder", [{}])
-    tables = [tables] if isinstance(tables, dict) else tables
-    if not isinstance(tables, list) or not tables or not all(isinstance(t, dict) for t in tables):
-        raise InputError(f"{path}: each decoder must be a table under [[decoder]].")
-    options = {p.name: p for p in ctx.command.params if p.name and p.name not in _NOT_KEYS}
-    _require_keys(str(path), top, [*options, "decoder", "version"])
-    shared = {key: _convert(ctx, str(path), options[key], value) for key, value in top.items()}
-    ctx.default_map = {
-        key: _default(options[key], _located(path, key, value))
-        for key, value in top.items()
-        if key not in DECODER_KEYS
-    }
-    sweeps = []
-    for number, table in enumerate(map(_normalized, tables), start=1):
-        place = f"{path}, decoder {number}"
-        if misplaced := [key for key in table if key in options and key not in DECODER_KEYS]:
-            raise InputError(f"{place}: {misplaced[0]} belongs above the first [[decoder]].")
-        _require_keys(place, table, list(DECODER_KEYS))
-        own = {key: _convert(ctx, place, options[key], value) for key, value in table.items()}
-        sweeps.append({key: shared[key] for key in DECODER_KEYS if key in shared} | own)
-    ctx.meta["study_file"] = path
-    return sweeps
-
-
-def _normalized(table: dict[str, Any]) -> dict[str, Any]:
-    return {key.replace("-", "_"): value for key, value in table.items()}
-
-
-def _require_keys(place: str, table: dict[str, Any], known: list[str]) -> None:
-    for key in table:
-        if key == "rule":
-            raise InputError(f"{place}: a study file never loads code. Give --rule FILE.py.")
-        if key not in known:
-            raise InputError(f"{place}: unknown key {key!r}.{suggestion(key, known)}")
-
-
-def _located(file: Path, key: str, value: Any) -> Any:
-    """Paths in a study file start from its own folder."""
-    if key not in _PATH_KEYS:
-        return value
-    if isinstance(value, list):
-        return [_located(file, key, item) for item in value]
-    path = file.parent / str(value)
-    return value if key == "code" and not path.is_file() else path
-
-
-def _default(option: click.Parameter, value: Any) -> Any:
-    """A value as it would be typed."""
-    texts = [str(item) for item in value] if isinstance(value, list) else [str(value)]
-    return texts if option.multiple else ",".join(texts)
-
-
-def _convert(ctx: click.Context, place: str, option: click.Parameter, value: Any) -> Any:
-    if value == [] or isinstance(value, dict):
-        raise InputError(f"{place}: {option.name} needs a value, not {value!r}.")
-    try:
-        converted = option.type_cast_value(ctx, _default(option, value))
-    except click.BadParameter as error:
-        raise InputError(f"{place}: {option.name}: {error.message}") from error
-    return [v for values in converted for v in values] if option.name in DECODER_KEYS else converted
-
+from .study_file import DECODER_KEYS, read_study_file
 
 if TYPE_CHECKING:
     from ..codes.code import Code
-    from ..studies.decoders import StudyDecoder
+    from ..studies.results import StudyResults
     from ..studies.runner import Execution
+    from ..studies.scenario_study import ScenarioResults
+    from ..studies.scenarios import Format
+    from ..studies.tables import Table
 
 
 def _swept(name: str, kind: click.ParamType, text: str) -> Callable[[Command], Command]:
@@ -146,10 +66,12 @@ def _sweep_options(command: Command) -> Command:
 @click.argument(
     "file", type=click.Path(path_type=Path), required=False, is_eager=True, callback=read_study_file
 )
-@code_options
+@code_list_options(
+    "Study several codes, in place of --code, and judge each format by its worst loss."
+)
 @_sweep_options
 @list_option("ebn0", click.FLOAT, "Eb/N0 points in dB.  [default: those that reach --target-fer]")
-@channel_options
+@channels_options
 @errors_in_option
 @click.option(
     "--target-fer",
@@ -189,6 +111,12 @@ def _sweep_options(command: Command) -> Command:
     help="Count the additions and comparisons that grouping takes, as in the paper's Table III.",
 )
 @click.option(
+    "--histogram-frames",
+    type=Count(),
+    help="Frames behind the histogram and the saturation of each word; 0 for none.  "
+    "[default: up to 16, as many as are quick to trace]",
+)
+@click.option(
     "--latency/--no-latency",
     default=True,
     help="Predict our RTL's cycles per frame.  [default: yes]",
@@ -219,7 +147,8 @@ def _sweep_options(command: Command) -> Command:
 def study(
     *,
     file: list[dict[str, Any]],
-    code: "Code",
+    codes: list["Code"],
+    channels: list[Any],
     config: tuple[Path, ...],
     output: Path | None,
     execution: "Execution",
@@ -231,65 +160,122 @@ def study(
     """Measure error rates, and losses in dB, over Eb/N0.
 
     Each decoder flag takes a list (4,6) or a range (3:8, 1:3:0.25), and every combination is run
-    on the same frames. FILE is a TOML file of the same settings; a flag overrides it.
+    on the same frames. FILE is a TOML file of the same settings; a flag overrides it. With several
+    codes or channels, every decoder runs on every pair of them.
 
     \b
       agsms study --code wifi-648-r12 --llr-bits 4:6 --llr-gain auto --loss -o widths
       agsms study --grouping static,II --ebn0 1:2:0.25
+      agsms study --codes 'wifi-648-*' --channel bpsk,qam64 --llr-bits 5,6 --llr-gain auto
     """
     from ..files.output import Writer
-    from ..studies.study import Study, execute_study
-    from ..studies.tables import comparison_table, headline, point_tables, study_notes
+    from ..studies.decoders import decoders_of
+    from ..studies.scenario_study import execute_scenarios
+    from ..studies.scenarios import Scenario
+    from ..studies.study import DEFAULT_TARGET_FER, Study, execute_study
 
     flags = {key: values for key in DECODER_KEYS if (values := rest.pop(key))}
-    plan = Study(code, _decoders(code, config, file, flags), **rest)
-    details = details or bool(plan.ebn0) or plan.complexity
+    formats, writer = _formats(codes, config, file, flags), Writer(force, warn)
+    scenarios = [Scenario(code, channel) for code in codes for channel in channels]
+    details = details or bool(rest["ebn0"]) or rest["complexity"]
 
     def finished(point: dict[str, Any]) -> None:
+        name = "{decoder} at {ebn0:g} dB".format(**point)
+        name = f"{point['scenario']}: {name}" if "scenario" in point else name
         if as_json:
             print_json(point)
         elif point["record"] == "estimate":
-            note("{decoder} at {ebn0:g} dB: estimated at FER {estimated_fer:.1e}".format(**point))
-        elif details or point["fer"] < (plan.target_fer or 0):
-            note(
-                "{decoder} at {ebn0:g} dB: {frame_errors} errors in {frames} frames".format(**point)
-            )
+            note(f"{name}: estimated at FER {point['estimated_fer']:.1e}")
+        elif details or point["fer"] < (rest["target_fer"] or DEFAULT_TARGET_FER):
+            note(f"{name}: {point['frame_errors']} errors in {point['frames']} frames")
 
     try:
-        results = execute_study(plan, output, execution, Writer(force, warn), finished)
+        if len(scenarios) > 1:
+            several = execute_scenarios(
+                scenarios, formats, rest, output, execution, writer, finished
+            )
+            answer = _several(several, details=details, as_json=as_json)
+        else:
+            decoders = [decoders_of(each, codes)[0] for each in formats]
+            plan = Study(codes[0], decoders, channel=channels[0], **rest)
+            one = execute_study(plan, output, execution, writer, finished)
+            answer = _one(one, rest, details=details, as_json=as_json)
     except KeyboardInterrupt:
         note("The same command resumes." if output else "Nothing is saved without -o.")
         raise
-    if not as_json:
-        if answer := headline(results):
-            click.echo(f"\n{answer}\n")
-        tables = [comparison_table(results), *(point_tables(results) if details else ())]
-        for table in filter(None, tables):
-            show_table(table)
-    elif rest["target_fer"] or plan.loss or not plan.ebn0:
-        for record in results.decoders:
-            print_json(record)
-    for text in study_notes(results):
+    for text in answer:
         (note if as_json else click.echo)(text)
     if output:
         note(f"Report: {output / 'report.html'}")
 
 
-def _decoders(
-    code: "Code", files: tuple[Path, ...], sweeps: list[dict[str, Any]], flags: dict[str, Any]
-) -> list["StudyDecoder"]:
-    from ..studies.decoders import sweep
+def _one(
+    results: "StudyResults", asked: dict[str, Any], *, details: bool, as_json: bool
+) -> list[str]:
+    """Print the results of one scenario, and return the notes that follow them."""
+    from ..studies.notes import headline, study_notes
+    from ..studies.tables import comparison_table, point_tables, saturation_table
 
-    decoders = []
+    histograms = bool(asked["histogram_frames"])
+    if as_json:
+        compared = asked["target_fer"] or asked["loss"] or not asked["ebn0"]
+        for record in (results.decoders if compared else []) + (
+            results.words if histograms else []
+        ):
+            print_json(record)
+    else:
+        points = point_tables(results) if details else []
+        words = saturation_table(results) if details or histograms else None
+        _show(headline(results), [comparison_table(results), *points, words])
+    return study_notes(results)
+
+
+def _several(results: "ScenarioResults", *, details: bool, as_json: bool) -> list[str]:
+    """Print the results of several scenarios, and return the notes that follow them."""
+    from ..studies.scenario_study import scenario_headline, scenario_notes, scenario_tables
+    from ..studies.tables import point_tables
+
+    if as_json:
+        for record in (*results.decoders, *results.worst):
+            print_json(record)
+    else:
+        points = [
+            table._replace(title=f"{name}: {table.title}")
+            for name, study in (results.studies.items() if details else ())
+            for table in point_tables(study)
+        ]
+        _show(scenario_headline(results), [*scenario_tables(results), *points])
+    return scenario_notes(results)
+
+
+def _show(answer: str | None, tables: list["Table | None"]) -> None:
+    if answer:
+        click.echo(f"\n{answer}\n")
+    for table in filter(None, tables):
+        show_table(table)
+
+
+def _formats(
+    codes: list["Code"],
+    files: tuple[Path, ...],
+    sweeps: list[dict[str, Any]],
+    flags: dict[str, Any],
+) -> list["Format"]:
+    """The formats that the flags and the study file ask for, once each is known to be valid."""
+    from ..studies.scenarios import formats
+
+    found = []
     for number, settings in enumerate(sweeps, start=1):
         try:
             for file in files or [None]:
-                decoders += sweep(code, file, **(settings | flags))
+                for each in formats(file, **(settings | flags)):
+                    each.configs(codes)
+                    found.append(each)
         except InputError as error:
             if not settings:
                 raise
             # If the flags are wrong by themselves, raise that error and do not name the file.
-            _decoders(code, files, [{}], flags)
+            _formats(codes, files, [{}], flags)
             path = click.get_current_context().meta["study_file"]
             raise InputError(f"{path}, decoder {number}: {error}") from error
-    return decoders
+    return found

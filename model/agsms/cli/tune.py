@@ -8,14 +8,14 @@ import click
 
 from ..config.config import PARAMETERS
 from ..errors import flag
-from .code_flags import code_options
+from .code_flags import code_list_options
 from .console import note, print_json
 from .decoder_flags import DECODER_FLAGS
 from .options import (
     AnyCase,
     Command,
     HeadedCommand,
-    channel_options,
+    channels_options,
     errors_in_option,
     force_option,
     json_option,
@@ -23,11 +23,12 @@ from .options import (
     warn,
     with_options,
 )
-from .simulation import Count, execution_options
+from .simulation import Count, execution_options, show_table
 
 if TYPE_CHECKING:
     from ..codes.code import Code
     from ..studies.runner import Execution
+    from ..studies.tune import Goal, Pick
 
 _LOSS_BUDGET = 0.2
 
@@ -46,8 +47,8 @@ def _pinned_options(command: Command) -> Command:
     return with_options(command, *flags)
 
 
-@click.command(cls=HeadedCommand, headings={"--table-bits": "Decoder", "--floor": "Measuring"})
-@code_options
+@click.command(cls=HeadedCommand, headings={"--table-bits": "Decoder", "--all-words": "Decoder"})
+@code_list_options("Tune one format for several codes, in place of --code.")
 @click.option(
     "--target-fer",
     type=float,
@@ -73,13 +74,18 @@ def _pinned_options(command: Command) -> Command:
     is_flag=True,
     help="Below FER 1e-4, estimate error rates as 'agsms floor' does, and do not count them.",
 )
-@channel_options
+@channels_options
 @errors_in_option
 @click.option(
     "--table-bits",
     type=int,
     metavar="B",
     help="Design a --msg-table for messages that are stored in B bits, 2..5.",
+)
+@click.option(
+    "--all-words",
+    is_flag=True,
+    help="Also search --app-bits, --c2v-bits and --rounding, where they are not given.",
 )
 @_pinned_options
 @click.option(
@@ -108,7 +114,8 @@ def _pinned_options(command: Command) -> Command:
 @json_option
 def tune(
     *,
-    code: "Code",
+    codes: list["Code"],
+    channels: list[Any],
     output: Path,
     counts: Path | None,
     execution: "Execution",
@@ -122,13 +129,15 @@ def tune(
     --table-bits it designs a message table instead, with its LSB and threshold. A parameter that
     you give as a flag is not searched. The result is confirmed on fresh noise, checked for an
     error floor one decade below the target, and written as a file for --config. With
-    --floor, a target that is too low to count is estimated. The exit status is 1 if nothing meets
-    the budget.
+    --floor, a target that is too low to count is estimated. With several codes or channels,
+    the budget holds for every pair of them. The exit status is 1 if nothing meets the budget.
     """
     from ..config.file import config_text
+    from ..config.views import not_built
     from ..files.output import Writer
     from ..studies import tune as search
-    from ..studies.statistics import Estimate
+    from ..studies.scenarios import Scenario, scenario_names
+    from ..studies.tables import Table
 
     pinned = {name: value for name in DECODER_FLAGS if (value := rest.pop(name)) is not None}
     if rest["loss_budget"] is None and rest["table_bits"] is None:
@@ -136,8 +145,11 @@ def tune(
     goal = search.Goal(**rest)
     writer = Writer(force, warn)
     writer.check(output)
-    pick = search.tune(code, goal, pinned, directory=counts, execution=execution, tell=note)
-    if pick is None:
+    scenarios = [Scenario(code, channel) for code in codes for channel in channels]
+    found = search.tune_scenarios(
+        scenarios, goal, pinned, directory=counts, execution=execution, tell=note
+    )
+    if not found:
         limit = (
             f"that reaches FER {goal.target_fer:g}"
             if goal.loss_budget is None
@@ -145,32 +157,64 @@ def tune(
         )
         note(f"Nothing found {limit}; {output} was not written.")
         sys.exit(1)
-    summary = (
-        f"{code.name}: FER {goal.target_fer:g} at {pick.ebn0} dB, "
+    several = len(scenarios) > 1
+    picks = dict(zip(scenario_names(scenarios) if several else [codes[0].name], found, strict=True))
+    worst = max(picks, key=lambda name: picks[name].loss.value or 0)
+    # The cap of the longest code suits a core for all of them.
+    config = max(found, key=lambda pick: pick.config.group_cap).config
+    own, unbuilt = search.own_settings(codes, pinned), not_built(config)
+    lines = "\n".join(_summary(name, pick, goal) for name, pick in picks.items())
+    writer.write(output, config_text(config, lines.replace("±", "+-"), own))
+    if as_json:
+        each = [{"scenario": name, **_figures(pick, goal)} for name, pick in picks.items()]
+        print_json(
+            {
+                "config": {k: v for k, v in config.to_dict().items() if k not in own},
+                "target_fer": goal.target_fer,
+                **_figures(picks[worst], goal),
+                "floor": any(pick.floor for pick in found),
+                "not_built": unbuilt,
+                **({"scenario": worst, "scenarios": each} if several else {}),
+            }
+        )
+    else:
+        if several:
+            header = ["scenario", "Eb/N0 needed", "loss", "error floor"]
+            rows = [
+                [n, str(p.ebn0), str(p.loss), "yes" if p.floor else "no"] for n, p in picks.items()
+            ]
+            show_table(Table(f"At FER {goal.target_fer:g}, in dB with 95% intervals", header, rows))
+        click.echo("The worst is " * several + _summary(worst, picks[worst], goal))
+        click.echo(f"{search.describe(config, own)}\nWrote {output}")
+    if unbuilt:
+        warn(
+            f"the agsms RTL does not build {', '.join(unbuilt)} with --grouping {config.grouping}. "
+            "The file suits the model, and a design of your own. A setting that you give as a "
+            "flag, such as --c2v-bits 0, is not searched."
+        )
+    highest = max(pick.loss.high or 0 for pick in found)
+    if not as_json and goal.loss_budget is not None and highest > goal.loss_budget:
+        note("The interval reaches past the budget; more --min-errors would narrow it.")
+
+
+def _summary(scenario: str, pick: "Pick", goal: "Goal") -> str:
+    text = (
+        f"{scenario}: FER {goal.target_fer:g} at {pick.ebn0} dB, "
         f"a loss of {pick.loss} dB to {pick.baseline.name}."
     )
     if goal.estimated:
-        summary += " These are estimates, not counts."
+        text += " These are estimates, not counts."
         if pick.ebn0.note:
-            summary += f" The Eb/N0 {pick.ebn0.note}."
-    if pick.floor:
-        summary += f" It has an error floor above FER {goal.floor_checked_to:g}."
-    writer.write(output, config_text(pick.config, summary.replace("±", "+-")))
-    if as_json:
-        figures: dict[str, Any] = {}
-        for name, figure in {"required_ebn0": pick.ebn0, "loss": pick.loss}.items():
-            figures |= (Estimate() if goal.estimated else figure).to_dict(name)
-            if goal.estimated:
-                figures |= figure.to_dict(f"estimated_{name}")
-        print_json(
-            {
-                "config": pick.config.to_dict(),
-                "target_fer": goal.target_fer,
-                "floor": pick.floor,
-                **figures,
-            }
-        )
-        return
-    click.echo(f"{summary}\n{search.describe(pick.config)}\nWrote {output}")
-    if goal.loss_budget is not None and (pick.loss.high or 0) > goal.loss_budget:
-        note("The interval reaches past the budget; more --min-errors would narrow it.")
+            text += f" The Eb/N0 {pick.ebn0.note}."
+    return text + f" It has an error floor above FER {goal.floor_checked_to:g}." * pick.floor
+
+
+def _figures(pick: "Pick", goal: "Goal") -> dict[str, Any]:
+    from ..studies.statistics import Estimate
+
+    figures: dict[str, Any] = {"floor": pick.floor}
+    for name, figure in {"required_ebn0": pick.ebn0, "loss": pick.loss}.items():
+        figures |= (Estimate() if goal.estimated else figure).to_dict(name)
+        if goal.estimated:
+            figures |= figure.to_dict(f"estimated_{name}")
+    return figures

@@ -520,6 +520,9 @@ class Config:
 PARAMETERS: dict[str, Parameter] = {
     field.name: field.metadata["parameter"] for field in dataclasses.fields(Config)
 }
+#: The words that can saturate, each with the parameter that sets its width.
+WORDS = {"llr": "llr_bits", "msg": "msg_bits", "c2v": "c2v_bits", "app": "app_bits"}
+WORD_NAMES = {"llr": "LLRs", "msg": "v2c", "c2v": "c2v", "app": "posteriors"}
 #: The parameters that are fixed when the RTL is generated.
 BUILT_IN = tuple(
     name for name, entry in PARAMETERS.items() if entry.hardware in ("built in", "layered core")

@@ -1,5 +1,6 @@
 """Decoder configuration files: TOML with a ``version`` and one key for each parameter."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -41,8 +42,9 @@ def write_config(path: Path | str, config: Config, *, note: str = "", force: boo
     Writer(force).write(Path(path), config_text(config, note))
 
 
-def config_text(config: Config, note: str = "") -> str:
-    """What `write_config` writes."""
+def config_text(config: Config, note: str = "", omit: Collection[str] = ()) -> str:
+    """What `write_config` writes. The settings of `omit` are left to each code's defaults."""
     comments = [f"{GENERATED_MARK}.", *map(comment_text, note.splitlines())]
-    body = tomli_w.dumps({"version": stored_version([config]), **config.to_dict()})
+    settings = {name: value for name, value in config.to_dict().items() if name not in omit}
+    body = tomli_w.dumps({"version": stored_version([config]), **settings})
     return "".join(f"# {c}\n" for c in comments) + body

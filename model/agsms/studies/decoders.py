@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,12 +11,9 @@ from typing import Any
 from ..codes.code import Code
 from ..config.config import ARITHMETICS, PARAMETERS, Arithmetic, Config
 from ..config.defaults import default_config
-from ..config.file import read_config
 from ..config.views import effective
-from ..errors import InputError, require_choice
-
-MAX_DECODERS = 1000
-AUTO_GAIN = "auto"
+from ..errors import require_choice
+from .scenarios import AUTO_GAIN, Format, formats
 
 _ORDER_PREFIX = {"natural": "", "local-girth": "L", "informed": "IFS"}
 #: The parameters that a sum-product baseline copies from a min-sum decoder. The threshold is not
@@ -105,23 +100,14 @@ def sweep(code: Code, config_file: Path | str | None = None, **settings: Any) ->
     Settings are the parameters of `Config`, and ``arithmetic``. The rest come from `config_file`,
     or take their defaults. With ``llr_gain="auto"`` a study chooses each decoder's gain.
     """
-    lists = {k: v if isinstance(v, list | tuple | range) else [v] for k, v in settings.items()}
-    if empty := [name for name, values in lists.items() if not values]:
-        raise InputError(f"{empty[0]} lists no value.")
-    if (count := math.prod(map(len, lists.values()))) > MAX_DECODERS:
-        raise InputError(f"that is {count} decoders; a study takes up to {MAX_DECODERS}.")
-    decoders = []
-    for values in itertools.product(*lists.values()):
-        chosen: dict[str, Any] = dict(zip(lists, values, strict=True))
-        if auto_gain := chosen.get("llr_gain") == AUTO_GAIN:
-            del chosen["llr_gain"]
-        config = (
-            read_config(config_file, code, **chosen)
-            if config_file
-            else default_config(code, **chosen)
-        )
-        decoders.append(StudyDecoder(config, chosen.get("arithmetic", "fixed"), auto_gain))
-    return list(dict.fromkeys(decoders))
+    made = (decoders_of(each, [code])[0] for each in formats(config_file, **settings))
+    return list(dict.fromkeys(made))
+
+
+def decoders_of(form: Format, codes: Sequence[Code]) -> list[StudyDecoder]:
+    """The decoder that a format gives for each of `codes`."""
+    arithmetic = form.settings.get("arithmetic", "fixed")
+    return [StudyDecoder(config, arithmetic, form.auto_gain) for config in form.configs(codes)]
 
 
 def with_baselines(code: Code, decoders: Sequence[StudyDecoder]) -> list[StudyDecoder]:

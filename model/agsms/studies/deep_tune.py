@@ -7,7 +7,7 @@ repeats with its failures too.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -45,21 +45,23 @@ def _effort(min_errors: int) -> float:
 
 
 class DeepSearch:
-    """Looks for decoders that reach `target_fer` at `ebn0`. It remembers all failures it meets."""
+    """Looks for decoders that reach `target_fer` on each bench, at the Eb/N0 that `aims` gives it.
+
+    It remembers all failures that it meets.
+    """
 
     def __init__(
         self,
-        runner: Runner,
-        bench: Bench,
-        ebn0: float,
+        aims: Mapping[Bench, float],
         target_fer: float,
         min_errors: int,
         tell: Callable[[str], None],
     ) -> None:
-        if ebn0 > HIGHEST_EBN0:
+        if max(aims.values()) > HIGHEST_EBN0:
             raise InputError(f"FER {target_fer:g} needs more than {HIGHEST_EBN0:g} dB.")
-        self._estimator, self._bench, self._tell = Estimator(runner), bench, tell
-        self._ebn0, self._target_fer, self._effort = ebn0, target_fer, _effort(min_errors)
+        self._aims, self._tell = aims, tell
+        self._estimators = {bench: Estimator(bench.runner) for bench in aims}
+        self._target_fer, self._effort = target_fer, _effort(min_errors)
         self._failures: list[Pool] = []
 
     def lower_floor(
@@ -76,7 +78,7 @@ class DeepSearch:
         """
         config, rates = start, dict[Config, float]()
         for _ in range(_ROUNDS):
-            climb = Climb(self._bench, [*waterfall, *self._failures], [config], penalty)
+            climb = Climb([*waterfall, *self._failures], [config], penalty)
             config = climb.run(neighbours, _PASSES)
             if config in rates:
                 break
@@ -84,26 +86,36 @@ class DeepSearch:
             if (least := self._least_fer(config)) > self._target_fer:
                 self._tell(f"{name}: known failures alone give an estimated FER over {least:.1e}.")
                 break
-            rates[config] = self._estimate(config, name)
+            rates[config] = self._estimate(config)
             if rates[config] <= self._target_fer:
                 break
         return min(rates.items(), key=lambda item: item[1], default=(config, math.inf))
 
-    def _estimate(self, config: Config, name: str) -> float:
-        where = StudyDecoder(config), self._ebn0, self._effort
-        point = self._estimator.point(*where)
-        self._tell(f"{name}: estimated FER at {self._ebn0:g} dB: {point}.")
-        sent, llr = self._estimator.failures(*where)
-        if len(sent):
-            weights = np.full(len(sent), point.fer / len(sent))
-            self._failures.append(Pool(sent, llr, weights, slack=self._target_fer / 2))
-        return point.fer
+    def reaches(self, config: Config, fer: float) -> bool:
+        """Whether the estimates of `config` are at most `fer`."""
+        return self._least_fer(config) <= fer and self._estimate(config, fer) <= fer
+
+    def _estimate(self, config: Config, enough: float = math.inf) -> float:
+        """The largest estimate of any scenario, or the first that is above `enough`."""
+        worst = 0.0
+        for bench, ebn0 in self._aims.items():
+            where = bench.decoder(config), ebn0, self._effort
+            point = self._estimators[bench].point(*where)
+            on = f" on {bench}" * (len(self._aims) > 1)
+            self._tell(f"{where[0].name}: estimated FER at {ebn0:g} dB{on}: {point}.")
+            sent, llr = self._estimators[bench].failures(*where)
+            if len(sent):
+                weights = np.full(len(sent), point.fer / len(sent))
+                self._failures.append(Pool(bench, sent, llr, weights, self._target_fer / 2))
+            if (worst := max(worst, point.fer)) > enough:
+                break
+        return worst
 
     def _least_fer(self, config: Config) -> float:
         """A lower bound on the error rate of `config`, from the known failures."""
         bounds = [0.0]
         for pool in self._failures:
-            failed, _ = self._bench.outcome(config, pool.sent, pool.llr)
+            failed, _ = pool.bench.outcome(config, pool.sent, pool.llr)
             # A pool may hold a frame or two that no decoder corrects, and those prove little.
             bounds.append(
                 rate_interval(max(int(failed.sum()) - 2, 0), len(failed))[0] * pool.weights.sum()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..channel.frames import Frames
 from ..codes.code import Code
+from ..config.config import WORD_NAMES
 from ..errors import argument, plural
 from ..files.output import Writer
 from .counts import CodeIdentity, Conditions
@@ -32,7 +33,6 @@ from .tables import field as column
 
 _FILES = ("report.html", "results.json", "points.csv", CODE_FILE)
 _FIGURES = ("fer.png", "fer.svg", "pattern.png", "pattern.svg")
-_WORD_NAMES = {"llr": "LLRs", "msg": "v2c", "c2v": "c2v", "app": "posteriors"}
 #: A word is named as saturated from this share of its values on.
 _SATURATED = 0.25
 _MOST_COLUMNS = 8
@@ -112,7 +112,7 @@ def _described(pattern: FailurePattern) -> str:
         text = f"end with a ({pattern.a}, {pattern.b}) set wrong: {nodes}"
     else:
         text = f"end in another codeword, which differs at {nodes}"
-    words = [_WORD_NAMES[word] for word, share in pattern.saturated.items() if share >= _SATURATED]
+    words = [WORD_NAMES[word] for word, share in pattern.saturated.items() if share >= _SATURATED]
     return text + f", around which {' and '.join(words)} saturate" * bool(words)
 
 
@@ -147,7 +147,7 @@ def floor_tables(results: FloorResults) -> list[Table]:
             _degrees(pattern),
             _listed(pattern.columns),
             *([_listed(sorted({node // z for node in pattern.columns}))] if z > 1 else []),
-            ", ".join(f"{_WORD_NAMES[w]} {share:.0%}" for w, share in pattern.saturated.items()),
+            ", ".join(f"{WORD_NAMES[w]} {share:.0%}" for w, share in pattern.saturated.items()),
         ]
         for pattern in point.patterns
     ]

@@ -14,7 +14,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..codes.code import Code
+from ..config.config import PARAMETERS, WORDS, largest
 from ..decoders.result import Trace
+from ..errors import plural
 from ..files.output import GENERATED_MARK
 from .floor.points import FloorCurve
 from .results import Record
@@ -34,6 +36,15 @@ _LOSSES = {
     "twin_loss": ("floating point", "-", "o"),
     "sum_product_loss": ("sum-product", ":", "s"),
 }
+_WORD_TITLES = {
+    "llr": "a channel LLR",
+    "msg": "a variable-to-check message",
+    "c2v": "a check-to-variable message",
+    "app": "a posterior",
+}
+#: The widths that a plot of losses may run along. It takes the first that the study varies.
+_SWEPT = {"word": _WORD_TITLES["llr"]} | {w: _WORD_TITLES[w] for w in ("app", "c2v", "msg")}
+_MOST_BARS = 256
 QUANTITIES = tuple(_AXIS_LABELS)
 
 
@@ -104,15 +115,20 @@ def _draw_estimates(axes: Axes, curve: FloorCurve, colour: str, marker: str, lab
 
 
 def loss_figure(decoders: Sequence[Record], title: str, prefix: str = "") -> Figure | None:
-    """Loss against channel word width, if some fixed-point decoder has a loss to show.
+    """Loss against the width that the study varies, if some fixed-point decoder has a loss to show.
 
-    A line joins the decoders that differ only in their widths and their gain. With the `prefix` of
+    A line joins the decoders that differ only in that width and in their gain. With the `prefix` of
     estimates it shows those.
     """
+    fixed = [record for record in decoders if record["arithmetic"] == "fixed"]
+    varied = next((word for word in _SWEPT if len({_bits(r, word) for r in fixed}) > 1), "word")
+    widths = sorted({_bits(record, varied) for record in fixed})
+    # A width of 0 means that there is no limit, so it stands to the right of the others.
+    places = {bits: bits or widths[-1] + 1 for bits in widths}
     lines: dict[str, list[Record]] = {}
-    for record in decoders:
+    for record in sorted(fixed, key=lambda record: places[_bits(record, varied)]):
         if record[f"{prefix}twin_loss"] is not None:
-            lines.setdefault(_apart_from_width(record), []).append(record)
+            lines.setdefault(_apart_from_width(record, varied), []).append(record)
     if not lines:
         return None
     figure = Figure(figsize=(5.6, 3.2 + 0.38 * len(lines)), layout="constrained")
@@ -120,10 +136,9 @@ def loss_figure(decoders: Sequence[Record], title: str, prefix: str = "") -> Fig
     for (name, records), colour in zip(lines.items(), itertools.cycle(COLOURS)):
         for field, (against, line, marker) in _LOSSES.items():
             loss = prefix + field
-            shown = sorted((r for r in records if r[loss] is not None), key=_width)
-            if shown:
+            if shown := [record for record in records if record[loss] is not None]:
                 axes.errorbar(
-                    [_width(r) for r in shown],
+                    [places[_bits(r, varied)] for r in shown],
                     [r[loss] for r in shown],
                     [r[f"{loss}_high"] - r[loss] for r in shown],
                     linestyle=line,
@@ -135,10 +150,10 @@ def loss_figure(decoders: Sequence[Record], title: str, prefix: str = "") -> Fig
                     label=f"{name}, against {against}",
                 )
     axes.axhline(0, color="black", linewidth=0.6)
-    axes.set_xticks(sorted({_width(r) for records in lines.values() for r in records}))
-    axes.margins(x=0.1)
-    tabled = any("msg_table" in record["config"] for record in decoders)
-    width = "a channel LLR, or of a stored message with a table" if tabled else "a channel LLR"
+    axes.set_xticks(list(places.values()), [str(bits or "no limit") for bits in places])
+    axes.set_xlim(min(places.values()) - 0.4, max(places.values()) + 0.4)
+    tabled = varied == "word" and any("msg_table" in record["config"] for record in fixed)
+    width = _SWEPT[varied] + ", or of a stored message with a table" * tabled
     axes.set(
         xlabel=f"Width of {width} (bits)", ylabel="Estimated loss (dB)" if prefix else "Loss (dB)"
     )
@@ -148,17 +163,82 @@ def loss_figure(decoders: Sequence[Record], title: str, prefix: str = "") -> Fig
     return figure
 
 
-def _width(record: Record) -> int:
-    return record["word_bits"]
+def _bits(record: Record, word: str) -> int:
+    return record["word_bits"] if word == "word" else record["config"].get(WORDS[word], 0)
 
 
-def _apart_from_width(record: Record) -> str:
-    config = record["config"]
-    name = re.sub(r" [\d/]+ bits|, gain [^,]+", "", record["decoder"])
+def _apart_from_width(record: Record, varied: str) -> str:
+    """The decoder's name without its gain, and without the width that is `varied`."""
+    config, name = record["config"], re.sub(r", gain [^,]+", "", record["decoder"])
+    if varied in ("c2v", "app"):
+        return re.sub(rf", {PARAMETERS[WORDS[varied]].label.format('[0-9]+')}", "", name)
+    # The first width in a name is that of the LLRs and the messages.
+    name = re.sub(r" [\d/]+ bits", "", name, count=1)
     if "msg_table" in config:  # Each width has its own table.
         return re.sub(r", table [^,]+", ", with a table", name)
-    wider = config["msg_bits"] - config["llr_bits"]
-    return name + (f", messages {wider:+} bits" if wider else "")
+    if varied == "msg":
+        return f"{name}, {config['llr_bits']}-bit LLRs"
+    if not (wider := config["msg_bits"] - config["llr_bits"]):
+        return name
+    return f"{name}, messages {abs(wider)} {plural(abs(wider), 'bit')} " + (
+        "wider" if wider > 0 else "narrower"
+    )
+
+
+def histogram_figure(words: Sequence[Record], title: str) -> Figure:
+    """The values in each word, with a line for each decoder. A triangle marks saturation."""
+    names = list(dict.fromkeys(record["decoder"] for record in words))
+    figure = Figure(figsize=(7.5, 5 + 0.19 * len(names)), layout="constrained")
+    panels = dict(zip(WORDS, figure.subplots(2, 2).flat, strict=True))
+    colours = dict(zip(names, itertools.cycle(COLOURS)))
+    for record in words:
+        axes, colour = panels[record["word"]], colours[record["decoder"]]
+        values, counts = np.array(record["values"]), np.array(record["counts"])
+        # A wide word has more values than a plot has room for, so neighbours share a bar.
+        size = int(np.ptp(values)) // _MOST_BARS + 1
+        edges = np.arange(values[0], values[-1] + size + 1, size) - 0.5
+        shares = np.histogram(values, edges, weights=counts / counts.sum())[0]
+        axes.stairs(shares, edges, color=colour, linewidth=1)
+        ends = np.abs(values) >= (largest(record["bits"]) if record["bits"] else np.inf)
+        axes.plot(values[ends], counts[ends] / counts.sum(), "v", color=colour, markersize=5)
+    for word, axes in panels.items():
+        axes.set(yscale="log", xlabel=f"Value of {_WORD_TITLES[word]} (LSBs)", ylabel="Share")
+        axes.grid(linewidth=0.6, alpha=0.6)
+    keys = [Line2D([], [], color=colour, label=name) for name, colour in colours.items()]
+    keys.append(Line2D([], [], color="0.4", marker="v", linestyle="", label="saturated"))
+    figure.legend(handles=keys, loc="outside lower center", fontsize=8, frameon=False)
+    figure.suptitle(title, parse_math=False, fontsize=11)
+    return figure
+
+
+def scenario_figure(records: Sequence[Record], loss: str, title: str) -> Figure:
+    """Each decoder's `loss` in each scenario, with a row for each scenario."""
+    rows, names = (list(dict.fromkeys(r[key] for r in records)) for key in ("scenario", "format"))
+    height = 1.3 + len(rows) * (0.2 + 0.06 * len(names)) + 0.19 * len(names)
+    figure = Figure(figsize=(6.5, height), layout="constrained")
+    axes = figure.subplots()
+    styles = zip(names, itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
+    for number, (name, colour, marker) in enumerate(styles):
+        shown = [r for r in records if r["format"] == name and r[loss] is not None]
+        shift = 0.7 * ((number + 0.5) / len(names) - 0.5)
+        axes.errorbar(
+            [r[loss] for r in shown],
+            [rows.index(r["scenario"]) + shift for r in shown],
+            xerr=[r[f"{loss}_high"] - r[loss] for r in shown],
+            linestyle="",
+            marker=marker,
+            markersize=4,
+            capsize=2,
+            color=colour,
+            label=name,
+        )
+    axes.axvline(0, color="black", linewidth=0.6)
+    axes.set_yticks(range(len(rows)), rows, parse_math=False, fontsize=9)
+    axes.set(xlabel="Loss (dB)", ylim=(len(rows) - 0.5, -0.5))
+    axes.set_title(title, parse_math=False, fontsize=11)
+    axes.grid(axis="x", linewidth=0.6, alpha=0.6)
+    figure.legend(loc="outside lower center", fontsize=8, frameon=False)
+    return figure
 
 
 def image(figure: Figure, kind: str, dpi: int = 300) -> bytes:

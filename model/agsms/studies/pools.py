@@ -6,7 +6,7 @@ only on those, so the pool gives nearly their error rate, for a small part of th
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -14,10 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..channel.frames import Channel
-from ..codes.code import Code
 from ..config.config import Config
 from ..decoders.api import decode, fast_decoder, thread_count
-from .counts import Conditions
+from .decoders import StudyDecoder
+from .runner import Runner
+from .scenarios import scenario_name
+from .search import rough_ebn0
 
 #: LLRs that are made and decoded in one call.
 _BATCH_LLRS = 2**17
@@ -38,6 +40,7 @@ class Pool(NamedTuple):
     That sum is a lower bound, because the decoder may also fail on frames that the pool lacks.
     """
 
+    bench: "Bench"
     sent: NDArray[np.uint8]
     llr: NDArray[np.floating]
     weights: NDArray[np.float64]
@@ -49,15 +52,34 @@ class Pool(NamedTuple):
     #: frames come and go with the errors, so they show smaller differences than the errors alone.
     counts_late: bool = False
 
+    def rate(self, config: Config) -> float:
+        """The error rate that the pool shows for `config`."""
+        return float(self.weights @ self.bench.outcome(config, self.sent, self.llr)[0])
+
 
 class Bench:
-    """Decodes frames of one code, and tells which of them count as frame errors."""
+    """One scenario of a search. It counts errors with `runner`, and decodes single frames.
 
-    def __init__(self, code: Code, conditions: Conditions, jobs: int | None) -> None:
-        self.code, self.conditions, self._jobs = code, conditions, thread_count(jobs)
+    `own` has the settings that this scenario's code keeps, whatever a candidate says.
+    """
+
+    def __init__(self, runner: Runner, own: Mapping[str, Any] | None = None) -> None:
+        self.runner, self.code, self.conditions = runner, runner.code, runner.counts.conditions
+        self._own, self._jobs = own or {}, thread_count(runner.execution.jobs)
         self._columns: Any = slice(None)
-        if conditions.errors_in == "information":
+        if self.conditions.errors_in == "information":
             self._columns = self._channel(0).random_columns
+
+    def __str__(self) -> str:
+        return scenario_name(self.code, self.conditions.link)
+
+    def decoder(self, config: Config) -> StudyDecoder:
+        """The decoder that a candidate is in this scenario."""
+        return StudyDecoder(config.replace(**self._own) if self._own else config)
+
+    def needs(self, config: Config, fer: float, min_errors: int) -> float:
+        """Roughly the Eb/N0 at which a candidate reaches `fer`."""
+        return rough_ebn0(self.runner, self.decoder(config), fer, min_errors)
 
     def _channel(self, ebn0: float) -> Channel:
         return Channel(self.code, ebn0=ebn0, seed=self.conditions.seed, link=self.conditions.link)
@@ -69,17 +91,14 @@ class Bench:
         self, config: Config, sent: NDArray[np.uint8], llr: NDArray[np.floating]
     ) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
         """Which of the frames `config` decodes wrongly, and how late each ends, from 0 to 1."""
+        config = self.decoder(config).config
         results = decode(self.code, llr, config, jobs=self._jobs)
         late = ((results.iterations - 1) / config.max_iter - _LATE) / (1 - _LATE)
         return self._failed(results.bits, sent), np.maximum(late, 0) * config.stop_rule.stops_early
 
-    def rate(self, config: Config, pool: Pool) -> float:
-        """The error rate that `pool` shows for `config`."""
-        return float(pool.weights @ self.outcome(config, pool.sent, pool.llr)[0])
-
     def gather(self, config: Config, ebn0: float, frames: range, size: int) -> Pool:
         """The `size` hardest of `frames`: those that `config` fails, then those it decodes last."""
-        channel, n = self._channel(ebn0), self.code.n
+        channel, n, config = self._channel(ebn0), self.code.n, self.decoder(config).config
         if not config.stop_rule.stops_early:
             config = config.replace(stop="iteration")
         step = max(_BATCH_LLRS // n, 32)
@@ -111,7 +130,8 @@ class Bench:
         numbers = frames.start + np.sort(np.argsort(-hard, kind="stable")[:size])
         kept = [channel.padded_frames(int(number), 1) for number in numbers]
         sent, llr = (np.concatenate(rows)[:, :n] for rows in zip(*kept, strict=True))
-        return Pool(sent, llr, np.full(len(kept), 1 / len(frames)), _SLACK_ERRORS / len(frames))
+        weights = np.full(len(kept), 1 / len(frames))
+        return Pool(self, sent, llr, weights, _SLACK_ERRORS / len(frames))
 
 
 class Climb:
@@ -122,31 +142,34 @@ class Climb:
 
     def __init__(
         self,
-        bench: Bench,
         pools: Sequence[Pool],
         starts: Sequence[Config],
         penalty: Callable[[Config], float] = lambda _: 0.0,
     ) -> None:
-        self._bench, self._penalty = bench, penalty
+        self._pools, self._penalty = pools, penalty
         # The frames of all pools are interleaved, so that each stage has its share of every pool.
         order = np.argsort(
             np.concatenate([np.linspace(0, 1, len(pool.sent)) for pool in pools]), kind="stable"
         )
-        self._sent = np.concatenate([pool.sent for pool in pools])[order]
-        self._llr = np.concatenate([pool.llr for pool in pools])[order]
         self._weights = np.concatenate([pool.weights for pool in pools])[order]
         self._pool_of = np.repeat(range(len(pools)), [len(pool.sent) for pool in pools])[order]
+        #: The places of each pool's frames in that order, ascending.
+        self._places = [np.flatnonzero(self._pool_of == number) for number in range(len(pools))]
         self._slack = np.array([pool.slack for pool in pools])
         self._importance = np.array([pool.importance for pool in pools])
-        self._counts_late = np.array([pool.counts_late for pool in pools])[self._pool_of]
-        self.best, self._errors = starts[0], self._errors_of(starts[0], slice(None))
+        self.best, self._errors = starts[0], self._errors_of(starts[0], slice(0, len(order)))
         self._tried = {self.best}
         for other in starts:
             self.offer(other)
 
     def _errors_of(self, config: Config, rows: slice) -> NDArray[np.float64]:
-        failed, late = self._bench.outcome(config, self._sent[rows], self._llr[rows])
-        return np.maximum(failed, late * self._counts_late[rows])
+        errors = np.empty(len(self._pool_of))
+        for pool, places in zip(self._pools, self._places, strict=True):
+            part = slice(*np.searchsorted(places, [rows.start, rows.stop]))
+            if part.stop > part.start:
+                failed, late = pool.bench.outcome(config, pool.sent[part], pool.llr[part])
+                errors[places[part]] = np.maximum(failed, late * pool.counts_late)
+        return errors[rows]
 
     def _rates(self, errors: NDArray[np.float64]) -> NDArray[Any]:
         return np.bincount(self._pool_of, self._weights * errors, len(self._slack)) + self._slack
@@ -163,8 +186,7 @@ class Climb:
         errors, done = self._errors.copy(), 0
         for share, allowed in zip(_STAGES, _ALLOWED_SIGMAS, strict=True):
             rows = slice(done, done := math.ceil(share * len(errors)))
-            if rows.stop > rows.start:
-                errors[rows] = self._errors_of(candidate, rows)
+            errors[rows] = self._errors_of(candidate, rows)
             change = self._importance @ np.log(self._rates(errors) / before) + share * penalty
             if change > allowed * np.linalg.norm(effect * (errors - self._errors)):
                 return False

@@ -11,21 +11,26 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..errors import InputError
 from ..files.output import GENERATED_MARK, Writer
 from .counts import COUNTS_FILE, CodeIdentity, Conditions
 from .failures import CODE_FILE
+from .notes import headline, study_notes
 from .results import Record, StudyResults
-from .tables import Table, compared_by, comparison_table, headline, point_tables, study_notes
+from .tables import Table, compared_by, comparison_table, point_tables, saturation_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+#: The summary of a study of several scenarios.
+SCENARIOS_FILE = "scenarios.json"
 
 _PLOTS = {"fer": "fer", "ber": "ber", "iterations": "mean_iterations"}
 _IMAGE_KINDS = ("png", "svg")
 
 _FILES = (
     *("report.html", "results.json", "points.csv", "decoders.csv", "estimates.csv"),
-    *(f"{name}.{kind}" for name in ("loss", *_PLOTS) for kind in _IMAGE_KINDS),
+    *(f"{name}.{kind}" for name in ("loss", "words", *_PLOTS) for kind in _IMAGE_KINDS),
 )
 
 _STYLE = """
@@ -48,13 +53,17 @@ def report_writer(directory: Path | None, writer: Writer) -> Writer:
     is_study = directory is not None and (directory / COUNTS_FILE).exists()
     writer = dataclasses.replace(writer, mark="" if is_study else None)
     if directory is not None:
+        if (directory / SCENARIOS_FILE).exists():
+            raise InputError(
+                f"{directory}: holds a study of several scenarios. Use another folder."
+            )
         writer.check(*(directory / name for name in (*_FILES, CODE_FILE)))
     return writer
 
 
 def write_report(results: StudyResults, directory: Path, writer: Writer) -> None:
     """Write the files, replacing those of an earlier run."""
-    from .plots import curve_figure, loss_figure
+    from .plots import curve_figure, histogram_figure, loss_figure
 
     points, decoders, counts = results.points, results.decoders, results.counts
     whole = {
@@ -64,6 +73,7 @@ def write_report(results: StudyResults, directory: Path, writer: Writer) -> None
         "clock_mhz": results.clock_mhz,
         "points": points,
         "decoders": decoders,
+        "words": results.words,
         **({"estimates": results.estimates} if results.floors else {}),
     }
     files: dict[str, str | bytes] = {
@@ -78,6 +88,8 @@ def write_report(results: StudyResults, directory: Path, writer: Writer) -> None
     title = f"{code} at FER {results.compared_at}"
     if losses := loss_figure(decoders, title, compared_by(results)):
         figures["loss"] = losses
+    if words := results.words:
+        figures["words"] = histogram_figure(words, f"{code} at {words[0]['ebn0']:g} dB")
     drawings = image_files(figures)
     files |= drawings | {"report.html": _page(results, drawings)}
     writer.write_all({directory / name: content for name, content in files.items()})
@@ -94,7 +106,7 @@ def image_files(figures: "dict[str, Figure]") -> dict[str, bytes]:
 def csv_text(records: Sequence[Record]) -> str:
     """A row for each record, with a column for each plain field and each parameter."""
     nested = ("record", "complexity", "config", "patterns", "cures")
-    rows = [{k: v for k, v in r.items() if k not in nested} | r["config"] for r in records]
+    rows = [{k: v for k, v in r.items() if k not in nested} | r.get("config", {}) for r in records]
     stream = io.StringIO()
     writer = csv.DictWriter(
         stream, list(dict.fromkeys(k for row in rows for k in row)), lineterminator="\n"
@@ -147,6 +159,12 @@ def html_page(title: str, answer: str | None, parts: Sequence[str]) -> str:
     return "\n".join([*head, *parts, "</html>\n"])
 
 
+def _saturation(results: StudyResults, drawings: dict[str, bytes]) -> str:
+    if not (table := saturation_table(results)):
+        return ""
+    return html_tags("h2", [table.title]) + html_table(table) + html_images(drawings, "words")
+
+
 def _page(results: StudyResults, drawings: dict[str, bytes]) -> str:
     code, compared = results.counts.code, comparison_table(results)
     about = (
@@ -164,6 +182,7 @@ def _page(results: StudyResults, drawings: dict[str, bytes]) -> str:
         f"<ul>{html_tags('li', study_notes(results))}</ul>",
         html_images(drawings, "loss", "fer"),
         html_tags("p", [about]),
+        _saturation(results, drawings),
         _folded("Bit error rates and iterations", html_images(drawings, "ber", "iterations")),
         *(
             _folded(table.title, html_table(table), opened=not compared)

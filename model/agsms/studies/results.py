@@ -1,5 +1,6 @@
 """A study's counts as figures: one record for each point, and one for each decoder."""
 
+import statistics
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +12,7 @@ from .counts import Counts, Tally, read_counts, require_same
 from .decoders import StudyDecoder, labels
 from .floor import points as floor
 from .floor.store import ESTIMATES_FILE, read_estimates
+from .inspection import Inspector
 from .statistics import (
     Curve,
     Estimate,
@@ -42,6 +44,8 @@ class StudyResults:
     clock_mhz: float = DEFAULT_CLOCK_MHZ
     #: The points that were estimated, and not counted.
     floors: dict[StudyDecoder, floor.FloorCurve] = field(default_factory=dict)
+    #: What decodes single frames again. Results that were only read from a folder have none.
+    inspector: Inspector | None = field(default=None, compare=False, repr=False)
 
     @cached_property
     def labels(self) -> dict[StudyDecoder, str]:
@@ -51,10 +55,32 @@ class StudyResults:
     @cached_property
     def compared_at(self) -> float | None:
         """The FER of `decoders`, or None if none was asked for and no curve crosses a decade."""
-        curves: list[dict[float, HasRate]] = [
-            {**c, **self.floors.get(d, {})} for d, c in self.counts.curves.items()
+        return self.target_fer or deepest_common_fer(self.all_points, at_least=1)
+
+    @property
+    def all_points(self) -> list[dict[float, HasRate]]:
+        """Each decoder's counted and estimated points, by Eb/N0."""
+        return [{**c, **self.floors.get(d, {})} for d, c in self.counts.curves.items()]
+
+    @cached_property
+    def words(self) -> list[Record]:
+        """A record for each word of each fixed-point decoder: its histogram, and its saturation.
+
+        All are taken at one Eb/N0: the least that a fixed-point decoder needs, or else the middle
+        one of the points.
+        """
+        curves = {d: c for d, c in self.counts.curves.items() if d.arithmetic == "fixed" and c}
+        if not self.inspector or not curves:
+            return []
+        fer = self.compared_at
+        needed = [crossing(curve, fer).value for curve in curves.values()] if fer else []
+        middle = statistics.median_high(sorted(set().union(*curves.values())))
+        ebn0 = min((round(each, 2) for each in needed if each is not None), default=middle)
+        return [
+            {"record": "word", "decoder": self.labels[decoder], "ebn0": ebn0, **found._asdict()}
+            for decoder, curve in curves.items()
+            for found in self.inspector.histograms(decoder, curve, ebn0)
         ]
-        return self.target_fer or deepest_common_fer(curves, at_least=1)
 
     @property
     def estimates(self) -> list[Record]:

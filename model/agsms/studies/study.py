@@ -1,26 +1,26 @@
 """A whole study: which decoders, at which points, and what is written."""
 
-import dataclasses
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from contextlib import ExitStack
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from pathlib import Path
 
 from ..channel.frames import MAX_FRAMES, MAX_SEED, noise_sigma, require_ebn0
 from ..codes.code import Code
-from ..config.config import Config
 from ..errors import InputError, argument, require_integer
 from ..files.output import Writer
-from .counts import KEPT_FAILURES, Conditions, Counts, Tally, write_counts
+from .counts import COUNTS_FILE, KEPT_FAILURES, Conditions, Counts, Tally, read_counts, write_counts
 from .decoders import StudyDecoder, with_baselines
 from .failures import save_code, write_failures
-from .floor.cures import brief_curve, coarser
-from .floor.estimator import HIGHEST_EBN0, Estimator, require_channel, require_effort
-from .floor.points import FloorPoint, crossing
+from .floor.estimator import Estimator, require_channel, require_effort
+from .floor.points import FloorPoint
+from .gains import SEARCH_ERRORS, best_gain, gain_for_floor
+from .inspection import Inspector
 from .report import report_writer, write_report
 from .results import DEFAULT_CLOCK_MHZ, Record, StudyResults, saved_floors
 from .runner import Execution, Limits, Runner, open_runner
-from .search import SEARCH_ERRORS, best_gain, require_fer, walk
+from .search import require_fer, walk
 
 DEFAULT_MAX_FRAMES = 1_000_000
 DEFAULT_TARGET_FER = 1e-3
@@ -61,6 +61,8 @@ class Study:
     #: Whether to estimate the error rates that are too low to count, and with what effort.
     floor: bool = False
     effort: float = 1.0
+    #: The frames behind the histograms of each word. By default, as many as are quick to trace.
+    histogram_frames: int | None = None
 
     def __post_init__(self) -> None:
         if not self.decoders:
@@ -77,6 +79,8 @@ class Study:
         if self.max_frames is not None:
             require_integer("max_frames", self.max_frames, 1, MAX_FRAMES)
         require_integer("keep_failures", self.keep_failures, 0, KEPT_FAILURES)
+        if self.histogram_frames is not None:
+            require_integer("histogram_frames", self.histogram_frames, 0, MAX_FRAMES)
         if not isinstance(self.clock_mhz, Real) or not 0 < self.clock_mhz < 1e6:
             raise InputError(f"clock_mhz must be above 0 and below 1e6, not {self.clock_mhz!r}.")
         noise_sigma(self.code, 0)
@@ -143,15 +147,16 @@ def execute_study(
         )
     writer = report_writer(directory, writer)
     with open_runner(study.code, study.conditions, directory, execution) as runner:
-        study = _with_chosen_gains(study, runner.counts, directory, execution)
-        study = dataclasses.replace(study, decoders=[runner.identified(d) for d in study.decoders])
+        study = _with_chosen_gains(study, directory, execution)
+        study = replace(study, decoders=[runner.identified(d) for d in study.decoders])
         for decoder in study.decoders if study.floor else ():
             Estimator(runner).subject(decoder)  # Refuse it now, and not after the counting.
         if directory is not None:
             _register_decoders(directory, runner.counts, study)
             save_code(directory, study.code, writer)
-        counts = dataclasses.replace(runner.counts, curves={d: {} for d in study.decoders})
-        results = StudyResults(counts, study.target_fer, study.clock_mhz)
+        counts = replace(runner.counts, curves={d: {} for d in study.decoders})
+        inspector = Inspector(study.code, study.conditions, execution.jobs, study.histogram_frames)
+        results = StudyResults(counts, study.target_fer, study.clock_mhz, inspector=inspector)
         for decoder, ebn0, tally in _measure(runner, study):
             counts.curves[decoder][ebn0] = tally
             finished(results.point(decoder, ebn0, tally))
@@ -160,61 +165,56 @@ def execute_study(
             finished(results.estimate(decoder, point))
         if directory is not None:
             saved = {decoder: runner.counts.curves[decoder] for decoder in study.decoders}
-            whole = dataclasses.replace(runner.counts, curves=saved)
+            whole = replace(runner.counts, curves=saved)
             floors = saved_floors(directory, whole)
-            write_report(
-                dataclasses.replace(results, counts=whole, floors=floors), directory, writer
-            )
+            write_report(replace(results, counts=whole, floors=floors), directory, writer)
             if study.keep_failures:
                 write_failures(directory, study.code, counts, study.keep_failures, writer)
     return results
 
 
-def _with_chosen_gains(
-    study: Study, saved: Counts, directory: Path | None, execution: Execution
-) -> Study:
-    """`study` with a gain for each decoder that asks for one, found on other noise than its own."""
-    if not any(decoder.auto_gain for decoder in study.decoders):
-        return study
-    seed = (study.seed + GAIN_SEED_STEP) % (MAX_SEED + 1)
-    conditions = dataclasses.replace(study.conditions, seed=seed, complexity=False, latency=False)
+def _with_chosen_gains(study: Study, directory: Path | None, execution: Execution) -> Study:
+    """`study` with a gain for each decoder that asks for one."""
+
+    def with_gain(decoder: StudyDecoder) -> StudyDecoder:
+        gain = choose_gain([(study, decoder, directory)], execution)
+        return StudyDecoder(decoder.config.replace(llr_gain=gain))
+
+    decoders = [with_gain(d) if d.auto_gain else d for d in study.decoders]
+    return replace(study, decoders=decoders)
+
+
+def choose_gain(
+    scenarios: Sequence[tuple[Study, StudyDecoder, Path | None]], execution: Execution
+) -> float:
+    """One gain for a decoder of each study, found on other noise than the studies' own."""
+    # A folder keeps the gains that it began with, so that points can be added to it.
+    for study, decoder, directory in scenarios:
+        if directory is not None and (directory / COUNTS_FILE).exists():
+            for saved in reversed(read_counts(directory).curves):
+                if saved not in study.decoders and decoder == replace(saved, auto_gain=True):
+                    return saved.config.llr_gain
+    study = scenarios[0][0]
     affordable = SEARCH_ERRORS / (study.max_frames or MAX_FRAMES)
     target = study.target_fer or DEFAULT_TARGET_FER
     estimated = study.floor and target < study.counted_depth
     fer = min(max(DEFAULT_TARGET_FER if estimated else target, affordable), 0.1)
-    # A folder keeps the gains that it began with, so that points can be added to it.
-    earlier = {
-        StudyDecoder(decoder.config, auto_gain=True): decoder.config.llr_gain
-        for decoder in saved.curves
-        if decoder.arithmetic == "fixed" and decoder not in study.decoders
-    }
-    folder = directory and directory / GAIN_FOLDER
-    with open_runner(study.code, conditions, folder, execution) as search:
-
-        def with_gain(decoder: StudyDecoder) -> StudyDecoder:
-            if decoder in earlier:
-                return StudyDecoder(decoder.config.replace(llr_gain=earlier[decoder]))
-            config = best_gain(search, decoder.config, fer)
-            if estimated:
-                config = _coarser_while_better(Estimator(search), config, target, study.effort)
-            return StudyDecoder(config)
-
-        decoders = [with_gain(d) if d.auto_gain else d for d in study.decoders]
-    return dataclasses.replace(study, decoders=decoders)
-
-
-def _coarser_while_better(
-    estimator: Estimator, config: Config, target_fer: float, effort: float
-) -> Config:
-    """The LSB for an error floor: a wider range than in the waterfall, as long as that gains."""
-    best, needed = config, HIGHEST_EBN0
-    while True:
-        curve = brief_curve(estimator, config, target_fer, effort, needed)
-        found = crossing(curve, target_fer).value
-        if found is None and config is not best:
-            return best
-        best, needed = config, round(found or needed, 2)
-        config = coarser(config)
+    seed = (study.seed + GAIN_SEED_STEP) % (MAX_SEED + 1)
+    with ExitStack() as stack:
+        searches = []
+        for study, decoder, directory in scenarios:
+            conditions = replace(study.conditions, seed=seed, complexity=False, latency=False)
+            search = open_runner(
+                study.code, conditions, directory and directory / GAIN_FOLDER, execution
+            )
+            searches.append((stack.enter_context(search), decoder.config))
+        gain = best_gain(searches, fer)
+        if not estimated:
+            return gain
+        return min(
+            gain_for_floor(search, config.replace(llr_gain=gain), target, study.effort)
+            for search, config in searches
+        )
 
 
 def _register_decoders(directory: Path, counts: Counts, study: Study) -> None:

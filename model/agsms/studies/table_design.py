@@ -1,4 +1,4 @@
-"""Designing a ``msg_table``, and the LSB that goes with it, for one code, schedule and channel.
+"""Designing a ``msg_table``, and the LSB that goes with it, for a schedule and some scenarios.
 
 The search starts from the best of a few smooth tables, and moves single starts and levels. It
 scores each table at two Eb/N0 at once: in the waterfall, and about two decades below, where a table
@@ -8,7 +8,7 @@ whose top level is too low shows its error floor.
 import itertools
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,7 @@ from ..codes.code import Code
 from ..config.config import PARAMETERS, Config
 from ..config.defaults import default_config
 from ..errors import InputError, argument, require_integer
-from .decoders import StudyDecoder
 from .pools import Bench, Climb, Pool
-from .runner import Runner
-from .search import rough_ebn0
 
 Steps = Sequence[tuple[int, int]]
 
@@ -55,14 +52,22 @@ _USEFUL_TOP, _USEFUL_LLR = 1.5, 11.0
 #: Up to there, a top level that is 1% higher is worth this many percent more errors in the pools.
 _TOP_WORTH = 0.35
 
+#: A round works on at most this many scenarios. One that loses this many dB less than the worst
+#: counts 1/e as much, but none counts less than this share of it.
+_MOST_SCENARIOS, _LOSS_SCALE, _LEAST_WEIGHT = 3, 0.1, 0.2
+_LOWEST_RANKING_FER = 3e-3
+
 #: The first tables: the largest channel LLR, the top level as a multiple of it, and the ratio of
 #: the other levels to their starts.
 _FULL_SCALES, _TOPS, _SLOPES = (7.5, 6.3, 9.0), (1.4, 1.1), (0.9, 0.7, 1.1)
 _GAIN_STEP = 2 ** (1 / 8)
 
 
-def first_table(code: Code, table_bits: int, channel: str, pinned: dict[str, Any]) -> Config:
-    """The configuration that a design starts from, or `InputError` if `pinned` allows none."""
+def first_table(code: Code, table_bits: int, hard: bool, pinned: dict[str, Any]) -> Config:
+    """The configuration that a design starts from, or `InputError` if `pinned` allows none.
+
+    `hard` says that the input is hard decisions.
+    """
     require_integer("table_bits", table_bits, MIN_TABLE_BITS, MAX_TABLE_BITS)
     for name, unused in _REPLACED.items():
         if PARAMETERS[name].values.checked(name, pinned.get(name, unused)) != unused:
@@ -71,7 +76,7 @@ def first_table(code: Code, table_bits: int, channel: str, pinned: dict[str, Any
                 f"{argument(name)}, so leave one of them out."
             )
     # Hard decisions have one magnitude, which only needs room for a few levels below it.
-    llr_bits = pinned.get("llr_bits", max(4 if channel == "hard" else 5, table_bits + 1))
+    llr_bits = pinned.get("llr_bits", max(4 if hard else 5, table_bits + 1))
     # Messages that can outweigh any channel value keep the error floor low.
     widths = {"llr_bits": llr_bits, "msg_bits": min(max(llr_bits, table_bits) + 1, 16)}
     config = default_config(code, **(widths | {"frac_bits": llr_bits - 4} | pinned))
@@ -96,76 +101,128 @@ def _smooth(config: Config, count: int, top: float, slope: float) -> Config:
 
 
 def design_table(
-    runner: Runner,
-    bench: Bench,
+    benches: Sequence[Bench],
     start: Config,
     target_fer: float,
     *,
     min_errors: int,
     pinned: Collection[str],
     tell: Callable[[str], None],
+    loss: Callable[[Bench, Config, float], float] = lambda *_: 0.0,
 ) -> tuple[Config, list[Pool]]:
-    """The best table found from `first_table`'s `start`, and the pools of the last round."""
-    edges = max(bench.code.edges, _FEWEST_EDGES)
-    if bench.conditions.channel == "hard" and not _lsb_is_pinned(pinned):
-        start = _saturating(runner, start)
-    pinned = fixed_settings(bench.conditions.channel, pinned)
-    best, used = start, 0
+    """The best table found from `first_table`'s `start`, and the pools of the last round.
 
-    def gather(config: Config, ebn0: float, frames: float, size: int) -> Pool:
-        nonlocal used
-        numbers = range(used, used := used + max(math.ceil(frames), size))
-        return bench.gather(config, ebn0, numbers, size)
+    There is a bench for each scenario. Each round works on those in which the best table so far has
+    the largest `loss`, which is called with the bench, the table and an error rate.
+    """
+    hard = all(bench.conditions.channel == "hard" for bench in benches)
+    if hard and not _lsb_is_pinned(pinned):
+        start = max((_saturating(bench, start) for bench in benches), key=lambda c: c.llr_gain)
+    pinned, gatherer = fixed_settings(hard, pinned), _Gatherer(target_fer)
 
     def climbed(pools: list[Pool], starts: Sequence[Config]) -> Config:
-        climb = Climb(bench, pools, starts, low_top)
-        return climb.run(lambda config: neighbours(config, pinned), _PASSES)
+        return Climb(pools, starts, low_top).run(lambda c: neighbours(c, pinned), _PASSES)
 
-    smooth = list(_first_tables(start, pinned))
+    best, smooth, several = start, list(_first_tables(start, pinned)), len(benches) > 1
     for number, share in enumerate(_ROUNDS, start=1):
-        size = max(round(share * min_errors * _POOLED / edges), _SMALLEST_POOL)
-        sifted = max(share * min_errors * _SIFTED / edges, 8 * size)
-        errors = max(size / _FRAMES_PER_ERROR, _FEWEST_ERRORS)
+        losses = {b: loss(b, best, gatherer.ranking_fer) if several else 0.0 for b in benches}
+        weights = _weights(losses)
+        effort = share * min_errors / len(weights)
         if number == 1:
             # A rough choice at a high error rate, so that a fair table gathers the first pools.
-            rough = [gather(best, _needs(runner, best, 0.1), errors / 0.1, size)]
-            best = Climb(bench, rough, smooth[0]).best
-        fer = min(max(3 * target_fer, 4 * errors / sifted), 0.1)
-        deep_fer = max(fer / 100, _DEEP_ERRORS / sifted)
-        ebn0, upper = (_needs(runner, best, f, errors / 3) for f in (fer, min(10 * fer, 0.5)))
-        per_decade = (ebn0 - upper) / math.log10(min(10, 0.5 / fer))
-        if fer > 0.01:  # The top of a curve is about half as steep as its waterfall.
-            per_decade /= 2
-        deep = ebn0 + per_decade * max(math.log10(fer / deep_fer), 0.5)
-        # A pool lacks a few errors of every table but the one that gathered it. So that table
-        # should not be a candidate, or it would look worse than the others.
-        weak, deep_frames = _weakened(best), min(sifted, size / 4 / _FRAMES_PER_ERROR / deep_fer)
-        pools = [
-            gather(weak, ebn0, errors / fer, size)._replace(counts_late=True),
-            gather(weak, deep, deep_frames, size // 4)._replace(importance=_DEEP_IMPORTANCE),
-        ]
+            best = Climb([gatherer.rough(bench, best, effort) for bench in weights], smooth[0]).best
+        found = [gatherer.pools(bench, best, effort, weights[bench]) for bench in weights]
+        pools = [pool for each in found for pool in (each.waterfall, each.deep)]
         # A climb seldom gets far from its first LSB, so the first round starts at each. On its
         # small pools it may go astray, so a later round also starts afresh from a smooth table.
         starts = smooth if number == 1 else [[best], list(itertools.chain(*smooth))]
-        best = Climb(bench, pools, [climbed(pools, group) for group in starts], low_top).best
-        rates = [bench.rate(best, pool) for pool in pools]
+        best = Climb(pools, [climbed(pools, group) for group in starts], low_top).best
+        worst = found[0]
+        rate, where = worst.waterfall.rate(best), f" on {worst.waterfall.bench}" * several
         tell(
-            f"Round {number}: table {best.msg_table}, LSB "
-            f"{1 / best.lsbs_per_llr:.3g}, FER about {rates[0]:.1e} at {ebn0:.2f} dB and "
-            f"{rates[1]:.1e} at {deep:.2f} dB."
+            f"Round {number}: table {best.msg_table}, LSB {1 / best.lsbs_per_llr:.3g}, FER about "
+            f"{rate:.1e} at {worst.ebn0:.2f} dB and {worst.deep.rate(best):.1e} at "
+            f"{worst.deep_ebn0:.2f} dB{where}."
         )
-        if number > 1 and rates[0] * _LARGE_GAIN > fer:
+        if number > 1 and rate * _LARGE_GAIN > worst.fer:
             break
     return best, pools
 
 
-def _needs(runner: Runner, config: Config, fer: float, errors: float = 0) -> float:
-    return rough_ebn0(runner, StudyDecoder(config), fer, int(np.clip(errors, *_WALK_ERRORS)))
+def _weights(losses: dict[Bench, float]) -> dict[Bench, float]:
+    """The benches with the largest losses, the worst first, and weights that add up to 1."""
+    worst = sorted(losses, key=lambda bench: -losses[bench])[:_MOST_SCENARIOS]
+    behind = np.array([losses[worst[0]] - losses[bench] for bench in worst])
+    weights = np.maximum(np.exp(-behind / _LOSS_SCALE), _LEAST_WEIGHT)
+    return dict(zip(worst, (weights / weights.sum()).tolist(), strict=True))
 
 
-def fixed_settings(channel: str, pinned: Collection[str]) -> set[str]:
+class _Pools(NamedTuple):
+    """One scenario's two pools and their Eb/N0. The table that they began with had `fer` there."""
+
+    waterfall: Pool
+    deep: Pool
+    ebn0: float
+    deep_ebn0: float
+    fer: float
+
+
+class _Gatherer:
+    """Gathers the pools of a design, each from frames that no other has seen.
+
+    An `effort` of 1 is that of a full round with a ``min_errors`` of 1.
+    """
+
+    def __init__(self, target_fer: float) -> None:
+        self._target_fer, self._used = target_fer, 0
+        #: The error rate at which scenarios are ranked by their losses.
+        self.ranking_fer = min(max(3 * target_fer, _LOWEST_RANKING_FER), 0.1)
+
+    def rough(self, bench: Bench, config: Config, effort: float) -> Pool:
+        size, _, errors = self._sizes(bench, effort)
+        return self._gather(bench, config, _needs(bench, config, 0.1), errors / 0.1, size)
+
+    def pools(self, bench: Bench, config: Config, effort: float, weight: float) -> _Pools:
+        size, sifted, errors = self._sizes(bench, effort)
+        fer = min(max(3 * self._target_fer, 4 * errors / sifted), 0.1)
+        deep_fer = max(fer / 100, _DEEP_ERRORS / sifted)
+        ebn0, upper = (_needs(bench, config, f, errors / 3) for f in (fer, min(10 * fer, 0.5)))
+        per_decade = (ebn0 - upper) / math.log10(min(10, 0.5 / fer))
+        if fer > 0.01:  # The top of a curve is about half as steep as its waterfall.
+            per_decade /= 2
+        deep_ebn0 = ebn0 + per_decade * max(math.log10(fer / deep_fer), 0.5)
+        # A pool lacks a few errors of every table but the one that gathered it. So that table
+        # should not be a candidate, or it would look worse than the others.
+        weak, deep_frames = _weakened(config), min(sifted, size / 4 / _FRAMES_PER_ERROR / deep_fer)
+        waterfall = self._gather(bench, weak, ebn0, errors / fer, size)
+        deep = self._gather(bench, weak, deep_ebn0, deep_frames, size // 4)
+        return _Pools(
+            waterfall._replace(importance=weight, counts_late=True),
+            deep._replace(importance=weight * _DEEP_IMPORTANCE),
+            ebn0,
+            deep_ebn0,
+            fer,
+        )
+
+    def _sizes(self, bench: Bench, effort: float) -> tuple[int, float, float]:
+        """The waterfall pool's frames, those decoded for the deep pool, and the first's errors."""
+        edges = max(bench.code.edges, _FEWEST_EDGES)
+        size = max(round(effort * _POOLED / edges), _SMALLEST_POOL)
+        sifted = max(effort * _SIFTED / edges, 8 * size)
+        return size, sifted, max(size / _FRAMES_PER_ERROR, _FEWEST_ERRORS)
+
+    def _gather(self, bench: Bench, config: Config, ebn0: float, frames: float, size: int) -> Pool:
+        first, self._used = self._used, self._used + max(math.ceil(frames), size)
+        return bench.gather(config, ebn0, range(first, self._used), size)
+
+
+def _needs(bench: Bench, config: Config, fer: float, errors: float = 0) -> float:
+    return bench.needs(config, fer, int(np.clip(errors, *_WALK_ERRORS)))
+
+
+def fixed_settings(hard: bool, pinned: Collection[str]) -> set[str]:
     """The settings that no step of a design changes. Hard decisions keep their first gain."""
-    return {*pinned, *["llr_gain"] * (channel == "hard")}
+    return {*pinned, *["llr_gain"] * hard}
 
 
 def _lsb_is_pinned(pinned: Collection[str]) -> bool:
@@ -176,13 +233,13 @@ def _with_gain(config: Config, factor: float) -> Config:
     return config.replace(llr_gain=float(f"{min(max(config.llr_gain * factor, 1e-9), 1e9):.3g}"))
 
 
-def _saturating(runner: Runner, config: Config) -> Config:
+def _saturating(bench: Bench, config: Config) -> Config:
     """`config` with a gain that takes every hard decision to the largest channel value.
 
     Otherwise their magnitude would change with Eb/N0, and a table would suit only one point.
     """
-    ebn0 = _needs(runner, _with_gain(config, 16), 0.1)
-    llr = hard_decision_llr(noise_sigma(runner.code, ebn0))
+    ebn0 = _needs(bench, _with_gain(config, 16), 0.1)
+    llr = hard_decision_llr(noise_sigma(bench.code, ebn0))
     return _with_gain(config, 1.25 * config.llr_max / (llr * config.lsbs_per_llr))
 
 

@@ -3,106 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from ..errors import argument
-from .decoders import StudyDecoder
+from ..config.config import WORD_NAMES
 from .floor.points import AT_LEAST
 from .results import ESTIMATED, Record, StudyResults
 from .statistics import Estimate
-
-# A study's answer in words: its opening sentence, and what a reader must be warned of.
-
-#: If a larger share of the channel LLRs saturates, the quantizer's range is too small.
-_MOST_SATURATED = 0.45
-#: With a larger LSB, most LLRs round to 0.
-_COARSEST_LSB = 5.0
-_MOST_NAMED = 4
-
-
-def compared_by(results: StudyResults) -> str:
-    """`ESTIMATED` if decoders are compared by their estimates, and "" if by their counts."""
-    records = results.decoders if results.floors else []
-    counted = sum(record["required_ebn0"] is not None for record in records)
-    estimated = sum(record[f"{ESTIMATED}required_ebn0"] is not None for record in records)
-    return ESTIMATED if estimated > counted else ""
-
-
-def headline(results: StudyResults) -> str | None:
-    """One sentence that compares the decoders, if their curves allow that."""
-    fer, records = results.compared_at, results.decoders
-    if not fer:
-        return None
-    prefix = compared_by(results)
-    needed = f"{prefix}required_ebn0"
-    where = f"On {results.counts.code.name} at FER {fer:g}" + ", by estimate" * bool(prefix)
-    fixed = [record for record in records if record["arithmetic"] == "fixed"]
-    loss, baseline = f"{prefix}twin_loss", "floating-point min-sum"
-    # The floating-point reference of a table keeps its few steps, so it does not show their cost.
-    if any(
-        "msg_table" in r["config"] and r[f"{prefix}sum_product_loss"] is not None for r in fixed
-    ):
-        loss, baseline = f"{prefix}sum_product_loss", "sum-product"
-    if lossy := [record for record in fixed if record[loss] is not None]:
-        lossy.sort(key=lambda record: record[loss])
-        shown = lossy if len(lossy) <= _MOST_NAMED else [lossy[0], lossy[-1]]
-        parts = [f"{_db(record, loss)} {_which(record, fixed)}" for record in shown]
-        listed = _listed(parts) if shown is lossy else f"from {parts[0]} to {parts[1]}"
-        missing = [_which(record, fixed) for record in fixed if record[loss] is None]
-        rest = f" There is no figure {_listed(missing)}: see the notes." if missing else ""
-        return f"{where}, fixed point loses {listed}, against {baseline}.{rest}"
-    reached = [record for record in records if record[needed] is not None]
-    if not reached:
-        return f"{where}, no curve has points on both sides, so no decoder can be compared."
-    best = min(reached, key=lambda record: record[needed])
-    least = ", the least of all decoders" if len(reached) > 1 else ""
-    return f"{where}, {best['decoder']} needs an Eb/N0 of {_db(best, needed)}{least}."
-
-
-def _db(record: Record, name: str) -> str:
-    bound = "at least " if record[f"{name}_note"] == AT_LEAST else ""
-    return f"{bound}{record[name]:z.2f} ± {record[f'{name}_high'] - record[name]:.2f} dB"
-
-
-def _which(record: Record, among: list[Record]) -> str:
-    """Name a decoder by its width if no other has that width, and otherwise by its label."""
-    widths = [other["word_bits"] for other in among]
-    bits = record["word_bits"]
-    return f"at {bits} bits" if widths.count(bits) == 1 else f"with [{record['decoder']}]"
-
-
-def _listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-
-
-def study_notes(results: StudyResults) -> list[str]:
-    """What a reader must know: figures that are missing or rough, floors, and wrong ranges."""
-    notes, prefix = [], compared_by(results)
-    for decoder, record in zip(results.counts.curves, results.decoders, strict=True):
-        figures = ("required_ebn0", "twin_loss", "sum_product_loss")
-        found = [record[f"{prefix}{name}_note"] for name in figures]
-        if record["floor_from_ebn0"] is not None:
-            found.append(f"is flattening into a floor from {record['floor_from_ebn0']:g} dB")
-        found.append(_wrong_range(results, decoder))
-        notes += [f"{record['decoder']}: {note}." for note in dict.fromkeys(found) if note]
-    return notes
-
-
-def _wrong_range(results: StudyResults, decoder: StudyDecoder) -> str | None:
-    config, curve = decoder.config, results.counts.curves[decoder]
-    if decoder.arithmetic != "fixed":
-        return None
-    advice = "so its loss is that of the range, not of the width. Try "
-    advice += argument("llr_gain", "auto")
-    if (lsb := 1 / config.lsbs_per_llr) > _COARSEST_LSB:
-        return f"an LSB of {lsb:g} rounds most LLRs to 0, {advice}"
-    # Saturation is normal for hard decisions, for 2-bit values, and at a point with no error.
-    erring = [ebn0 for ebn0 in curve if curve[ebn0].frame_errors]
-    if results.counts.conditions.channel == "hard" or config.llr_bits == 2 or not erring:
-        return None
-    share = results.point(decoder, max(erring), curve[max(erring)])["llr_saturation"]
-    if share > _MOST_SATURATED and config.llr_gain == 1:
-        return f"{share:.0%} of the channel LLRs saturate at {max(erring):g} dB, {advice}"
-    return None
-
 
 #: A column's heading, the field that it needs, and how it is shown.
 Columns = Mapping[str, tuple[str, Callable[[Record], str]]]
@@ -170,7 +74,8 @@ _COMPLEXITY: Columns = {
 ESTIMATES_TITLE = "Estimated error rates (not counted)"
 
 
-def _decoder_columns(prefix: str) -> Columns:
+def decoder_columns(prefix: str) -> Columns:
+    """The columns of decoders, which are compared by the fields that start with `prefix`."""
     return {
         "decoder": field("decoder"),
         "Eb/N0 needed": estimate(f"{prefix}required_ebn0"),
@@ -205,6 +110,14 @@ def pattern_name(pattern: Record) -> str:
     return f"({pattern['a']}, {pattern['b']})" + " inputs" * (pattern["kind"] == "bad inputs")
 
 
+def compared_by(results: StudyResults) -> str:
+    """`ESTIMATED` if decoders are compared by their estimates, and "" if by their counts."""
+    records = results.decoders if results.floors else []
+    counted = sum(record["required_ebn0"] is not None for record in records)
+    estimated = sum(record[f"{ESTIMATED}required_ebn0"] is not None for record in records)
+    return ESTIMATED if estimated > counted else ""
+
+
 def comparison_table(results: StudyResults) -> Table | None:
     """The Eb/N0 that each decoder needs and its losses, if any has such a figure."""
     if not results.compared_at:
@@ -212,8 +125,23 @@ def comparison_table(results: StudyResults) -> Table | None:
     prefix = compared_by(results)
     title = f"{'Estimated at' if prefix else 'At'} FER {results.compared_at:g}, "
     title += "in dB with 95% intervals"
-    table = tabulate(title, _decoder_columns(prefix), results.decoders)
+    table = tabulate(title, decoder_columns(prefix), results.decoders)
     return table if len(table.header) > 1 else None
+
+
+def saturation_table(results: StudyResults) -> Table | None:
+    """How often each word saturates. A word with no limit of its own shows its largest value."""
+    if not (words := results.words):
+        return None
+    rows = {r["decoder"]: [r["decoder"], str(r["frames"]), *"-" * len(WORD_NAMES)] for r in words}
+    for record in words:
+        rows[record["decoder"]][2 + list(WORD_NAMES).index(record["word"])] = (
+            f"{record['saturated']:.2%}"
+            if record["bits"]
+            else f"up to ±{max(map(abs, record['values']))}"
+        )
+    title = f"Saturated values in each word, on the first frames at {words[0]['ebn0']:g} dB"
+    return Table(title, ["decoder", "frames", *WORD_NAMES.values()], list(rows.values()))
 
 
 def point_tables(results: StudyResults) -> list[Table]:

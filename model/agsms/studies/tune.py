@@ -1,17 +1,16 @@
 """Searching for the narrowest word widths, and the settings, that keep a loss within a budget."""
 
-import dataclasses
 import functools
 import math
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..channel.frames import MAX_SEED
 from ..codes.code import Code
 from ..config.config import PARAMETERS, Config, largest
-from ..config.defaults import default_config
 from ..errors import InputError, argument, require_choice, require_integer
 from .counts import KEPT_FAILURES, Conditions
 from .decoders import StudyDecoder
@@ -19,10 +18,14 @@ from .deep_tune import DeepSearch, estimated_ebn0
 from .floor.estimator import HIGHEST_EBN0, require_channel
 from .floor.levels import CHANNELS
 from .floor.points import difference
+from .inspection import Inspector
+from .notes import parity_note
 from .pools import Bench, Pool
 from .runner import Execution, Limits, Runner, open_runner
+from .scenarios import BY_CODE, Format, Scenario, folder_name, scenario_names
 from .search import require_fer, rough_ebn0, score, walk
-from .statistics import Estimate, crossing, loss
+from .statistics import Curve, Estimate, crossing, loss
+from .steps import ON_REQUEST, improve, narrower_words, near_settings
 from .table_design import (
     design_table,
     first_table,
@@ -37,10 +40,10 @@ BASELINES = ("float-bp", "float-ms")
 SEARCHED = [name for name, entry in PARAMETERS.items() if entry.tuned]
 
 _WIDTHS = range(3, 11)
-_STATIC_ITERATIONS = (0, 2, 5, 10)
 #: The search stops improving a decoder once its error rate is this share of the target.
 _GOOD_ENOUGH = 0.5
-_GAIN_STEPS = (2**-0.25, 2**0.25, 2**-0.5, 2**0.5)
+#: A narrower word may raise the error rate by this factor, which is about 0.02 dB.
+_HARMLESS = 1.2
 #: A curve has a floor if the decade below the target takes this many times the dB of the one above.
 _FLOOR_RATIO = 2.0
 _FLOOR_ERRORS = 20
@@ -72,44 +75,6 @@ class Pick(NamedTuple):
     floor: bool
 
 
-def improve(
-    start: Config, rate: Callable[[Config], float], pinned: Collection[str] = (), enough: float = 0
-) -> Config:
-    """Take any step that lowers `rate`, until none does or it is down to `enough`."""
-    best = start
-    while rate(best) > enough:
-        steps = (step for step in _steps(best) if not step.keys() & pinned)
-        better = next((c for step in steps if rate(c := best.replace(**step)) < rate(best)), None)
-        if better is None:
-            break
-        best = better
-    return best
-
-
-def _steps(config: Config) -> Iterator[dict[str, Any]]:
-    """Changes to the neighbouring configurations of the same widths, the likeliest first."""
-    offset, scale = config.offset, config.scale
-    for up in (1, -1):
-        corrections = {"offset": offset + up, "scale": scale - up / 8}
-        usable = offset + up >= 0, 0.5 <= scale - up / 8 <= 1
-        yield from ({k: v} for (k, v), ok in zip(corrections.items(), usable, strict=True) if ok)
-        if usable[0] and 0.5 <= scale + up / 8 <= 1:
-            yield {"offset": offset + up, "scale": scale + up / 8}
-        if abs(config.frac_bits + up) <= 16:
-            yield {"frac_bits": config.frac_bits + up}
-            if offset:
-                yield {"frac_bits": config.frac_bits + up, "offset": int(offset * 2.0**up)}
-    yield from ({"scale": s} for s in (scale - 1 / 16, scale + 1 / 16) if 0.5 <= s <= 1)
-    for factor in _GAIN_STEPS:
-        # The step also names `frac_bits`, so that it is skipped if the user fixed either one.
-        if 1 / 16 <= (gain := float(f"{config.llr_gain * factor:.3g}")) <= 16:
-            yield {"llr_gain": gain, "frac_bits": config.frac_bits}
-    if PARAMETERS["threshold"].applies(config, "fixed"):
-        steps = (config.threshold + change for change in (-1, 1, -2, 2))
-        yield from ({"threshold": threshold} for threshold in steps if 1 <= threshold <= 255)
-        yield from ({"static_iterations": s} for s in _STATIC_ITERATIONS if s < config.max_iter)
-
-
 @dataclass(frozen=True, kw_only=True)
 class Goal:
     """What `tune` is asked for."""
@@ -129,14 +94,14 @@ class Goal:
     errors_in: str = "codeword"
     #: Whether to estimate a target that is too low to count.
     floor: bool = False
+    #: Whether to search ``app_bits``, ``c2v_bits`` and ``rounding`` too.
+    all_words: bool = False
 
     def __post_init__(self) -> None:
         require_choice("baseline", self.baseline, BASELINES)
         require_integer("min_errors", self.min_errors, 1, KEPT_FAILURES)
-        require_integer("seed", self.seed, 0, MAX_SEED - len(_WIDTHS))
+        require_integer("seed", self.seed, 0, MAX_SEED)
         require_fer(self.target_fer)
-        if self.floor:
-            require_channel(self.channel)
         if self.loss_budget is None:
             if self.table_bits is None:
                 raise InputError("a search over widths needs a loss budget.")
@@ -168,95 +133,190 @@ def tune(
     The settings `pinned` are kept. One with an error floor is returned only if no other meets the
     goal, and None if none does at all. With a `directory`, the counts are kept there for resuming.
     """
+    scenarios = [Scenario(code, goal.channel)]
+    picks = tune_scenarios(
+        scenarios, goal, pinned, directory=directory, execution=execution, tell=tell
+    )
+    return picks[0] if picks else None
 
-    def runner(seed: int) -> Any:
-        folder = directory and directory / f"seed-{seed}"
+
+def tune_scenarios(
+    scenarios: Sequence[Scenario],
+    goal: Goal,
+    pinned: dict[str, Any],
+    *,
+    directory: Path | None,
+    execution: Execution,
+    tell: Callable[[str], None],
+) -> list[Pick]:
+    """`tune` one format for all `scenarios`, whose channels take the place of the goal's.
+
+    It returns a pick for each scenario, or none. They differ only in their `own_settings`.
+    """
+    names = scenario_names(scenarios)
+    for _, channel in scenarios if goal.floor else ():
+        require_channel(channel)
+
+    def runner(place: int, seed: int) -> AbstractContextManager[Runner]:
+        (code, channel), seed = scenarios[place], seed % (MAX_SEED + 1)
+        subfolder = folder_name(names[place]) if len(scenarios) > 1 else ""
         conditions = Conditions(
-            seed=seed, channel=goal.channel, interleaver=goal.interleaver, errors_in=goal.errors_in
+            seed=seed, channel=channel, interleaver=goal.interleaver, errors_in=goal.errors_in
         )
+        folder = directory and directory / subfolder / f"seed-{seed}"
         return open_runner(code, conditions, folder, execution)
 
-    with runner(goal.seed) as first:
-        search = (_EstimatingSearch if goal.estimated else _Search)(first, goal, pinned, tell)
-        with_floor: Pick | None = None
+    with ExitStack() as stack:
+        runners = [stack.enter_context(runner(place, goal.seed)) for place in range(len(names))]
+        search = (_EstimatingSearch if goal.estimated else _Search)(runners, goal, pinned, tell)
+        with_floor: list[Pick] = []
         for attempt, config in enumerate(search.candidates(), start=1):
-            with runner(goal.seed + attempt) as fresh:
-                pick = search.confirm(fresh, config)
-            if pick.loss.value is None:
-                tell(f"On fresh noise it has no loss to show: {pick.loss.note}.")
+            picks = []
+            for place, bench in enumerate(search.benches):
+                with runner(place, goal.seed + attempt) as fresh:
+                    pick = search.confirm(bench, fresh, config)
+                tell(f"On fresh noise{search.on(bench, ',')} it {_verdict(pick.loss, goal)}")
+                if not _within_budget(pick.loss, goal):
+                    break
+                if pick.floor:
+                    tell(f"But it has an error floor above FER {goal.floor_checked_to:g}.")
+                picks.append(pick)
             else:
-                loses = "loses an estimated" if goal.estimated else "loses"
-                tell(f"On fresh noise it {loses} {pick.loss} dB. {pick.loss.note}".strip())
-            if _within_budget(pick.loss, goal):
-                if not pick.floor:
-                    return pick
-                tell(f"But it has an error floor above FER {goal.floor_checked_to:g}.")
-                with_floor = with_floor or pick
+                if not any(pick.floor for pick in picks):
+                    return picks
+                with_floor = with_floor or picks
     return with_floor
 
 
+def own_settings(codes: Sequence[Code], pinned: Mapping[str, Any]) -> list[str]:
+    """The settings that are no part of a format for `codes`, because each keeps its default."""
+    several = len({code.fingerprint for code in codes}) > 1
+    return [name for name in BY_CODE if several and name not in pinned]
+
+
+def _verdict(lost: Estimate, goal: Goal) -> str:
+    if lost.value is None:
+        return f"has no loss to show: {lost.note}."
+    return f"loses {'an estimated ' * goal.estimated}{lost} dB. {lost.note}".strip()
+
+
 class _Search:
-    """The candidates for a goal, and their confirmation, by counting errors."""
+    """The candidates for a goal, and their confirmation, by counting errors.
+
+    A candidate is a configuration for the longest code, which each bench adapts to its own.
+    """
 
     def __init__(
-        self, runner: Runner, goal: Goal, pinned: dict[str, Any], tell: Callable[[str], None]
+        self,
+        runners: Sequence[Runner],
+        goal: Goal,
+        pinned: dict[str, Any],
+        tell: Callable[[str], None],
     ) -> None:
-        code = runner.code
-        self.runner, self.goal, self.tell = runner, goal, tell
-        self.bench = Bench(code, runner.counts.conditions, runner.execution.jobs)
+        self.goal, self.tell, self._told_of_parity = goal, tell, False
+        self.codes = [runner.code for runner in runners]
+        self.longest = max(self.codes, key=lambda code: code.n)
+        self.hard = all(runner.counts.conditions.channel == "hard" for runner in runners)
         self.first_table = None
         if goal.table_bits is not None:
-            self.first_table = first_table(code, goal.table_bits, goal.channel, pinned)
-        widest = _widest(code, pinned)
-        self.pinned = {"scale": 1, "offset": 0} | pinned if widest.msg_table else pinned
-        plain = StudyDecoder(widest.replace(scale=1, offset=0, minima=0, msg_table=""))
-        self.baseline = plain.sum_product(code) if goal.baseline == "float-bp" else plain.twin()
+            self.first_table = first_table(self.longest, goal.table_bits, self.hard, pinned)
+        # These messages are wide enough for any table among the pinned settings.
+        wide = {"msg_bits": 16} if pinned.get("msg_table") else {}
+        widest = Format(wide | pinned).configs(self.codes)
+        self.pinned_table = widest[0].msg_steps
+        self.pinned = {"scale": 1, "offset": 0} | pinned if self.pinned_table else pinned
+        own = own_settings(self.codes, pinned)
+        #: The settings that no step changes.
+        self.fixed = {*self.pinned, *own, *(() if goal.all_words else ON_REQUEST)}
+        self.benches, self.baselines = [], {}
+        for runner, config in zip(runners, widest, strict=True):
+            bench = Bench(runner, {name: getattr(config, name) for name in (*own, "group_cap")})
+            plain = StudyDecoder(config.replace(scale=1, offset=0, minima=0, msg_table=""))
+            by_sum_product = goal.baseline == "float-bp"
+            self.baselines[bench] = (
+                plain.sum_product(bench.code) if by_sum_product else plain.twin()
+            )
+            self.benches.append(bench)
+
+    def on(self, bench: Bench, comma: str = "") -> str:
+        """The words that name a scenario in a message, if there are several."""
+        return f"{comma} on {bench}{comma}" * (len(self.benches) > 1)
 
     def candidates(self) -> Iterator[Config]:
         """Configurations that meet the goal on the search's own noise, the narrowest first."""
-        goal = self.goal
-        if (frames := goal.min_errors / goal.target_fer) * self.runner.code.edges > _LONG_COUNT:
+        goal, fer = self.goal, self.goal.target_fer
+        if (frames := goal.min_errors / fer) * self.longest.edges > _LONG_COUNT:
             advice = f" With {argument('floor', True)} such rates are estimated, in minutes."
-            helps = dataclasses.replace(goal, floor=goal.channel in CHANNELS).estimated
+            possible = all(bench.conditions.channel in CHANNELS for bench in self.benches)
             self.tell(
-                f"Counting down to FER {goal.target_fer:g} takes {frames:.0e} frames or more per "
-                f"point, which may take hours.{advice * helps}"
+                f"Counting down to FER {fer:g} takes {frames:.0e} frames or more per "
+                f"point, which may take hours.{advice * replace(goal, floor=possible).estimated}"
             )
         if self.first_table:
-            yield self.narrowed(self.table(self.first_table, goal.target_fer)[0])
-        else:
-            yield from self.widths(goal.target_fer, goal.loss_budget or 0)
+            table = self.narrowed(self.table(self.first_table, fer)[0])
+            yield from self.sized(table, self.harmless(table, fer))
+            return
+        aims = self.counted_aims(fer, goal.loss_budget or 0)
+        for best in self.widths(aims, fer):
+            # A narrower word may use up what is left of the budget, but for a margin.
+            limit = min(max(fer * _GOOD_ENOUGH, _HARMLESS * self.worst(best, aims, fer)), fer)
+            yield from self.sized(best, functools.partial(self.within, aims, fer, limit))
 
     def table(self, start: Config, fer: float) -> tuple[Config, list[Pool]]:
         """The best table found for `fer`, and the pools that it was chosen on."""
-        errors, pinned = self.goal.min_errors, self.pinned
         return design_table(
-            self.runner, self.bench, start, fer, min_errors=errors, pinned=pinned, tell=self.tell
+            self.benches,
+            start,
+            fer,
+            min_errors=self.goal.min_errors,
+            pinned=self.fixed,
+            tell=self.tell,
+            loss=self.rough_loss,
         )
+
+    def rough_loss(self, bench: Bench, config: Config, fer: float) -> float:
+        errors = self.goal.min_errors
+        theirs = rough_ebn0(bench.runner, self.baselines[bench], fer, errors)
+        return bench.needs(config, fer, errors) - theirs
 
     def narrowed(self, config: Config) -> Config:
         return config if "msg_bits" in self.pinned else narrowest_messages(config)
 
-    def baseline_needs(self, needed: Estimate) -> float:
+    def baseline_needs(self, bench: Bench, needed: Estimate) -> float:
         if needed.value is None:
-            raise InputError(f"the baseline, {self.baseline.family}, {needed.note}.")
+            name = self.baselines[bench].family
+            raise InputError(f"the baseline, {name}, {needed.note}{self.on(bench)}.")
         return needed.value
 
-    def widths(self, fer: float, budget: float) -> Iterator[Config]:
-        """For each message width in turn, the best configuration found, if within `budget`."""
-        runner, pinned, errors = self.runner, self.pinned, self.goal.min_errors
-        needed = crossing(walk(runner, self.baseline, fer, min_errors=errors), fer)
-        ebn0 = round(self.baseline_needs(needed) + budget, 2)
-        self.tell(
-            f"{self.baseline.family} needs {needed} dB for FER {fer:g}, so the search runs at "
-            f"{ebn0:g} dB."
-        )
-        enough, limits = fer * _GOOD_ENOUGH, Limits(errors, math.ceil(errors / fer))
+    def counted_aims(self, fer: float, budget: float) -> dict[Bench, float]:
+        """For each bench, the Eb/N0 at which a candidate must reach `fer`."""
+        aims = {}
+        for bench, baseline in self.baselines.items():
+            curve = walk(bench.runner, baseline, fer, min_errors=self.goal.min_errors)
+            aims[bench] = round(self.baseline_needs(bench, crossing(curve, fer)) + budget, 2)
+            self.tell(
+                f"{baseline.family} needs {crossing(curve, fer)} dB for FER {fer:g}"
+                f"{self.on(bench)}, so the search runs at {aims[bench]:g} dB."
+            )
+        return aims
 
-        def rate(config: Config) -> float:
-            return score(runner, config, ebn0, limits)
+    def rates(self, config: Config, aims: Mapping[Bench, float], fer: float) -> Iterator[float]:
+        """The error rate on each bench of `aims`, counted well enough to compare it with `fer`."""
+        limits = Limits(self.goal.min_errors, math.ceil(self.goal.min_errors / fer))
+        return (score(b.runner, b.decoder(config).config, at, limits) for b, at in aims.items())
 
-        steps = _widest(runner.code, pinned).msg_steps
+    def worst(self, config: Config, aims: Mapping[Bench, float], fer: float) -> float:
+        return max(self.rates(config, aims, fer))
+
+    def within(self, aims: Mapping[Bench, float], fer: float, limit: float, config: Config) -> bool:
+        return all(rate <= limit for rate in self.rates(config, aims, fer))
+
+    def widths(self, aims: dict[Bench, float], fer: float) -> Iterator[Config]:
+        """For each message width in turn, the best configuration found, if it meets `aims`."""
+        pinned, steps, enough = self.pinned, self.pinned_table, fer * _GOOD_ENOUGH
+        # The search watches only the scenarios that have been the worst for some candidate.
+        watched = dict([next(iter(aims.items()))])
+        rate = functools.partial(self.worst, aims=watched, fer=fer)
         for bits in [pinned["msg_bits"]] if "msg_bits" in pinned else _WIDTHS:
             if steps and max(steps[-1]) > largest(bits):
                 continue
@@ -264,103 +324,149 @@ class _Search:
             start: dict[str, Any] = {"llr_bits": bits, "msg_bits": bits}
             # A table is in LSBs at every width, so its top level sets the LSB.
             start["frac_bits"] = steps[-1][1].bit_length() - 4 if steps else max(bits - 5, 0)
-            best = improve(default_config(runner.code, **(start | pinned)), rate, pinned, enough)
+            best = improve(Format(start | pinned).config(self.longest), rate, self.fixed, enough)
+            while rate(best) <= fer and self.worst(best, aims, fer) > max(rate(best), enough):
+                rates = dict(zip(aims, self.rates(best, aims, fer), strict=True))
+                bench = max(rates, key=rates.__getitem__)
+                watched[bench] = aims[bench]
+                best = improve(best, rate, self.fixed, enough)
             while "llr_bits" not in pinned and best.llr_bits > 2 and rate(best) <= enough:
-                if rate(narrower := best.replace(llr_bits=best.llr_bits - 1)) > enough:
+                narrower = best.replace(llr_bits=best.llr_bits - 1)
+                if not self.within(aims, fer, enough, narrower):
                     break
                 best = narrower
-            self.tell(f"{bits}-bit messages: FER {rate(best):.2g} at best ({describe(best)}).")
-            if rate(best) <= fer:
+            rates = dict(zip(watched, self.rates(best, watched, fer), strict=True))
+            bench = max(rates, key=rates.__getitem__)
+            self.tell(
+                f"{bits}-bit messages: FER {rates[bench]:.2g} at best{self.on(bench)} "
+                f"({describe(best, omit=own_settings(self.codes, pinned))})."
+            )
+            if rates[bench] <= fer:
                 yield best
+            else:
+                decoder = bench.runner.identified(bench.decoder(best))
+                point = bench.runner.counts.curves[decoder][aims[bench]]
+                self._look_for_parity_errors(bench.runner, decoder, {aims[bench]: point})
 
-    def confirm(self, fresh: Runner, config: Config) -> Pick:
-        """Measure `config` with a runner whose noise the search never saw."""
-        goal, baseline = self.goal, self.baseline
+    def sized(self, config: Config, acceptable: Callable[[Config], bool]) -> Iterator[Config]:
+        """`config`; with ``all_words``, first with its other words as narrow as is `acceptable`."""
+        if not self.goal.all_words:
+            yield config
+            return
+        for each in narrower_words(config, self.codes, self.pinned, acceptable):
+            posteriors = f"{each.app_bits}-bit" if each.app_bits else "unlimited"
+            messages = each.c2v_bits or each.stored_msg_bits
+            self.tell(f"Trying {posteriors} posteriors and {messages}-bit c2v messages.")
+            yield each
+
+    def harmless(self, config: Config, fer: float) -> Callable[[Config], bool]:
+        """A test that a changed `config` still reaches about `fer` where `config` does."""
+
+        def test(changed: Config) -> bool:
+            aims = {b: round(b.needs(config, fer, self.goal.min_errors), 2) for b in self.benches}
+            pairs = zip(self.rates(changed, aims, fer), self.rates(config, aims, fer), strict=True)
+            return all(after <= _HARMLESS * before for after, before in pairs)
+
+        return test
+
+    def confirm(self, bench: Bench, fresh: Runner, config: Config) -> Pick:
+        """Measure `config` with a runner of the bench's scenario, whose noise is new."""
+        goal, decoder, baseline = self.goal, bench.decoder(config), self.baselines[bench]
         ours, theirs = (
-            walk(fresh, decoder, goal.target_fer, min_errors=2 * goal.min_errors)
-            for decoder in (StudyDecoder(config), baseline)
+            walk(fresh, each, goal.target_fer, min_errors=2 * goal.min_errors)
+            for each in (decoder, baseline)
         )
         lost = loss(ours, theirs, goal.target_fer)
         # A floor that the baseline has too comes from the code, and no word width removes it.
         floor = (
             _within_budget(lost, goal)
-            and _has_floor(fresh, StudyDecoder(config), goal.target_fer)
+            and _has_floor(fresh, decoder, goal.target_fer)
             and not _has_floor(fresh, baseline, goal.target_fer)
         )
-        return Pick(config, baseline, crossing(ours, goal.target_fer), lost, floor)
+        if floor or not _within_budget(lost, goal):
+            self._look_for_parity_errors(fresh, decoder, ours)
+        return Pick(decoder.config, baseline, crossing(ours, goal.target_fer), lost, floor)
+
+    def _look_for_parity_errors(self, runner: Runner, decoder: StudyDecoder, curve: Curve) -> None:
+        """Say, once, if a candidate failed only because of bits that carry no information."""
+        if self._told_of_parity:
+            return
+        inspector = Inspector(runner.code, runner.counts.conditions, runner.execution.jobs)
+        if (failing := inspector.failing(decoder, curve)) and (note := parity_note(failing)):
+            self._told_of_parity = True
+            self.tell(f"{decoder.name}: {note}.")
 
 
 class _EstimatingSearch(_Search):
     """The same below the depth of counting: each counted candidate then has its floor lowered."""
 
     #: What the baseline needs for the target, and the Eb/N0 at which the search aims to reach it.
-    needed: Estimate
-    ebn0: float
+    needed: dict[Bench, Estimate]
+    aims: dict[Bench, float]
 
     def candidates(self) -> Iterator[Config]:
-        runner, goal, errors = self.runner, self.goal, self.goal.min_errors
-        self.needed = estimated_ebn0(runner, self.baseline, goal.target_fer, errors)
-        self.baseline_needs(self.needed)
-        self.tell(
-            f"{self.baseline.family} needs an estimated {self.needed} dB for FER "
-            f"{goal.target_fer:g}."
-        )
+        goal, self.needed = self.goal, {}
+        for bench, baseline in self.baselines.items():
+            needed = estimated_ebn0(bench.runner, baseline, goal.target_fer, goal.min_errors)
+            self.needed[bench] = needed
+            self.baseline_needs(bench, needed)
+            self.tell(
+                f"{baseline.family} needs an estimated {needed} dB for FER "
+                f"{goal.target_fer:g}{self.on(bench)}."
+            )
         if self.first_table:
-            yield self._deep_table(self.first_table)
+            yield from self._deep_tables(self.first_table)
             return
         deep = self._deep_search(budget := goal.loss_budget or 0)
-        for config in self.widths(_WATERFALL_FER, budget + _WATERFALL_ALLOWANCE):
-            ebn0 = rough_ebn0(runner, StudyDecoder(config), _POOL_FER, errors)
-            frames = range(round(_POOL_ERRORS * errors / _POOL_FER))
-            size = min(len(frames) // 10, _POOL_LLRS // runner.code.n)
-            pool = self.bench.gather(config, ebn0, frames[: 10 * size], size)
+        aims = self.counted_aims(_WATERFALL_FER, budget + _WATERFALL_ALLOWANCE)
+        for config in self.widths(aims, _WATERFALL_FER):
+            pools = [self._waterfall_pool(bench, config) for bench in self.benches]
             best, fer = deep.lower_floor(
-                config, [pool], self._neighbours, lambda c: _LLR_BIT_COST * c.llr_bits
+                config, pools, self._neighbours, lambda c: _LLR_BIT_COST * c.llr_bits
             )
             if fer <= goal.target_fer:
-                yield best
+                yield from self._sized(deep, best, goal.target_fer)
 
-    def _deep_table(self, start: Config) -> Config:
+    def _waterfall_pool(self, bench: Bench, config: Config) -> Pool:
+        errors = self.goal.min_errors
+        size = min(round(_POOL_ERRORS * errors / _POOL_FER) // 10, _POOL_LLRS // bench.code.n)
+        pool = bench.gather(config, bench.needs(config, _POOL_FER, errors), range(10 * size), size)
+        return pool._replace(importance=1 / len(self.benches))
+
+    def _deep_tables(self, start: Config) -> Iterable[Config]:
         table, pools = self.table(start, _WATERFALL_FER)
         if (budget := self.goal.loss_budget) is None:  # It should lose no more than it does there.
-            ours, theirs = (
-                rough_ebn0(self.runner, decoder, _WATERFALL_FER, self.goal.min_errors)
-                for decoder in (StudyDecoder(table), self.baseline)
-            )
-            budget = max(ours - theirs, _WATERFALL_ALLOWANCE)
-        near = functools.partial(neighbours, pinned=fixed_settings(self.goal.channel, self.pinned))
-        return self.narrowed(self._deep_search(budget).lower_floor(table, pools, near, low_top)[0])
+            losses = (self.rough_loss(bench, table, _WATERFALL_FER) for bench in self.benches)
+            budget = max(*losses, _WATERFALL_ALLOWANCE)
+        near = functools.partial(neighbours, pinned=fixed_settings(self.hard, self.fixed))
+        deep = self._deep_search(budget)
+        best, fer = deep.lower_floor(table, pools, near, low_top)
+        return self._sized(deep, self.narrowed(best), max(fer, self.goal.target_fer))
+
+    def _sized(self, deep: DeepSearch, config: Config, fer: float) -> Iterable[Config]:
+        harmless = self.harmless(config, _WATERFALL_FER)
+        return self.sized(config, lambda other: harmless(other) and deep.reaches(other, fer))
 
     def _deep_search(self, budget: float) -> DeepSearch:
-        goal = self.goal
-        self.ebn0 = round(self.baseline_needs(self.needed) + budget, 2)
-        return DeepSearch(
-            self.runner, self.bench, self.ebn0, goal.target_fer, goal.min_errors, self.tell
-        )
+        needed = self.needed.items()
+        self.aims = {b: round(self.baseline_needs(b, ebn0) + budget, 2) for b, ebn0 in needed}
+        return DeepSearch(self.aims, self.goal.target_fer, self.goal.min_errors, self.tell)
 
     def _neighbours(self, config: Config) -> Iterator[Config]:
         # Narrower LLRs can lower a floor, because the messages then outweigh them.
         widths = (config.llr_bits - 1, config.llr_bits + 1)
         steps = [{"llr_bits": bits} for bits in widths if 2 <= bits <= config.msg_bits]
-        for step in (*_steps(config), *steps):
-            if not step.keys() & self.pinned:
+        for step in (*near_settings(config), *steps):
+            if not step.keys() & self.fixed:
                 yield config.replace(**step)
 
-    def confirm(self, fresh: Runner, config: Config) -> Pick:
-        goal, limit = self.goal, self.ebn0 + _FLOOR_LOSS
+    def confirm(self, bench: Bench, fresh: Runner, config: Config) -> Pick:
+        goal, limit, decoder = self.goal, self.aims[bench] + _FLOOR_LOSS, bench.decoder(config)
         highest = HIGHEST_EBN0 if goal.loss_budget is None else min(limit, HIGHEST_EBN0)
-        ours = estimated_ebn0(
-            fresh, StudyDecoder(config), goal.target_fer, 2 * goal.min_errors, highest
-        )
+        ours = estimated_ebn0(fresh, decoder, goal.target_fer, 2 * goal.min_errors, highest)
         # The baseline's estimate took no part in any choice, so it need not be made again.
-        lost = difference(ours, self.needed)
-        return Pick(config, self.baseline, ours, lost, (ours.value or 0) > limit)
-
-
-def _widest(code: Code, pinned: dict[str, Any]) -> Config:
-    """The pinned settings, with messages wide enough for any ``msg_table`` among them."""
-    settings: dict[str, Any] = {"msg_bits": 16} if pinned.get("msg_table") else {}
-    return default_config(code, **(settings | pinned))
+        lost = difference(ours, self.needed[bench])
+        return Pick(decoder.config, self.baselines[bench], ours, lost, (ours.value or 0) > limit)
 
 
 def _within_budget(lost: Estimate, goal: Goal) -> bool:
@@ -378,9 +484,12 @@ def _has_floor(runner: Runner, decoder: StudyDecoder, fer: float) -> bool:
     return below - at > _FLOOR_RATIO * (at - above)
 
 
-def describe(config: Config) -> str:
-    """The settings that the search chooses, as text."""
+def describe(config: Config, omit: Sequence[str] = ()) -> str:
+    """The settings that the search chooses, as text, without those of `omit`."""
     settings = StudyDecoder(config).settings
-    replaced = ("scale", "offset") if config.msg_table else ()
-    parts = [f"{n} {settings[n]:g}" for n in SEARCHED if n in settings and n not in replaced]
-    return ", ".join(parts + [f"msg_table {config.msg_table}"] * bool(config.msg_table))
+    hidden = (*omit, *(("scale", "offset") if config.msg_table else ()))
+    parts = [f"{n} {settings[n]:g}" for n in SEARCHED if n in settings and n not in hidden]
+    # These are shown only where they are in use.
+    stored = config.to_dict()
+    later = [name for name in ("msg_table", *ON_REQUEST) if name in settings and name in stored]
+    return ", ".join(parts + [f"{name} {settings[name]}" for name in later])

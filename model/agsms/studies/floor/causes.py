@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...codes.code import Code
 from ...codes.graph import Indices
-from ...config.config import Config
+from ...config.config import WORDS, Config
 from ...decoders.reference import reference_decoder
 from ...fixed_point import count_saturated, quantize
 from .levels import Reals
@@ -18,9 +18,6 @@ from .points import FailurePattern
 from .sampling import odd_checks
 from .tasks import Bench, Rows, distil, wrong_bits
 from .trial import Trial
-
-#: The words that can saturate, each with the parameter that sets its width.
-WORDS = {"llr": "llr_bits", "msg": "msg_bits", "c2v": "c2v_bits", "app": "app_bits"}
 
 _MOST_LISTED, _LEAST_SHARE = 5, 0.03
 #: A set of more nodes than this is a pattern only if few of its checks are odd.

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ...config.config import Config
+from ...config.config import WORDS, Config
 from ...errors import InputError
 from ..decoders import StudyDecoder
 from ..statistics import Estimate
-from .causes import WORDS
 from .estimator import EFFORTS, Estimator
 from .points import FloorCurve, crossing, difference
 
