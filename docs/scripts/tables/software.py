@@ -13,7 +13,8 @@ _PROCESSORS = {
 }
 
 
-def _speeds() -> dict[str, dict[str, Any]]:
+def speeds() -> dict[str, dict[str, Any]]:
+    """The results of each processor."""
     names = sorted(path.stem for path in RESULTS.glob("speed/*.json"))
     return {_PROCESSORS.get(name, name): read_result(f"speed/{name}") for name in names}
 
@@ -64,7 +65,7 @@ def uses_table() -> str:
     header = ["code", "decoder", "run as", "frames per second", "share of the kernel"]
     header += ["times the baseline", "times the baseline's kernel"]
     tables = []
-    for processor, result in _speeds().items():
+    for processor, result in speeds().items():
         rows = [
             [use["code"], use["decoder"], name, *cells(job)]
             for use in result["uses"]
@@ -76,7 +77,7 @@ def uses_table() -> str:
 
 
 def message_table() -> str:
-    shares = {name: result["table_shares"] for name, result in _speeds().items()}
+    shares = {name: result["table_shares"] for name, result in speeds().items()}
     schedules = next(iter(shares.values()))
     rows = [[name, *(_ratio(column[name]) for column in shares.values())] for name in schedules]
     return markdown(["schedule", *shares], rows)
@@ -86,7 +87,7 @@ def _speed_table(*, through_decode: bool) -> str:
     def cell(run: dict[str, Any]) -> str:
         return f"{_ratio(run['times_ldpc'])}; {run['frames_per_second']:,}/s"
 
-    results, errors = _speeds(), "{frame_errors} of {frames}"
+    results, errors = speeds(), "{frame_errors} of {frames}"
     rows = [
         [run["code"], run["decoder"], cell(run), *map(cell, others), errors.format(**run)]
         for run, *others in zip(*(result["decoders"] for result in results.values()), strict=True)
@@ -109,7 +110,7 @@ def machine_table() -> str:
             "Packages": ", ".join(map(" ".join, result["packages"].items())),
         }
 
-    columns = {name: column(result) for name, result in _speeds().items()}
+    columns = {name: column(result) for name, result in speeds().items()}
     labels = next(iter(columns.values()))
     rows = [[label, *(cells[label] for cells in columns.values())] for label in labels]
     return markdown(["", *columns], rows)

@@ -16,7 +16,7 @@ from experiments import (
     wide_decoder,
 )
 
-from . import markdown
+from . import markdown, read_result
 from .schedules import decibels, estimated, pick
 from .studies import saved_counts, saved_estimates, write_plot
 
@@ -49,6 +49,18 @@ def cost_table() -> str:
         rows.append([title, *words, decibels(figures[0]), *map(estimated, figures[1:])])
     depths = [f"{_COUNTED_FER:.0e}, counted", *(f"{f:.0e}, estimated" for f in ESTIMATED_FERS)]
     return markdown(["format", "LLR bits", "message bits", "LSB", *depths], rows)
+
+
+def rounding_table() -> str:
+    """The frame errors of each way to round, beside what it makes of small minima."""
+    result = read_result("rounding")
+    rows = [
+        [row["decoder"], " ".join(f"{x:g}" for x in row["outputs"]), f"{row['frame_errors']:,}"]
+        for row in result["decoders"]
+    ]
+    header = ["correction", "minima of 1 to 6 LSBs become", f"errors in {result['frames']:,} frames"]
+    share = f"In the first three iterations, {result['small_share']:.0%} of all minima are small."
+    return f"{markdown(header, rows)}\n{share}\n"
 
 
 def write_plots() -> None:
