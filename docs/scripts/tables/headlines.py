@@ -20,7 +20,9 @@ _COUNTED_FER = 1e-4
 def measured() -> str:
     bullets = _checker(), _widths(), _grouping(), _cores(), _speed()
     wrapped = (
-        textwrap.fill(text, 108, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+        textwrap.fill(
+            text, 108, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+        )
         for text in bullets
     )
     return "\n".join(wrapped) + "\n"

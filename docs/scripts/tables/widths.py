@@ -58,7 +58,11 @@ def rounding_table() -> str:
         [row["decoder"], " ".join(f"{x:g}" for x in row["outputs"]), f"{row['frame_errors']:,}"]
         for row in result["decoders"]
     ]
-    header = ["correction", "minima of 1 to 6 LSBs become", f"errors in {result['frames']:,} frames"]
+    header = [
+        "correction",
+        "minima of 1 to 6 LSBs become",
+        f"errors in {result['frames']:,} frames",
+    ]
     share = f"In the first three iterations, {result['small_share']:.0%} of all minima are small."
     return f"{markdown(header, rows)}\n{share}\n"
 
