@@ -84,7 +84,7 @@ def test_how_the_codes_are_named(tmp_path):
     assert "ccsds-256" not in repeated.stdout
     assert "not both" in refusal("study", "--code", SHORT.name, *BOTH)
     assert "two scenarios" in refusal("study", "--codes", "ccsds-128,ccsds-12*")
-    run("code", "convert", SHORT.name, tmp_path / "mine.alist")
+    run("code", "convert", SHORT.name, "-o", tmp_path / "mine.alist")
     (file := tmp_path / "study.toml").write_text('codes = ["mine.alist", "ccsds-256"]\n')
     assert len({r["scenario"] for r in records("study", file, *point) if "scenario" in r}) == 2
     assert "scenario" not in records("study", file, "--code", SHORT.name, *point)[0]

@@ -4,7 +4,7 @@ import textwrap
 
 from agsms.studies import paper
 from agsms.studies.floor import points as floor
-from agsms.studies.statistics import crossing, loss
+from agsms.studies.statistics import loss
 from experiments import ESTIMATED_FERS, WIDTH_CODE, WIFI
 
 from . import read_result
@@ -48,12 +48,13 @@ def _widths() -> str:
     def lost(name: str) -> str:
         return decibels(loss(curve(name, "static"), curve("6-bits", "static"), _COUNTED_FER))
 
-    return (
-        f"**[A narrow word costs most in the error floor.](docs/word-widths.md)** On `{WIDTH_CODE}`, "
-        f"5 bits lose {lost('5-bits')} dB to 6 bits at FER {_COUNTED_FER:.0e}, and an estimated "
-        f"{needs('5-bits') - needs('6-bits'):.1f} dB at {deep:.0e}. Messages of 4 bits with a tuned "
-        f"table lose {lost('4-bit-table')} dB at {_COUNTED_FER:.0e}."
-    ).replace("e-0", "e-")
+    text = (
+        "**[A narrow word costs most in the error floor.](docs/word-widths.md)** "
+        f"On `{WIDTH_CODE}`, 5 bits lose {lost('5-bits')} dB to 6 bits at FER {_COUNTED_FER:.0e}, "
+        f"and an estimated {needs('5-bits') - needs('6-bits'):.1f} dB at {deep:.0e}. Messages of "
+        f"4 bits with a tuned table lose {lost('4-bit-table')} dB at {_COUNTED_FER:.0e}."
+    )
+    return text.replace("e-0", "e-")
 
 
 def _grouping() -> str:
@@ -74,11 +75,12 @@ def _cores() -> str:
         return f"{area['luts']:,} LUTs and {area['brams']} block RAMs"
 
     cycles = read_result("hardware/layered-stream-27-648-r12")["lone_cycles"]
+    layered, sweep = lowest_clock("layered-27"), lowest_clock("folded-sweep")
     return (
-        "**[One core decodes all twelve Wi-Fi codes](docs/hardware.md)** on an ECP5. The row-layered "
-        f"core takes {size('layered-27')}, routes at {lowest_clock('layered-27'):.0f} MHz, and needs "
-        f"{cycles / lowest_clock('layered-27'):.1f} µs for a `wifi-648-r12` frame at 2.5 dB. The "
-        f"adaptive `sweep` core takes {size('folded-sweep')}, at {lowest_clock('folded-sweep'):.0f} MHz."
+        "**[One core decodes all twelve Wi-Fi codes](docs/hardware.md)** on an ECP5. The "
+        f"row-layered core takes {size('layered-27')}, routes at {layered:.0f} MHz, and needs "
+        f"{cycles / layered:.1f} µs for a `wifi-648-r12` frame at 2.5 dB. The adaptive `sweep` "
+        f"core takes {size('folded-sweep')}, at {sweep:.0f} MHz."
     )
 
 
@@ -90,6 +92,6 @@ def _speed() -> str:
 
     return (
         f"**[The model is {times('layered')} times as fast as PyPI's `ldpc`](docs/speed.md)** when "
-        f"layered, and {times('AGSMS-II')} times with Method II, through `agsms.decode` on one core "
-        "with AVX2 or AVX-512."
+        f"layered, and {times('AGSMS-II')} times with Method II, through `agsms.decode` on one "
+        "core with AVX2 or AVX-512."
     )

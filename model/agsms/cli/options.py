@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from ..channel.link import CHANNELS, INTERLEAVERS
 from ..config.config import PARAMETERS
 from ..errors import flag
 from .console import note
@@ -27,8 +26,8 @@ _HEADINGS = {
     "Reading the LLR file": "--llr-format --llr-variable --llr-length --llr-frames --llr-column "
     "--llr-when --llr-clock --input-",
     "Measuring": "--target-fer --loss --loss-budget --baseline --errors-in --min-errors "
-    "--sum-product-fer --max-frames --floor --effort --cures --complexity --latency --jobs "
-    "--scheduler",
+    "--sum-product-fer --max-frames --floor --effort --cures --complexity --histogram-frames "
+    "--latency --jobs --scheduler",
     "Design": "--search --lanes --per-beat --frames-in-flight --name --soft --trace --clock-mhz",
     "Your design": "--dut --file-list --top --map --driver --draft-map --include --define "
     "--parameter --trace-log",
@@ -112,8 +111,6 @@ def with_options(command: Command, *options: Callable[[Command], Command]) -> Co
     return command
 
 
-# The flags that choose the channel of noisy frames.
-
 errors_in_option = click.option(
     "--errors-in",
     type=AnyCase(["codeword", "information"]),
@@ -121,24 +118,3 @@ errors_in_option = click.option(
     show_default=True,
     help="The bits in which a wrong decision makes a frame error.",
 )
-
-
-def channel_options(command: Command) -> Command:
-    """Add ``--channel`` and ``--interleaver``."""
-    return with_options(
-        command,
-        click.option(
-            "--channel",
-            type=AnyCase(CHANNELS),
-            default="bpsk",
-            show_default=True,
-            help="The modulation over AWGN: BPSK, its hard decisions, or Gray QAM with exact LLRs.",
-        ),
-        click.option(
-            "--interleaver",
-            type=AnyCase(INTERLEAVERS),
-            default="none",
-            show_default=True,
-            help="Whether the bits are shuffled before QAM mapping, in an order set by the seed.",
-        ),
-    )

@@ -9,13 +9,13 @@ import click
 from ..config.config import ARITHMETICS
 from ..errors import InputError
 from .build_flags import build_options
+from .channel_flags import channels_options
 from .code_flags import code_list_options
 from .console import note, print_json
 from .decoder_flags import DECODER_FLAGS
 from .options import (
     Command,
     HeadedCommand,
-    channels_options,
     errors_in_option,
     force_option,
     json_option,
@@ -27,6 +27,7 @@ from .simulation import Count, effort_option, execution_options, list_option, sh
 from .study_file import DECODER_KEYS, read_study_file
 
 if TYPE_CHECKING:
+    from ..channel.link import AnyChannel
     from ..codes.code import Code
     from ..studies.results import StudyResults
     from ..studies.runner import Execution
@@ -148,7 +149,7 @@ def study(
     *,
     file: list[dict[str, Any]],
     codes: list["Code"],
-    channels: list[Any],
+    channels: list["AnyChannel"],
     config: tuple[Path, ...],
     output: Path | None,
     execution: "Execution",

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ..config.config import PARAMETERS
-from ..errors import InputError, suggestion
+from ..errors import InputError, flag, suggestion
 from ..files.versions import require_version
 
 VERSION = 1
@@ -58,8 +58,8 @@ def _normalized(table: dict[str, Any]) -> dict[str, Any]:
 
 def _require_keys(place: str, table: dict[str, Any], known: list[str]) -> None:
     for key in table:
-        if key == "rule":
-            raise InputError(f"{place}: a study file never loads code. Give --rule FILE.py.")
+        if key in ("rule", "channel_file"):
+            raise InputError(f"{place}: a study file never loads code. Give {flag(key)} FILE.py.")
         if key not in known:
             raise InputError(f"{place}: unknown key {key!r}.{suggestion(key, known)}")
 

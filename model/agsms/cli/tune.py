@@ -8,6 +8,7 @@ import click
 
 from ..config.config import PARAMETERS
 from ..errors import flag
+from .channel_flags import channels_options
 from .code_flags import code_list_options
 from .console import note, print_json
 from .decoder_flags import DECODER_FLAGS
@@ -15,7 +16,6 @@ from .options import (
     AnyCase,
     Command,
     HeadedCommand,
-    channels_options,
     errors_in_option,
     force_option,
     json_option,
@@ -26,6 +26,7 @@ from .options import (
 from .simulation import Count, execution_options, show_table
 
 if TYPE_CHECKING:
+    from ..channel.link import AnyChannel
     from ..codes.code import Code
     from ..studies.runner import Execution
     from ..studies.tune import Goal, Pick
@@ -115,7 +116,7 @@ def _pinned_options(command: Command) -> Command:
 def tune(
     *,
     codes: list["Code"],
-    channels: list[Any],
+    channels: list["AnyChannel"],
     output: Path,
     counts: Path | None,
     execution: "Execution",

@@ -183,6 +183,11 @@ class CodeIdentity(NamedTuple):
         pattern = list(code.punctured), list(code.shortened)
         return cls(code.name, code.n, int(code.k), code.fingerprint, *pattern)
 
+    @property
+    def sent(self) -> int:
+        """The number of columns that are neither punctured nor shortened."""
+        return self.n - len(self.punctured) - len(self.shortened)
+
     def matches(self, other: "CodeIdentity") -> bool:
         """Whether both are the same code, under any name."""
         return self._replace(name="") == other._replace(name="")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..channel.frames import Channel, Frames
+from ..channel.frames import Channel
 from ..codes.code import Code
 from ..config.config import WORDS, Config, largest, smallest
 from ..decoders.api import decode
@@ -99,7 +99,7 @@ class Inspector:
         if not erring or not compiled_decoder(self.code, decoder):
             return None
         channel = self._channel(ebn0 := max(erring))
-        made = [self._frames(channel, number, 1) for number in curve[ebn0].failures[: self._sample]]
+        made = [channel.frames(number, 1) for number in curve[ebn0].failures[: self._sample]]
         sent, llr = (np.concatenate(rows) for rows in zip(*made, strict=True))
         wrong = self._decode(decoder, llr).bits != sent
         parity_only = ~wrong[:, channel.random_columns].any(axis=1)
@@ -122,7 +122,8 @@ class Inspector:
             return None
         if not compiled_decoder(self.code, decoder):
             return None
-        sent, llr = self._frames(channel := self._channel(ebn0), 0, self._sample)
+        channel = self._channel(ebn0)
+        sent, llr = channel.frames(0, self._sample)
         right = self._right(channel, self._decode(decoder, llr, max_iter=early), sent)
         ran_on = self._decode(decoder, llr).iterations == config.max_iter
         return Stopping(ebn0, int(right.sum()), int((right & ran_on).sum()))
@@ -143,17 +144,13 @@ class Inspector:
             ]
         return self._histograms[decoder, ebn0]
 
-    @property
-    def wants_histograms(self) -> bool:
-        """Whether histograms were not turned off."""
-        return self._histogram_frames != 0
-
     def _count_values(self, config: Config, ebn0: float, frames: int) -> dict[str, Counter[int]]:
         code, channel = self.code, self._channel(ebn0)
         counts = {word: Counter[int]() for word in WORDS}
+        sent = np.unique(np.concatenate(self._conditions.link.transmissions(code)))
         for number in range(frames):
-            values = quantize(self._frames(channel, number, 1).llr[0], config)
-            written = {word: [values[:0]] for word in WORDS} | {"llr": [values[code.transmitted]]}
+            values = quantize(channel.frames(number, 1).llr[0], config)
+            written = {word: [values[:0]] for word in WORDS} | {"llr": [values[sent]]}
             for step in reference_decoder(code, config, values).steps():
                 for word, new in (("msg", step.v2c), ("c2v", step.c2v), ("app", step.posterior)):
                     written[word].append(new)
@@ -165,9 +162,6 @@ class Inspector:
     def _channel(self, ebn0: float) -> Channel:
         conditions = self._conditions
         return Channel(self.code, ebn0=ebn0, seed=conditions.seed, link=conditions.link)
-
-    def _frames(self, channel: Channel, start: int, count: int) -> Frames:
-        return Frames(*(rows[:, : self.code.n] for rows in channel.padded_frames(start, count)))
 
     def _decode(self, decoder: StudyDecoder, llr: NDArray[Any], **changes: Any) -> Results:
         config = decoder.config.replace(**changes)

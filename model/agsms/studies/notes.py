@@ -144,9 +144,11 @@ def _wrong_range(results: StudyResults, decoder: StudyDecoder) -> str | None:
     advice += argument("llr_gain", "auto")
     if (lsb := 1 / config.lsbs_per_llr) > _COARSEST_LSB:
         return f"an LSB of {lsb:g} rounds most LLRs to 0, {advice}"
-    # Saturation is normal for hard decisions, for 2-bit values, and at a point with no error.
+    # Saturation is normal for flash, for hard decisions, for 2-bit values, and at a point that has
+    # no error.
     erring = [ebn0 for ebn0 in curve if curve[ebn0].frame_errors]
-    if results.counts.conditions.channel == "hard" or config.llr_bits == 2 or not erring:
+    few_levels = results.counts.conditions.link.raw_ber(1, 0) is not None
+    if few_levels or config.llr_bits == 2 or not erring:
         return None
     share = results.point(decoder, max(erring), curve[max(erring)])["llr_saturation"]
     if share > _MOST_SATURATED and config.llr_gain == 1:

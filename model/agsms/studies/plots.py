@@ -3,7 +3,7 @@
 import io
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import matplotlib
@@ -53,10 +53,12 @@ def curve_figure(
     quantity: str,
     title: str,
     estimates: Mapping[str, FloorCurve] | None = None,
+    raw_ber: Callable[[float], float | None] = lambda _: None,
 ) -> Figure:
     """One of `QUANTITIES` against Eb/N0, a line for each decoder.
 
-    The frame error rate also shows `estimates`, by the decoders' names, with hollow markers.
+    The frame error rate also shows `estimates`, by the decoders' names, with hollow markers. If
+    `raw_ber` knows the raw bit error rate at an Eb/N0, the top of the plot shows that too.
     """
     curves = {
         name: list(curve) for name, curve in itertools.groupby(points, lambda p: p["decoder"])
@@ -78,6 +80,11 @@ def curve_figure(
     if quantity != "mean_iterations" and (quantity == "fer" or any(p["ber"] for p in points)):
         axes.set_yscale("log")
     axes.set(xlabel="$E_b/N_0$ (dB)", ylabel=_AXIS_LABELS[quantity])
+    if raw_ber(0) is not None:
+        (left, right), top = axes.get_xlim(), axes.secondary_xaxis("top")
+        ticks = [tick for tick in axes.get_xticks() if left <= tick <= right]
+        top.set_ticks(ticks, [f"{raw_ber(tick):.1e}" for tick in ticks], fontsize=7)
+        top.set_xlabel("Raw bit error rate", fontsize=9)
     axes.set_title(title, parse_math=False, fontsize=11)
     axes.grid(which="major", linewidth=0.6, alpha=0.6)
     axes.grid(which="minor", linewidth=0.3, alpha=0.3)

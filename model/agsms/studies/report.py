@@ -84,7 +84,10 @@ def write_report(results: StudyResults, directory: Path, writer: Writer) -> None
     if results.floors:
         files["estimates.csv"] = csv_text(results.estimates)
     code, floors = counts.code.name, {results.labels[d]: c for d, c in results.floors.items()}
-    figures = {name: curve_figure(points, what, code, floors) for name, what in _PLOTS.items()}
+    figures = {
+        name: curve_figure(points, what, code, floors, results.raw_ber)
+        for name, what in _PLOTS.items()
+    }
     title = f"{code} at FER {results.compared_at}"
     if losses := loss_figure(decoders, title, compared_by(results)):
         figures["loss"] = losses

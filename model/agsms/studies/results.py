@@ -108,12 +108,12 @@ class StudyResults:
         """The record of one point."""
         code, frames = self.counts.code, tally.frames
         low, high = rate_interval(tally.frame_errors, frames)
-        samples = frames * (code.n - len(code.punctured) - len(code.shortened))
         fixed = decoder.arithmetic == "fixed"
         return {
             "record": "point",
             "decoder": self.labels[decoder],
             "ebn0": ebn0,
+            "raw_ber": self.raw_ber(ebn0),
             "frames": frames,
             "frame_errors": tally.frame_errors,
             "fer": tally.fer,
@@ -127,7 +127,7 @@ class StudyResults:
             "mean_edge_updates": tally.messages / frames
             if tally.messages or not tally.groups
             else None,
-            "llr_saturation": tally.saturated_llrs / samples if fixed else None,
+            "llr_saturation": tally.saturated_llrs / (frames * code.sent) if fixed else None,
             "msg_saturation": tally.saturated_messages / max(tally.messages, 1) if fixed else None,
             **self._latency(tally),
             "seconds": tally.seconds,
@@ -136,6 +136,11 @@ class StudyResults:
             "arithmetic": decoder.arithmetic,
             "config": decoder.config.to_dict(),
         }
+
+    def raw_ber(self, ebn0: float | None) -> float | None:
+        """The share of wrong bits before decoding; None unless the channel is flash or hard."""
+        rate = self.counts.code.k / self.counts.code.sent
+        return None if ebn0 is None else self.counts.conditions.link.raw_ber(rate, ebn0)
 
     def _latency(self, tally: Tally) -> Record:
         # A point that was begun before its decoder had a core has cycles for only some frames.
@@ -168,6 +173,7 @@ class StudyResults:
             "word_bits": decoder.word_bits,
             "target_fer": fer,
             **needed.to_dict("required_ebn0"),
+            "raw_ber": self.raw_ber(needed.value),
             **loss_against(twin).to_dict("twin_loss"),
             **loss_against(best).to_dict("sum_product_loss"),
             **(self._estimated_summary(decoder, twin, best) if self.floors else {}),

@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..channel.link import Link
+from ..channel.link import AnyChannel, Link
 from ..codes.code import Code
 from ..config.config import PARAMETERS, Config
 from ..config.defaults import default_config
@@ -30,7 +30,7 @@ class Scenario(NamedTuple):
     """One code on one channel. `channel` is what `agsms.make_frames` takes."""
 
     code: Code
-    channel: Any = "bpsk"
+    channel: AnyChannel = "bpsk"
 
 
 def scenario_name(code: Code, link: Link) -> str:
@@ -39,9 +39,11 @@ def scenario_name(code: Code, link: Link) -> str:
 
 
 def scenario_names(scenarios: Sequence[Scenario]) -> list[str]:
-    """A name for each scenario. Raise `InputError` unless they all differ."""
+    """A name for each scenario. Raise `InputError` unless all are possible, and differ."""
     if not scenarios:
         raise InputError("give at least one code and one channel.")
+    for code, channel in scenarios:
+        Link(channel).transmissions(code)  # It refuses a code that the channel cannot carry.
     names = [scenario_name(code, Link(channel)) for code, channel in scenarios]
     folders = Counter(map(folder_name, names))
     for name in names:

@@ -7,6 +7,7 @@ from numbers import Real
 from pathlib import Path
 
 from ..channel.frames import MAX_FRAMES, MAX_SEED, noise_sigma, require_ebn0
+from ..channel.link import AnyChannel
 from ..codes.code import Code
 from ..errors import InputError, argument, require_integer
 from ..files.output import Writer
@@ -55,7 +56,7 @@ class Study:
     per_beat: int | None = None
     clock_mhz: float = DEFAULT_CLOCK_MHZ
     keep_failures: int = 0
-    channel: str = "bpsk"
+    channel: AnyChannel = "bpsk"
     interleaver: str = "none"
     errors_in: str = "codeword"
     #: Whether to estimate the error rates that are too low to count, and with what effort.

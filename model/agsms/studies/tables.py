@@ -45,6 +45,7 @@ def tabulate(title: str, columns: Columns, records: Sequence[Record]) -> Table:
 _PLACE = {"decoder": field("decoder"), "Eb/N0": field("ebn0", ".2f")}
 _ERRORS: Columns = {
     **_PLACE,
+    "raw BER": field("raw_ber", ".2e"),
     "frames": field("frames"),
     "errors": field("frame_errors"),
     "FER": field("fer", ".2e"),
@@ -79,6 +80,7 @@ def decoder_columns(prefix: str) -> Columns:
     return {
         "decoder": field("decoder"),
         "Eb/N0 needed": estimate(f"{prefix}required_ebn0"),
+        **({} if prefix else {"raw BER there": field("raw_ber", ".2e")}),
         "loss to floating point": estimate(f"{prefix}twin_loss"),
         "loss to sum-product": estimate(f"{prefix}sum_product_loss"),
         "edge updates per frame": field("edge_updates", ".0f"),

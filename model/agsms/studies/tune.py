@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..channel.frames import MAX_SEED
+from ..channel.link import AnyChannel
 from ..codes.code import Code
 from ..config.config import PARAMETERS, Config, largest
 from ..errors import InputError, argument, require_choice, require_integer
@@ -89,7 +90,7 @@ class Goal:
     min_errors: int = 50
     #: The search uses this seed, and each confirmation one of the next.
     seed: int = 0
-    channel: str = "bpsk"
+    channel: AnyChannel = "bpsk"
     interleaver: str = "none"
     errors_in: str = "codeword"
     #: Whether to estimate a target that is too low to count.
