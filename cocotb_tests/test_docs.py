@@ -53,6 +53,7 @@ def test_the_readme_lists_every_page():
 def test_tables_are_those_of_the_stored_results(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "docs" / "scripts")
     pages = importlib.import_module("pages")
-    assert set(pages.TABLES) == {page.name for page in PAGES if "<!-- generated" in PAGES[page]}
-    for name in pages.TABLES:
-        assert pages.page_text(name) == PAGES[ROOT / "docs" / name]
+    names = {(ROOT / "docs" / name).resolve(): name for name in pages.TABLES}
+    assert set(names) == {page for page in PAGES if "<!-- generated" in PAGES[page]}
+    for page, name in names.items():
+        assert pages.page_text(name) == PAGES[page]

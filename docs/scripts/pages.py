@@ -18,6 +18,7 @@ from tables import (
     codes,
     cores,
     floors,
+    headlines,
     planted,
     rtl,
     schedules,
@@ -28,6 +29,7 @@ from tables import (
 )
 
 TABLES: dict[str, dict[str, Callable[[], str]]] = {
+    "../README.md": {"measured": headlines.measured},
     "api.md": {"reference": api.reference},
     "axi.md": {
         "input_header": board.input_header_table,
@@ -53,7 +55,11 @@ TABLES: dict[str, dict[str, Callable[[], str]]] = {
         "cost": floors.cost_table,
     },
     "limits.md": {"scaling": software.scaling_table},
-    "word-widths.md": {"costs": widths.cost_table, "widths": studies.width_table},
+    "word-widths.md": {
+        "costs": widths.cost_table,
+        "rounding": widths.rounding_table,
+        "widths": studies.width_table,
+    },
     "paper.md": {
         "gains": studies.gain_table,
         "depth": studies.depth_table,

@@ -48,8 +48,10 @@ def saved_counts(folder: str) -> Counts:
 def saved_estimates(folder: str) -> dict[StudyDecoder, FloorCurve]:
     if not (RESULTS / folder / ESTIMATES_FILE).exists():
         return {}
-    saved = read_estimates(RESULTS / folder)
-    return {decoder: saved.curves[subject] for decoder, subject in saved.best().items()}
+    # The most thorough curve of a decoder comes last, and so replaces the others.
+    curves = read_estimates(RESULTS / folder).curves
+    order = sorted(curves, key=lambda subject: subject.effort)
+    return {subject.decoder: curves[subject] for subject in order if curves[subject]}
 
 
 def last_point(curve: Curve) -> str:
