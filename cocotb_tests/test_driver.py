@@ -7,7 +7,7 @@ import pytest
 from agsms import InputError
 from agsms_cosim import Design, Driver, Mismatch, Traffic
 from agsms_cosim.bench.messages import Net
-from agsms_cosim.dut.design import Port
+from agsms_cosim.dut.design import Port, with_changes
 from agsms_cosim.dut.draft import draft_port_map
 from cosim_support import (
     DESIGNS,
@@ -173,6 +173,15 @@ def test_a_driver_that_only_sets_up_runs_after_every_reset(tmp_path, caplog):
     arguments = ["--map", tmp_path / "map.toml", "--driver", driver, "--frames", 1, "--misuse"]
     result = cosim(*tiny_arguments(), *arguments, "--no-diagnosis")
     assert (result.exit_code, "setup 2" in result.stderr) == (0, True)
+
+
+def test_a_changed_design_keeps_its_driver_and_is_checked(tmp_path):
+    design = example("axi_lite", tmp_path)
+    changed = with_changes(design, top="other")
+    assert (design.top, changed.top) == ("axi_lite_decoder", "other")
+    assert changed.driver_class is design.driver_class
+    with pytest.raises(InputError, match="not a Verilog identifier"):
+        with_changes(design, top="an other")
 
 
 def test_the_manual_shows_the_example_as_it_is():

@@ -9,11 +9,12 @@ from cocotb.triggers import ClockCycles
 from agsms.files.user_code import located_error
 
 from ..driver import Driver, load_driver
-from .messages import BITS, SOFT, Burst, Capture, DriverSetup
+from .messages import BITS, SOFT, STATUS_PINS, Burst, Capture, DriverSetup
 from .monitors import Monitor
 from .pins import DesignFault, Pins, now_ns
 
-_STATUS = ("iterations", "groups", "converged")
+#: The status pin that each key of a result stands for.
+_PIN_OF = {pin.removeprefix("status_"): pin for pin in STATUS_PINS}
 _LONGEST_PAUSE = 12
 #: What cocotb says when a value with X or Z is converted to a number.
 _UNKNOWN_VALUE = ("non-0/1", "Can't convert Logic", "Cannot convert Logic")
@@ -93,7 +94,7 @@ class DriverRun(Monitor):
         streams = {"bits": BITS} | ({"posterior": SOFT} if SOFT in self.wiring.outputs else {})
         if not (isinstance(result, Mapping) and streams.keys() <= result.keys()):
             raise TypeError(f"decode must return a dict with {' and '.join(streams)}")
-        if unknown := sorted(result.keys() - {*streams, *_STATUS}):
+        if unknown := sorted(result.keys() - {*streams, *_PIN_OF}):
             advice = ", but posterior_columns is not set" * (unknown[0] == "posterior")
             raise TypeError(
                 f"decode returns the key {unknown[0]!r}{advice or ', which is unknown'}"
@@ -109,4 +110,4 @@ class DriverRun(Monitor):
                 raise TypeError("decode returns bits that are neither 0 nor 1")
             self.capture.beats[stream] = values
             self.capture.beat_times_ns[stream] = [now_ns()] * count
-        self.capture.status_pins = {f"status_{n}": int(result[n]) for n in _STATUS if n in result}
+        self.capture.status_pins = {_PIN_OF[k]: int(result[k]) for k in _PIN_OF if k in result}

@@ -31,7 +31,7 @@ from ..checking.report import Report
 from ..checking.scoring import ScoringRun
 from ..diagnosis.explain import Investigation, announce
 from ..diagnosis.waves import WaveFile
-from ..dut.design import Design
+from ..dut.design import Design, with_changes
 from ..dut.draft import bus_advice, draft_port_map
 from ..dut.file_list import FileList
 from ..dut.port_map import PortMap, read_port_map
@@ -254,7 +254,7 @@ def _design(options: dict[str, Any]) -> Design:
         driver=options["driver"],
     )
     if not options["top"]:
-        design = replace(design, top=find_top(design, by_first_file=not options["file_lists"]))
+        design = with_changes(design, top=find_top(design, by_first_file=not options["file_lists"]))
     if design.is_vhdl and options["simulator"] == "verilator":
         raise InputError("Verilator does not read VHDL. Use --sim ghdl, or leave --sim out.")
     return design

@@ -67,7 +67,7 @@ class WaveFile:
                 # A known hang gets the short default timeout. A long one would only fill the file.
                 rerun.hang_limits = None if kind == "hang" and not run.sampled else run.hang_limits
                 found = rerun.first_difference(items)
-            # A simulator goes on without a word when its waveform no longer fits.
+            # A simulator reports no error when the disk fills up with its waveform.
             require_space(scratch)
             if kind and not (found and kind in (found.kind, ANY_KIND)):
                 return None

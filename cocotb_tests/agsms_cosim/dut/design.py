@@ -1,12 +1,13 @@
 """The Verilog or VHDL that a simulator is given."""
 
+import copy
 import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from agsms.errors import InputError, argument
 
@@ -148,3 +149,11 @@ class Design:
             *(f"-I{folder}" for folder in self.include_folders),
             *map(str, self.files),
         ]
+
+
+def with_changes(design: Design, **changes: Any) -> Design:
+    """Like `dataclasses.replace`, but it keeps the driver, so the user's file is not run again."""
+    changed = copy.copy(design)
+    vars(changed).update(changes)
+    changed.__post_init__()
+    return changed

@@ -120,8 +120,6 @@ class MatchedPorts:
                 f"{name}, which the port map gives for {ours}.{suggestion(name, self.ports)}",
                 advice,
             )
-        if bits is not None and not (bits and bits.stop <= port.width):
-            raise InputError(f"ports.{ours} is {text}, but {name} has bits [{port.width - 1}:0].")
         return Slice(port, 0, port.width).bits(text, bits)
 
     def _claim(self, ours: str, item: str, parts: Iterator[Part]) -> None:

@@ -13,7 +13,7 @@ from agsms import Build, Code, Config, InputError
 from agsms_rtl.export.verilog import generate_verilog
 
 from ..bench.messages import Burst, Packet, Reply
-from ..dut.design import Design
+from ..dut.design import Design, with_changes
 from ..dut.port_map import PortMap, port_map_words
 from ..frames import Frame, updates_per_iteration
 from ..simulators.common import scratch_folder
@@ -138,7 +138,7 @@ class Simulation:
         """The same design, with its trace port and its memory ignored."""
         port_map = self.design.port_map
         port_map = replace(port_map, absent=(*port_map.absent, "trace", "memory"))
-        return self._again(replace(self.design, port_map=port_map), None)
+        return self._again(with_changes(self.design, port_map=port_map), None)
 
     def _again(self, design: Design, waves: Path | None) -> "Simulation":
         return Simulation(
