@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import sys
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -75,12 +77,22 @@ def count_saturated(values: NDArray[Any], bits: int, saturation: Saturation = "s
     return int(np.count_nonzero((values >= largest(bits)) | (values <= smallest(bits, saturation))))
 
 
-def to_fxp(words: ArrayLike, *, bits: int, frac_bits: int) -> Fxp:
-    """Wrap integers in LSBs, such as channel LLRs or posteriors, as an `fxpmath.Fxp`."""
+def to_fxp(words: ArrayLike, *, bits: int, frac_bits: int, llr_gain: float = 1) -> Fxp:
+    """Wrap integers in LSBs, such as channel LLRs or posteriors, as an `fxpmath.Fxp`.
+
+    With the decoder's `llr_gain`, the result holds the real LLRs that the integers stand for, so
+    `decode` turns it back into the same integers.
+    """
     from fxpmath import Fxp
 
-    fixed = Fxp(None, signed=True, n_word=bits, n_frac=frac_bits, rounding="around")
-    return fixed.set_val(np.asarray(words, dtype=np.int64), raw=True)
+    if not isinstance(llr_gain, Real) or not 0 < llr_gain < math.inf:
+        raise InputError(f"llr_gain must be a number above 0, not {llr_gain!r}.")
+    form = {"signed": True, "n_word": bits, "n_frac": frac_bits, "rounding": "around"}
+    whole = np.asarray(words, dtype=np.int64)
+    if llr_gain == 1:
+        return Fxp(None, **form).set_val(whole, raw=True)
+    # fxpmath ignores the scale of an array that was given raw.
+    return Fxp(whole * 2.0**-frac_bits / llr_gain, scale=1 / llr_gain, **form)
 
 
 def _refuse(wrong: NDArray[np.bool_], values: NDArray[Any], cause: str, first_frame: int) -> None:

@@ -74,3 +74,16 @@ def test_too_dense_an_encoder_is_refused(monkeypatch):
 def test_bad_information_is_refused(information, cause):
     with pytest.raises(InputError, match=cause):
         load_code("ccsds-128").encoder.encode(information)
+
+
+def test_a_shortened_code_takes_k_bits_or_a_bit_for_every_information_column():
+    code = load_code("ccsds-128", shorten="3,10:20")
+    message = np.random.default_rng(0).integers(0, 2, (9, code.k))
+    words = code.encoder.encode(message)
+    assert np.array_equal(words[:, code.message_columns], message)
+    assert not words[:, code.shortened].any() and not any(code.syndrome(w).any() for w in words)
+    assert np.array_equal(code.encoder.encode(words[:, :64]), words)
+    with pytest.raises(InputError, match="53 or 64 bits"):
+        code.encoder.encode(message[:, 1:])
+    with pytest.raises(InputError, match="frames of 64 bits"):
+        code.encoder_with(information="last").encode(message)

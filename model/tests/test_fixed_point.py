@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from fxpmath import Fxp
 
-from agsms import InputError, decode, default_config, load_code, quantize, to_fxp
+from agsms import InputError, decode, default_config, load_code, make_frames, quantize, to_fxp
 from agsms.fixed_point import channel_words, count_saturated
 
 CODE = load_code("ccsds-128")
@@ -56,6 +56,14 @@ def test_fxp_goes_in_and_comes_out(frac_bits):
     assert np.array_equal(posterior.val, results.posterior)
 
 
+@pytest.mark.parametrize("gain", [0.3, 1.69, 4])
+def test_the_round_trip_through_fxp_applies_the_gain_once(gain):
+    config, words = default_config(CODE, llr_gain=gain, frac_bits=2), np.arange(-31, 32)
+    fixed = to_fxp(words, bits=6, frac_bits=2, llr_gain=gain)
+    assert np.array_equal(fixed.val, words) and np.array_equal(quantize(fixed, config), words)
+    assert fixed.get_val() == pytest.approx(words / config.lsbs_per_llr)
+
+
 def test_an_fxp_of_another_format_is_requantized():
     fine = Fxp([0.25, 0.75, -100.0], signed=True, n_word=16, n_frac=8)
     assert quantize(fine, default_config(CODE)).tolist() == [0, 2, -31]
@@ -72,3 +80,18 @@ def test_an_fxp_is_read_with_its_scale_and_bias(form):
 def test_a_complex_fxp_is_refused():
     with pytest.raises(InputError, match="complex"):
         quantize(Fxp([1 + 2j], n_word=8, n_frac=1), default_config(CODE))
+
+
+@pytest.mark.parametrize("backend", ["fast", "reference"])
+@pytest.mark.parametrize("form", [{}, {"quantized": True}, {"arithmetic": "float-ms"}])
+def test_frames_may_leave_out_what_is_not_transmitted(backend, form):
+    code = load_code("ccsds-128", puncture="70:75", shorten="3,10:20")
+    llr = make_frames(code, ebn0=3, count=2).llr
+    llr = quantize(llr, default_config(code)) if "quantized" in form else llr
+    whole = decode(code, llr, backend=backend, **form)
+    for short in (llr[:, code.transmitted], np.delete(llr, code.punctured, axis=1)):
+        assert decode(code, short, backend=backend, **form) == whole
+    with pytest.raises(InputError, match="128 or 112 or 123 LLRs"):
+        decode(code, llr[:, 1:], backend=backend, **form)
+    with pytest.raises(InputError, match="position 30"):
+        decode(code, np.where(np.arange(112) == 30, np.nan, 1), backend=backend, **form)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from agsms.cli.build_flags import core_options
+from agsms.cli.channel_flags import refusing_channels
 from agsms.cli.console import note, print_json
 from agsms.cli.decoder_flags import DECODER_FLAGS
 from agsms.cli.llr_flags import llr_options
@@ -203,6 +204,10 @@ def check(ctx: click.Context, /, **options: Any) -> None:
 )
 @click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Seed of the frames."
+)
+@refusing_channels(
+    "the chip makes only BPSK frames with Gaussian noise. For another channel, run 'agsms vectors "
+    "export' with it, and then 'agsms board check --vectors'."
 )
 @errors_in_option
 @click.option(

@@ -67,6 +67,20 @@ def channels_options(command: Command) -> Command:
     return _with_flags(with_channels, ListOf)
 
 
+def refusing_channels(reason: str, *, keep: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """Answer each CHANNEL flag that is not in `keep` with `reason`, and not as an unknown flag."""
+
+    def refuse(ctx: click.Context, option: click.Parameter, value: str | None) -> None:
+        if value is not None and not ctx.resilient_parsing:
+            raise InputError(f"{option.opts[0]} cannot be used here: {reason}")
+
+    settings: dict[str, Any] = {"hidden": True, "is_eager": True, "expose_value": False}
+    refused = [name for name in CHANNEL_FLAGS if name not in keep]
+    return lambda command: with_options(
+        command, *(click.option(flag(name), callback=refuse, **settings) for name in refused)
+    )
+
+
 def _with_flags(command: Command, typed: Callable[[click.ParamType], click.ParamType]) -> Command:
     return with_options(
         command,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..channel.link import CHANNELS
+from .channel_flags import refusing_channels
 from .console import note, print_json
 from .decoder_flags import arithmetic_option, decoder_options
 from .options import (
@@ -40,6 +41,11 @@ if TYPE_CHECKING:
     default="bpsk",
     show_default=True,
     help="BPSK over AWGN, or its hard decisions.",
+)
+@refusing_channels(
+    "error floors are estimated only for --channel bpsk and --channel hard. On other channels, "
+    "'agsms study' counts errors.",
+    keep=("channel",),
 )
 @errors_in_option
 @click.option("--seed", type=int, default=0, show_default=True, help="Seed of every random choice.")

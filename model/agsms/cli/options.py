@@ -34,7 +34,8 @@ _HEADINGS = {
     "Simulation": "--sim --hang-cycles --diagnosis-time --no-diagnosis --search-time",
     "Capture": "--stream --first-frame --partial --ignore-padding",
     "Logic analyser": "--clock --column --when --status-column --status-when",
-    "Synthesis": "--route --blocks --xilinx --native",
+    "Synthesis": "--route --device --blocks --xilinx --native",
+    "Board": "--port --timeout",
     "Word layout": "--bus-width --word-bits --lane-order --number-format --llr-sign",
     "Output": "--output --format --no-rtl --counts --keep-failures --details --transmitted "
     "--waves --no-waves --coverage --junit --force --json",

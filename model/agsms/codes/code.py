@@ -143,11 +143,13 @@ class Code(TannerGraph):
     @cached_property
     def encoder(self) -> Encoder:
         """A systematic encoder; the first use runs Gaussian elimination on H."""
-        return Encoder(self)
+        return Encoder(self, "first", self.shortened)
 
     def encoder_with(self, *, information: str) -> Encoder:
         """An encoder with the information bits in the ``"first"`` or the ``"last"`` columns."""
-        return self.encoder if information == "first" else Encoder(self, information)
+        if information == "first":
+            return self.encoder
+        return Encoder(self, information, self.shortened)
 
     @property
     def rank(self) -> int:

@@ -5,7 +5,7 @@ most checks are put in an order in which each has one unknown left. Only the few
 remain, which are called the gap, go through dense elimination.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -171,7 +171,9 @@ class Encoder:
     ``terms[term_start[i] : term_start[i + 1]]``: information, and parity earlier in that list.
     """
 
-    def __init__(self, code: TannerGraph, information: str = "first") -> None:
+    def __init__(
+        self, code: TannerGraph, information: str = "first", shortened: Sequence[int] = ()
+    ) -> None:
         require_choice(argument("information"), information, ("first", "last"))
         self.n, self._mirrored = code.n, information == "last"
         if self._mirrored:
@@ -185,6 +187,9 @@ class Encoder:
         self.parity_columns = self.n - 1 - solved if self._mirrored else solved
         self.information_columns = np.delete(np.arange(code.n), self.parity_columns)
         self.k = self.information_columns.size
+        is_filler = np.isin(self.information_columns, shortened)
+        # With the information last, a shortened column may hold parity, which cannot be left out.
+        self._message_places = np.flatnonzero(~is_filler | (is_filler.sum() < len(shortened)))
         lengths = [row.bit_count() - 1 for row in self._solution.dense.values()]
         lengths += [len(code.rows[row]) - 1 for _, row in self._solution.sparse]
         self.term_start = np.cumsum([0, *lengths])
@@ -202,12 +207,16 @@ class Encoder:
         return self.n - 1 - terms if self._mirrored else terms
 
     def encode(self, information: ArrayLike) -> NDArray[np.uint8]:
-        """Turn K bits, or one row of K bits per frame, into codewords."""
+        """Turn K bits, or one row of K bits per frame, into codewords.
+
+        For a shortened code, a frame may also have a bit for every information column.
+        """
         bits = self._checked(information)
         frames = np.atleast_2d(bits)
         # Eight frames to a byte, so that one XOR serves them all.
         words = np.zeros((self.n, -(-len(frames) // 8)), np.uint8)
-        words[self.information_columns] = np.packbits(frames.T, axis=1)
+        places = slice(None) if frames.shape[1] == self.k else self._message_places
+        words[self.information_columns[places]] = np.packbits(frames.T, axis=1)
         for i, column in enumerate(self.parity_columns.tolist()):
             terms = self.terms[self.term_start[i] : self.term_start[i + 1]]
             words[column] = np.bitwise_xor.reduce(words.take(terms, axis=0), axis=0)
@@ -215,13 +224,15 @@ class Encoder:
         return np.ascontiguousarray(codewords).reshape(*bits.shape[:-1], self.n)
 
     def _checked(self, information: ArrayLike) -> NDArray[np.uint8]:
+        lengths = dict.fromkeys([self._message_places.size, self.k])
+        wanted = " or ".join(map(str, lengths))
         try:
             bits = np.asarray(information)
         except ValueError as error:
-            raise InputError(f"every frame must have {self.k} information bits.") from error
-        if bits.ndim not in (1, 2) or bits.shape[-1] != self.k:
+            raise InputError(f"every frame must have {wanted} information bits.") from error
+        if bits.ndim not in (1, 2) or bits.shape[-1] not in lengths:
             raise InputError(
-                f"the encoder takes frames of {self.k} bits, not an array of shape {bits.shape}."
+                f"the encoder takes frames of {wanted} bits, not an array of shape {bits.shape}."
             )
         if bits.dtype.kind not in "biuf" or not ((bits == 0) | (bits == 1)).all():
             raise InputError("information bits must be 0 or 1.")

@@ -1,12 +1,15 @@
-"""Lists of columns, as ``--puncture`` and ``--shorten`` take them."""
+"""Punctured and shortened columns: their lists in flags, and frames that leave them out."""
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..files.text import quoted
+from .code import Code
 
 _ITEM = re.compile(r"(\d{1,18})(z?)(?:([-:])(\d{1,18})(z?))?")
 
@@ -40,3 +43,27 @@ def columns_text(columns: Iterable[int]) -> str:
     return (
         ",".join(f"{run[0]}-{run[-1]}" if run.size > 1 else f"{run[0]}" for run in runs) or "none"
     )
+
+
+def frame_lengths(code: Code) -> list[int]:
+    """A frame has all columns, or the transmitted ones, or those and the fillers."""
+    return list(dict.fromkeys([code.n, code.transmitted.size, code.n - len(code.punctured)]))
+
+
+def held_columns(code: Code, length: int) -> NDArray[np.intp]:
+    """The columns that a frame of `length` values holds."""
+    if length == code.n:
+        return np.arange(code.n)
+    if length == code.transmitted.size:
+        return np.asarray(code.transmitted, np.intp)
+    return np.delete(np.arange(code.n), list(code.punctured))
+
+
+def filled(code: Code, values: NDArray[Any], known_zero: float) -> NDArray[Any]:
+    """Put back the punctured and shortened columns, where frames leave them out."""
+    if values.shape[1] == code.n:
+        return values
+    frames = np.zeros((len(values), code.n), values.dtype)
+    frames[:, list(code.shortened)] = known_zero
+    frames[:, held_columns(code, values.shape[1])] = values
+    return frames

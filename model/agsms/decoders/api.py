@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..channel.frames import KNOWN_ZERO_LLR
 from ..codes.code import Code
+from ..codes.pattern import filled, frame_lengths
 from ..config.config import Arithmetic, Config
 from ..config.defaults import default_config
 from ..errors import InputError, SlowDecodingWarning, require_choice, require_integer
@@ -40,8 +42,9 @@ def decode(
 ) -> Results:
     """Decode one frame of N LLRs, or one frame per row.
 
-    `llr` holds real values or an `fxpmath.Fxp`; with `quantized`, integers in LSBs. The fast
-    back end runs on `jobs` threads, by default one per core. A user's rule that cannot be
+    `llr` holds real values or an `fxpmath.Fxp`; with `quantized`, integers in LSBs. A frame may
+    leave out its punctured columns, or those and its shortened ones. The fast back end
+    runs on `jobs` threads, by default one per core. A user's rule that cannot be
     tabulated takes the reference back end, with a `SlowDecodingWarning`.
     """
     require_choice("backend", backend, get_args(Backend))
@@ -49,7 +52,10 @@ def decode(
     config.check(code, arithmetic)
     if backend == "fast" and (fast := fast_decoder(code, config, arithmetic)):
         values: NDArray[Any] = channel_words(llr, config) if quantized else real_array(llr)
-        return fast.decode(_as_rows(code, values), thread_count(jobs), quantized=quantized)
+        if values.shape[-1:] != (code.n,) and not quantized:
+            values = real_values(values)  # An error must name the position before filling.
+        rows = _as_rows(code, values, config.llr_max if quantized else KNOWN_ZERO_LLR)
+        return fast.decode(rows, thread_count(jobs), quantized=quantized)
     frames = channel_values(code, llr, config, quantized=quantized, arithmetic=arithmetic)
     return Results.stack([reference_decoder(code, config, row, arithmetic).run() for row in frames])
 
@@ -99,18 +105,20 @@ def channel_values(
 ) -> NDArray[Any]:
     """Check a decoder's input and return it one frame per row: integers in LSBs, or real LLRs."""
     config.check(code, arithmetic)
-    values: NDArray[Any]
     if quantized:
-        whole = channel_words(llr, config)
-        values = whole if arithmetic == "fixed" else whole / config.lsbs_per_llr
-    else:
-        values = quantize(llr, config) if arithmetic == "fixed" else real_values(llr)
-    return _as_rows(code, values)
+        whole = _as_rows(code, channel_words(llr, config), config.llr_max)
+        return whole if arithmetic == "fixed" else whole / config.lsbs_per_llr
+    if arithmetic == "fixed":
+        return _as_rows(code, quantize(llr, config), config.llr_max)
+    return _as_rows(code, real_values(llr), KNOWN_ZERO_LLR)
 
 
-def _as_rows(code: Code, values: NDArray[Any]) -> NDArray[Any]:
-    if values.ndim not in (1, 2) or values.shape[-1] != code.n:
+def _as_rows(code: Code, values: NDArray[Any], known_zero: float) -> NDArray[Any]:
+    """One frame of N values per row. Shortened columns that were left out get `known_zero`."""
+    lengths = frame_lengths(code)
+    if values.ndim not in (1, 2) or values.shape[-1] not in lengths:
         raise InputError(
-            f"{code.name} takes frames of {code.n} LLRs, not an array of shape {values.shape}."
+            f"{code.name} takes frames of {' or '.join(map(str, lengths))} LLRs, not an array of "
+            f"shape {values.shape}."
         )
-    return np.atleast_2d(values)
+    return filled(code, np.atleast_2d(values), known_zero)

@@ -1,11 +1,10 @@
 """Testing a reading with the parity checks: correctly read frames satisfy more than half."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..codes.code import Code
+from ..codes.pattern import filled, held_columns
 from ..hardware.beats import LANE_ORDERS, NUMBER_FORMATS
 from .stored import FileValues, LlrSource, Stored
 
@@ -17,25 +16,6 @@ _TYPICAL_HALF_LLR = 1.6
 _FILLING_ROUNDS = 3
 #: The score that shows the opposite sign. One or two frames reach it; chance in 1 file of 30,000.
 _OPPOSITE_SIGN = 4.0
-
-
-def held_columns(code: Code, length: int) -> NDArray[np.intp]:
-    """The columns that a frame of `length` values holds."""
-    if length == code.n:
-        return np.arange(code.n)
-    if length == code.transmitted.size:
-        return np.asarray(code.transmitted, np.intp)
-    return np.delete(np.arange(code.n), list(code.punctured))
-
-
-def filled(code: Code, values: NDArray[Any], known_zero: float) -> NDArray[Any]:
-    """Put back the punctured and shortened columns, where frames leave them out."""
-    if values.shape[1] == code.n:
-        return values
-    frames = np.zeros((len(values), code.n), values.dtype)
-    frames[:, list(code.shortened)] = known_zero
-    frames[:, held_columns(code, values.shape[1])] = values
-    return frames
 
 
 def first_frames(frames: Stored, sign: str | None) -> NDArray[np.float64]:

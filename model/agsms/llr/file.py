@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 
 from ..channel.frames import KNOWN_ZERO_LLR
 from ..codes.code import Code
+from ..codes.pattern import filled, frame_lengths
 from ..config.config import Arithmetic, Config
 from ..errors import InputError
 from ..files.text import input_name, open_input
 from ..fixed_point import channel_words, count_saturated, quantize, real_values
-from .evidence import check_layout, filled
+from .evidence import check_layout
 from .exported import describe_by_manifest, lists_codes, llr_path, own_frames
 from .framing import framed
 from .options import LlrOptions
 from .registry import read_values
-from .stored import LlrSource, Stored, frame_lengths
+from .stored import LlrSource, Stored
 from .text import OTHER_RADIX
 
 MAX_LLR_FILE_BYTES = 16 << 30

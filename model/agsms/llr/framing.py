@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .evidence import CONFIRMED, PROVED, agreement, first_frames, held_columns
+from ..codes.pattern import held_columns
+from .evidence import CONFIRMED, PROVED, agreement, first_frames
 from .stored import FileValues, LlrSource, Stored
 from .text import WRAPPED, wrong_length
 

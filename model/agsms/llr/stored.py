@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..codes.code import Code
+from ..codes.pattern import frame_lengths
 from ..config.config import Config
 from ..files.source import InputFile
 from ..hardware.beats import BeatLayout
@@ -101,11 +102,6 @@ class LlrSource(InputFile):
             first=first or "low",
             format=coding or "twos-complement",
         )
-
-
-def frame_lengths(code: Code) -> list[int]:
-    """A frame has all columns, or the transmitted ones, or those and the fillers."""
-    return list(dict.fromkeys([code.n, code.transmitted.size, code.n - len(code.punctured)]))
 
 
 class FileValues(NamedTuple):
