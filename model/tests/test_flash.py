@@ -9,6 +9,7 @@ from agsms import Flash, InputError, load_code, make_frames, read_study, read_ve
 from agsms.channel.frames import KNOWN_ZERO_LLR, noise_sigma
 from agsms.channel.link import Link
 from command_line import agsms, refusal
+from support import long
 
 CODE = load_code("ccsds-128")
 STUDY = ["study", "--code", "ccsds-128", "--ebn0", "4,5", "--max-frames", 32, "--jobs", 1]
@@ -89,11 +90,15 @@ def test_only_a_magnitude_that_jumps_gets_a_warning():
     assert Link(Flash(2)).caution and not Link(Flash(2, levels=[4])).caution
 
 
-def test_the_flags_reach_a_study_and_a_vector_set(tmp_path):
+def test_the_flags_reach_a_vector_set(tmp_path):
     flags = ["--reads", 3, "--llr-levels", "1/3.5"]
     agsms("vectors", "export", "--code", "ccsds-128", *flags, "--no-rtl", "-o", tmp_path / "set")
     assert np.unique(read_vectors(tmp_path / "set").load().llr).tolist() == [-7, -2, 2, 7]
-    agsms(*STUDY, *flags, "-o", tmp_path / "study")
+
+
+@long
+def test_a_study_keeps_its_levels(tmp_path):
+    agsms(*STUDY, "--reads", 3, "--llr-levels", "1/3.5", "-o", tmp_path / "study")
     assert read_study(tmp_path / "study").counts.conditions.channel == Flash(3, levels=[1, 3.5])
     other = refusal(*STUDY, "--reads", 3, "-o", tmp_path / "study")
     assert "channel flash 3 reads levels 1/3.5, not flash 3 reads" in other

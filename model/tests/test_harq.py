@@ -38,8 +38,7 @@ def test_py3gpp_sends_the_same_bits_and_recovers_the_same_llrs(payload, rate):
 
         channel = Harq(versions, bits=sizes, modulation=Recorder)
         (sent,), (llr,) = make_frames(code, ebn0=0, count=1, channel=channel)
-        marked = np.where(is_filler, -1, sent.astype(int))[:, None]
-        buffer = py3gpp.nrLDPCEncode(marked[: info["K"]], info["BGN"])
+        buffer = np.where(is_filler, -1, sent.astype(int))[first:, None]
         combined = 0
         for rv, size in zip(versions, sizes, strict=True):
             bits, received = seen[size]

@@ -76,12 +76,18 @@ def test_frames_depend_only_on_the_seed_and_their_number():
     assert frames(count=0).shape == (0, CODE.n)
 
 
-def test_counts_depend_on_neither_threads_nor_resuming(tmp_path):
+def test_counts_depend_on_neither_threads_nor_batches():
     plan = study(load_channel(RAYLEIGH))
-    library.run_study(study(plan.channel, frames=45), tmp_path, jobs=1)
-    resumed = failures(library.run_study(plan, tmp_path, jobs=3))
+    found = failures(library.run_study(plan, jobs=3))
     sent, llr = make_frames(CODE, ebn0=4, count=300, channel=plan.channel)
-    assert resumed == np.flatnonzero((library.decode(CODE, llr).bits != sent).any(axis=1)).tolist()
+    assert found == np.flatnonzero((library.decode(CODE, llr).bits != sent).any(axis=1)).tolist()
+
+
+@long
+def test_a_resumed_study_ends_with_the_same_counts(tmp_path):
+    library.run_study(study(load_channel(RAYLEIGH), frames=45), tmp_path)
+    plan = study(load_channel(RAYLEIGH))
+    assert failures(library.run_study(plan, tmp_path)) == failures(library.run_study(plan))
 
 
 @long
