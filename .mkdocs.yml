@@ -42,6 +42,7 @@ nav:
       - own-bench.md
   - Study quantization:
       - studies.md
+      - channels.md
       - tuning.md
       - floors.md
   - Bring up an FPGA:

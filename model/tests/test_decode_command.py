@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agsms import decode, default_config, load_code, write_config
+from agsms import decode, default_config, load_code, make_frames, write_config
 from agsms.codes.formats.alist import alist_text
 from command_line import agsms, records, refusal
 from matrix_samples import table
@@ -58,3 +58,12 @@ def test_a_fault_in_the_last_frame_prints_no_result(tmp_path):
     assert "frame 3, position 0" in refusal(*DECODE[:-1], path)
     assert "No such file" in refusal(*DECODE[:-1], tmp_path / "missing")
     assert "Missing option '--llr'" in refusal("decode")
+
+
+@pytest.mark.parametrize(("name", "warns"), [("nr-bg2-z4", True), ("ccsds-128", False)])
+def test_a_stop_rule_that_misses_decoded_frames_gets_a_warning(name, warns):
+    llr = make_frames(load_code(name), ebn0=6, count=3).llr
+    flags = ["--grouping", "layered", "--stop", "on-the-fly", "--max-iter", 10]
+    command = ["decode", "--code", name, "--llr", "-", "--backend", "reference", *flags]
+    said = agsms(*command, stdin=table(llr)).stderr
+    assert ("did not stop 3 of the first 3 frames" in said) == ("degree 1" in said) == warns

@@ -8,7 +8,7 @@ import click
 from .console import print_json, progress
 from .decoder_flags import arithmetic_option, decoder_options
 from .llr_flags import llr_options
-from .options import AnyCase, HeadedCommand, json_option
+from .options import AnyCase, HeadedCommand, json_option, warn
 
 _COLUMNS = ("frame", "iterations", "groups", "converged", "saturated")
 
@@ -62,12 +62,15 @@ def _records(
     code: Any, config: Any, frames: Any, backend: Any, arithmetic: Any, traced: bool
 ) -> Iterator[dict[str, Any]]:
     from ..decoders import api
+    from ..decoders.stopping import late_stop
     from ..fixed_point import count_saturated
 
     # Values in LSBs keep their most negative code, which a user's rule may treat in its own way.
     fixed = arithmetic == "fixed"
-    how = {"arithmetic": arithmetic, "quantized": fixed}
-    for batch in frames.words() if fixed else frames.real():
+    how: dict[str, Any] = {"arithmetic": arithmetic, "quantized": fixed}
+    for number, batch in enumerate(frames.words() if fixed else frames.real()):
+        if not number and (late := late_stop(code, config, batch, backend=backend, **how)):
+            warn(late)
         if traced:
             traces = (api.trace(code, frame, config, **how) for frame in batch)
             records = (t.result.to_dict() | {"steps": list(map(_step, t.steps))} for t in traces)

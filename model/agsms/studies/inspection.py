@@ -17,6 +17,7 @@ from ..config.config import WORDS, Config, largest, smallest
 from ..decoders.api import decode
 from ..decoders.reference import reference_decoder
 from ..decoders.result import Results
+from ..decoders.stopping import SPARE_ITERATIONS
 from ..errors import InputError
 from ..fixed_point import quantize
 from .counts import Conditions
@@ -31,8 +32,6 @@ _FEWEST_FAILURES = 10
 #: Only the reference back end shows every value, and its time goes with the number of groups. By
 #: default it decodes frames until it has updated enough groups, and no frame that has too many.
 _HISTOGRAM_FRAMES, _ENOUGH_GROUPS, _TOO_MANY_GROUPS = 16, 1000, 30_000
-#: Any stop rule should notice a decoded frame within fewer iterations than this.
-_SPARE_ITERATIONS = 3
 
 
 class Histogram(NamedTuple):
@@ -116,7 +115,7 @@ class Inspector:
     def stopping(self, decoder: StudyDecoder, curve: Curve) -> Stopping | None:
         """Look at the first frames of the highest point, unless most of them ended early."""
         config, tally = decoder.config, curve[ebn0 := max(curve)]
-        early = config.max_iter - config.stop_delay - _SPARE_ITERATIONS
+        early = config.max_iter - config.stop_delay - SPARE_ITERATIONS
         late = tally.iterations >= tally.frames * config.max_iter / 2
         if early < 1 or not late or not config.stop_rule.stops_early:
             return None
