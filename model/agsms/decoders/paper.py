@@ -141,9 +141,13 @@ class ReferenceDecoder:
             yield self.record(group, *self.update(group.members))
 
     def record(self, group: Group, edges: Indices, c2v: NDArray[Any]) -> Step:
-        """Count a group that has just been updated, and bring the syndrome up to date."""
+        """Bring the syndrome up to date after a group's update, and return its step."""
         unsatisfied = np.flatnonzero(self.syndrome)
         self.syndrome = self.code.syndrome(self.decisions())
+        return self.step(group, edges, c2v, unsatisfied)
+
+    def step(self, group: Group, edges: Indices, c2v: NDArray[Any], unsatisfied: Indices) -> Step:
+        """Count a group, and describe what its update wrote."""
         self.groups += 1
         return Step(
             iteration=self.iterations,

@@ -141,6 +141,27 @@ def reference_decoder(
     return decoder_class(config)(code, config, rule_for(arithmetic, config), channel)
 
 
+class _SyndromeOnDemand(ReferenceDecoder):
+    """For a schedule that reads the syndrome only to stop. Its steps list no unsatisfied checks."""
+
+    def record(self, group: Group, edges: Indices, c2v: NDArray[Any]) -> Step:
+        return self.step(group, edges, c2v, unsatisfied=edges[:0])
+
+    def stop_test(self) -> bool:
+        self.syndrome = self.code.syndrome(self.decisions())
+        return super().stop_test()
+
+
+def written_values(code: Code, config: Config, channel: NDArray[Any]) -> Iterator[Step]:
+    """The steps of one frame in fixed point, for a caller that reads only the values in them.
+
+    That saves a syndrome for each group, which takes far longer than a layer of one check.
+    """
+    changes = () if config.schedule.adaptive else (_SyndromeOnDemand,)
+    rule = rule_for("fixed", config)
+    return decoder_class(config, *changes)(code, config, rule, channel).steps()
+
+
 def decoder_class(config: Config, *changes: type[ReferenceDecoder]) -> type[ReferenceDecoder]:
     """The paper's decoder with the overrides that `config` needs, and `changes` on top of those."""
     needed = {

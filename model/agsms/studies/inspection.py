@@ -15,7 +15,7 @@ from ..channel.frames import Channel
 from ..codes.code import Code
 from ..config.config import WORDS, Config, largest, smallest
 from ..decoders.api import decode
-from ..decoders.reference import reference_decoder
+from ..decoders.reference import written_values
 from ..decoders.result import Results
 from ..decoders.stopping import SPARE_ITERATIONS
 from ..errors import InputError
@@ -29,9 +29,11 @@ from .statistics import Curve
 _MOST_FRAMES, _MOST_LLRS = 100, 2**20
 #: Fewer failing frames than this say too little.
 _FEWEST_FAILURES = 10
-#: Only the reference back end shows every value, and its time goes with the number of groups. By
-#: default it decodes frames until it has updated enough groups, and no frame that has too many.
-_HISTOGRAM_FRAMES, _ENOUGH_GROUPS, _TOO_MANY_GROUPS = 16, 1000, 30_000
+#: Only the reference back end shows every value, and it is slow. By default it decodes frames until
+#: it has done enough work, and no frame that is too much. A unit of work is one small group.
+_HISTOGRAM_FRAMES, _ENOUGH_WORK, _TOO_MUCH_WORK = 16, 1000, 20_000
+#: A group that is not a layer also takes one unit for each so many edges of the code.
+_EDGES_PER_UNIT = 6000
 
 
 class Histogram(NamedTuple):
@@ -131,9 +133,10 @@ class Inspector:
         """The values in each word of a fixed-point decoder, on the first frames at `ebn0`."""
         if (frames := self._histogram_frames) is None:
             nearest = curve[min(curve, key=lambda point: abs(point - ebn0))]
-            groups = max(nearest.groups / nearest.frames, 1)
-            frames = min(int(_ENOUGH_GROUPS / groups) + 1, _HISTOGRAM_FRAMES)
-            frames *= groups <= _TOO_MANY_GROUPS
+            work = max(nearest.groups / nearest.frames, 1)
+            if not decoder.config.schedule.layered:
+                work *= 1 + self.code.edges / _EDGES_PER_UNIT
+            frames = min(int(_ENOUGH_WORK / work) + 1, _HISTOGRAM_FRAMES) * (work <= _TOO_MUCH_WORK)
         if (decoder, ebn0) not in self._histograms:
             counts = self._count_values(decoder.config, ebn0, frames)
             self._histograms[decoder, ebn0] = [
@@ -150,7 +153,7 @@ class Inspector:
         for number in range(frames):
             values = quantize(channel.frames(number, 1).llr[0], config)
             written = {word: [values[:0]] for word in WORDS} | {"llr": [values[sent]]}
-            for step in reference_decoder(code, config, values).steps():
+            for step in written_values(code, config, values):
                 for word, new in (("msg", step.v2c), ("c2v", step.c2v), ("app", step.posterior)):
                     written[word].append(new)
             for word, parts in written.items():

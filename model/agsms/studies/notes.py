@@ -16,6 +16,8 @@ from .tables import compared_by
 _MOST_SATURATED = 0.45
 #: With a larger LSB, most LLRs round to 0.
 _COARSEST_LSB = 5.0
+#: A loss to floating point of up to this many dB needs no explanation.
+_SMALL_LOSS = 0.15
 _MOST_NAMED = 4
 #: A cause is named if it explains at least this share of the frames that were looked at.
 _MOST_FRAMES = 0.75
@@ -83,24 +85,24 @@ def study_notes(results: StudyResults) -> list[str]:
         found = [record[f"{prefix}{name}_note"] for name in figures]
         if record["floor_from_ebn0"] is not None:
             found.append(f"is flattening into a floor from {record['floor_from_ebn0']:g} dB")
-        found += _causes(results, decoder)
+        loss = record[f"{prefix}twin_loss"]
+        found += _causes(results, decoder, costly=loss is None or loss > _SMALL_LOSS)
         notes += [f"{record['decoder']}: {note}." for note in dict.fromkeys(found) if note]
     return notes
 
 
-def _causes(results: StudyResults, decoder: StudyDecoder) -> Iterator[str | None]:
+def _causes(results: StudyResults, decoder: StudyDecoder, *, costly: bool) -> Iterator[str | None]:
+    """Why frames fail, or do not stop. The range is blamed only if the decoder is `costly`."""
     inspector, curve = results.inspector, results.counts.curves[decoder]
-    if not inspector or not curve:
-        yield _wrong_range(results, decoder)
-        return
-    failing = inspector.failing(decoder, curve)
+    failing = inspector and inspector.failing(decoder, curve)
     limited = failing and _limited_word(failing)
     parity = failing and parity_note(failing)
     yield from (limited, parity)
     # Such failures go on at any Eb/N0, so the curve climbs to where all channel LLRs saturate.
-    if not limited and not parity:
+    if costly and not limited and not parity:
         yield _wrong_range(results, decoder)
-    yield _late_stop(inspector, decoder, curve)
+    if inspector and curve:
+        yield _late_stop(inspector, decoder, curve)
 
 
 def parity_note(failing: FailingFrames) -> str | None:

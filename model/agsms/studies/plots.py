@@ -196,7 +196,7 @@ def histogram_figure(words: Sequence[Record], title: str) -> Figure:
     """The values in each word, with a line for each decoder. A triangle marks saturation."""
     names = list(dict.fromkeys(record["decoder"] for record in words))
     figure = Figure(figsize=(7.5, 5 + 0.19 * len(names)), layout="constrained")
-    panels = dict(zip(WORDS, figure.subplots(2, 2).flat, strict=True))
+    panels = dict(zip(WORDS, figure.subplots(2, 2, sharey=True).flat, strict=True))
     colours = dict(zip(names, itertools.cycle(COLOURS)))
     for record in words:
         axes, colour = panels[record["word"]], colours[record["decoder"]]
@@ -205,12 +205,14 @@ def histogram_figure(words: Sequence[Record], title: str) -> Figure:
         size = int(np.ptp(values)) // _MOST_BARS + 1
         edges = np.arange(values[0], values[-1] + size + 1, size) - 0.5
         shares = np.histogram(values, edges, weights=counts / counts.sum())[0]
-        axes.stairs(shares, edges, color=colour, linewidth=1)
+        axes.stairs(shares, edges, color=colour, linewidth=1, baseline=None)
         ends = np.abs(values) >= (largest(record["bits"]) if record["bits"] else np.inf)
         axes.plot(values[ends], counts[ends] / counts.sum(), "v", color=colour, markersize=5)
     for word, axes in panels.items():
-        axes.set(yscale="log", xlabel=f"Value of {_WORD_TITLES[word]} (LSBs)", ylabel="Share")
+        axes.set(yscale="log", xlabel=f"Value of {_WORD_TITLES[word]} (LSBs)")
+        axes.minorticks_off()
         axes.grid(linewidth=0.6, alpha=0.6)
+    figure.supylabel("Share of the values written", fontsize=10)
     keys = [Line2D([], [], color=colour, label=name) for name, colour in colours.items()]
     keys.append(Line2D([], [], color="0.4", marker="v", linestyle="", label="saturated"))
     figure.legend(handles=keys, loc="outside lower center", fontsize=8, frameon=False)
@@ -256,6 +258,7 @@ def image(figure: Figure, kind: str, dpi: int = 300) -> bytes:
     stream = io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "agsms"}):
         figure.savefig(stream, format=kind, dpi=dpi, metadata=metadata, bbox_inches="tight")
+    figure.set_layout_engine("none")  # Laying it out again for another format would be slow.
     return stream.getvalue()
 
 

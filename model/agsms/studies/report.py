@@ -34,12 +34,12 @@ _FILES = (
 )
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 72em; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 76em; margin: 2em auto; padding: 0 1em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block;
         overflow-x: auto }
-th, td { padding: .15em .7em; text-align: right; border-bottom: 1px solid #ddd;
-         white-space: nowrap }
-th:first-child, td:first-child { text-align: left }
+th, td { padding: .15em .7em; text-align: right; border-bottom: 1px solid #ddd }
+td { white-space: nowrap }
+th:first-child, td:first-child { text-align: left; white-space: normal; min-width: 14em }
 img { max-width: 100%; vertical-align: top }
 .answer { font-size: 1.25em; max-width: 50em }
 details { margin: .6em 0 }

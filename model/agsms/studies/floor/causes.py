@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...codes.code import Code
 from ...codes.graph import Indices
 from ...config.config import WORDS, Config
-from ...decoders.reference import reference_decoder
+from ...decoders.reference import written_values
 from ...fixed_point import count_saturated, quantize
 from .levels import Reals
 from .mixture import Patterns
@@ -26,6 +26,8 @@ _FEW_NODES, _MOST_ODD = 6, 10
 _DISTILLED = 24
 #: Saturation is looked for in this many iterations. The reference back end shows it, and is slow.
 _ITERATIONS = 8
+#: For that reason it is not looked for if an iteration has more layers than this, as in DVB-S2.
+_MOST_LAYERS = 2000
 
 
 class _Failure(NamedTuple):
@@ -98,14 +100,16 @@ def saturation(at: Bench, frames: Rows, chosen: NDArray[np.bool_]) -> Saturation
     """`FailurePattern.saturated` of each frame, around the nodes that its row of `chosen` marks."""
     code, config = at.code, at.decoder.config
     shares = np.full((len(frames), len(WORDS)), -1.0)
+    if config.schedule.layered and len(config.layers(code)) > _MOST_LAYERS:
+        return Saturation(shares)
     for row, llr, nodes in zip(shares, at.received(frames).llr, chosen, strict=True):
         if at.decoder.arithmetic != "fixed" or not nodes.any():
             continue
         edges = np.isin(code.edge_check, code.edge_check[nodes[code.edge_node]])
         channel, c2v = quantize(llr, config), np.zeros(code.edges, np.int64)
-        decoder = reference_decoder(code, config.replace(max_iter=_ITERATIONS), channel)
+        written = written_values(code, config.replace(max_iter=_ITERATIONS), channel)
         v2c, posterior = c2v.copy(), np.zeros(code.n, np.int64)
-        for _, steps in itertools.groupby(decoder.steps(), lambda step: step.iteration):
+        for _, steps in itertools.groupby(written, lambda step: step.iteration):
             for step in steps:
                 c2v[step.edges], v2c[step.edges] = step.c2v, step.v2c
                 posterior[step.members] = step.posterior
