@@ -34,6 +34,7 @@ def run_page(name, folder):
     results = re.findall(r"(.*?)^exit status (\d+)$", output, re.MULTILINE | re.DOTALL)
     for sample, (printed, status) in zip(samples, results, strict=True):
         assert int(status) == sample.startswith("First difference"), printed
+        assert "Warning" not in printed
         for part in sample.split("...\n"):
             assert part in printed
     return output
