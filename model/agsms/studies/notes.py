@@ -94,7 +94,7 @@ def study_notes(results: StudyResults) -> list[str]:
 def _causes(results: StudyResults, decoder: StudyDecoder, *, costly: bool) -> Iterator[str | None]:
     """Why frames fail, or do not stop. The range is blamed only if the decoder is `costly`."""
     inspector, curve = results.inspector, results.counts.curves[decoder]
-    failing = inspector and inspector.failing(decoder, curve)
+    failing = inspector.failing(decoder, curve) if inspector else None
     limited = failing and _limited_word(failing)
     parity = failing and parity_note(failing)
     yield from (limited, parity)

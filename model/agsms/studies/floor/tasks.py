@@ -71,7 +71,7 @@ class Bench:
         self, code: Code, conditions: Conditions, decoder: StudyDecoder, ebn0: float
     ) -> None:
         self.code, self.conditions, self.decoder = code, conditions, decoder
-        self.levels = Levels(code, decoder, conditions.channel, ebn0)
+        self.levels = Levels(code, decoder, str(conditions.channel), ebn0)
         self._fast = compiled_decoder(code, decoder)
         self._bits, self._signs = _codewords(code, conditions.seed)
         self._bias = np.zeros(code.n, np.float32)
