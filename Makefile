@@ -22,7 +22,7 @@ Files
 Next, run "source .venv/bin/activate" and try one of these
   Find a bug in a decoder     docs/walk-through.md
   Compare word widths         agsms study --code wifi-648-r12 --llr-bits 4,6 --llr-gain auto --loss
-  Build a Wi-Fi core          agsms rtl --codes 'wifi-*' --grouping sweep --offset 1 -o build/rtl
+  Build a Wi-Fi core          agsms rtl --codes 'wifi-*' --grouping layered --offset 1 --app-bits 8 -o build/rtl
   Read the manual             make docs
 endef
 export DEMO_ENDING

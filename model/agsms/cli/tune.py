@@ -184,7 +184,8 @@ def tune(
             rows = [
                 [n, str(p.ebn0), str(p.loss), "yes" if p.floor else "no"] for n, p in picks.items()
             ]
-            show_table(Table(f"At FER {goal.target_fer:g}, in dB with 95% intervals", header, rows))
+            at = f"{'Estimated at' if goal.estimated else 'At'} FER {goal.target_fer:g}"
+            show_table(Table(f"{at}, in dB with 95% intervals", header, rows))
         click.echo("The worst is " * several + _summary(worst, picks[worst], goal))
         click.echo(f"{search.describe(config, own)}\nWrote {output}")
     if unbuilt:

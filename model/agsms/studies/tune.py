@@ -198,7 +198,7 @@ def own_settings(codes: Sequence[Code], pinned: Mapping[str, Any]) -> list[str]:
 def _verdict(lost: Estimate, goal: Goal) -> str:
     if lost.value is None:
         return f"has no loss to show: {lost.note}."
-    return f"loses {'an estimated ' * goal.estimated}{lost} dB. {lost.note}".strip()
+    return f"loses {'an estimated ' * goal.estimated}{lost} dB{lost.note and f' ({lost.note})'}."
 
 
 class _Search:
