@@ -11,6 +11,7 @@ exclude_docs: |
   /results/
 hooks: [docs/scripts/site_hooks.py]
 plugins: [search, offline]
+extra_css: [site.css]
 
 theme:
   name: material
