@@ -1,5 +1,6 @@
 """The AXI wrapper's Verilog under cocotbext-axi, and its C driver against Verilator."""
 
+import re
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -15,12 +16,11 @@ from agsms_cosim import Design, run_cocotb
 from agsms_cosim.simulators.verilator import Verilator, find_verilator
 from agsms_rtl import Wrapper, write_wrapper
 from cosim_support import require
-from support import LONG_TESTS, require_tool
+from support import long, require_tool
 from wrapper_support import Case, small_wrapper
 
 HELPERS = Path(__file__).with_name("helpers")
 STRICT_C = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
-long = pytest.mark.long
 
 
 def written(wrapper, folder):
@@ -28,14 +28,15 @@ def written(wrapper, folder):
     return Design(sorted(folder.glob("*.v")), wrapper.name)
 
 
+@long
 @pytest.mark.parametrize(
     ("name", "simulator"),
     [
         ("flat", "icarus"),
-        pytest.param("folded", "verilator", marks=long),
-        pytest.param("layered", "verilator", marks=long),
-        pytest.param("one lane", "icarus", marks=long),
-        pytest.param("wide", "verilator", marks=long),
+        ("folded", "verilator"),
+        ("layered", "verilator"),
+        ("one lane", "icarus"),
+        ("wide", "verilator"),
     ],
 )
 def test_the_wrapper_under_stalls_resets_and_wrong_packets(name, simulator, tmp_path):
@@ -43,13 +44,15 @@ def test_the_wrapper_under_stalls_resets_and_wrong_packets(name, simulator, tmp_
         written(small_wrapper(name), tmp_path),
         HELPERS / "wrapper_bench.py",
         simulator=require(simulator),
-        environment={"WRAPPER": name, "ROUNDS": "2" if LONG_TESTS else "1"},
+        environment={"WRAPPER": name},
     )
     assert "PASS=12" in log
 
 
-def run_driver(bus, folder, cases):
-    """Compile the program with the driver in `folder`, and let it decode `cases`."""
+def run_driver(bus, folder, cases, last):
+    """Compile the program with the driver in `folder`, and let it decode `cases` and `last`."""
+    manual = (HELPERS.parents[1] / "docs" / "axi.md").read_text(encoding="utf-8")
+    (folder / "example.c").write_text(re.search(r"```c\n(.*?)```", manual, re.DOTALL)[1])
     program, frames = folder / "program", folder / "frames.txt"
     subprocess.run(
         [*STRICT_C, "-I", folder, HELPERS / "wrapper_program.c", "-o", program], check=True
@@ -58,7 +61,8 @@ def run_driver(bus, folder, cases):
         (c.tag, c.index, c.transmitted_only, c.information_only, len(c.values), *c.values)
         for c in cases
     ]
-    frames.write_text("\n".join(" ".join(map(str, row)) for row in [[len(rows)], *rows]))
+    rows = [[len(rows)], *rows, (last.tag, len(last.values), *last.values)]
+    frames.write_text("\n".join(" ".join(map(str, row)) for row in rows))
     with subprocess.Popen(bus, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as chip:
         pipes = {"stdin": chip.stdout, "stdout": chip.stdin, "stderr": subprocess.PIPE}
         return subprocess.run(
@@ -77,12 +81,15 @@ def test_the_c_driver_decodes_frames_on_the_verilated_design(tmp_path):
         case.config = case.build.config
         result = case.result()
         status = f"{result.iterations} {result.groups} {result.converged:d} 0"
-        expected.append(f"{case.tag} {case.index} {status} {bit_string(case.bits())}")
+        expected.append(f"{case.index} {status} {case.tag} {bit_string(case.bits())}")
     expected.append(f"30 {sum(case.result().iterations for case in cases)}")
-    assert run_driver(bus, tmp_path / "ours", cases) == expected
+    clean = iter(lambda: Case(wrapper, rng, noise=0), None)
+    last = next(c for c in clean if c.information_only and not (c.index or c.transmitted_only))
+    expected.append(f"{last.tag} {bit_string(last.bits())}")
+    assert run_driver(bus, tmp_path / "ours", cases, last) == expected
 
     write_wrapper(replace(wrapper, stream_bits=32), tmp_path / "other")
-    assert "WRONG_BUILD" in run_driver(bus, tmp_path / "other", cases)[0]
+    assert "WRONG_BUILD" in run_driver(bus, tmp_path / "other", cases, last)[0]
 
 
 def test_the_files_are_clean_c_and_verilog_whatever_the_code_is_called(tmp_path):
@@ -108,6 +115,7 @@ def test_every_difference_between_builds_changes_the_identity():
         replace(build, code=build.code.with_pattern()),
     ]
     wrappers = [*map(Wrapper, builds), replace(wrapper, stream_bits=64)]
+    wrappers.append(replace(wrapper, frame_buffer=True))
     assert len({each.identity for each in wrappers}) == len(wrappers)
     assert small_wrapper("flat").identity == wrapper.identity
     with pytest.raises(InputError, match="32 or 64, not 16"):
@@ -118,6 +126,7 @@ def test_the_rtl_command_adds_the_wrapper(tmp_path):
     code = Path(__file__).with_name("examples") / "tiny.alist"
     command = ["rtl", "--code", str(code), "--stream-bits", "64", "-o", str(tmp_path)]
     assert "--stream-bits needs --wrapper" in CliRunner().invoke(main, command).stderr
-    assert CliRunner().invoke(main, [*command, "--wrapper", "axi"]).exit_code == 0
-    assert "input [63:0] s_axis_tdata" in (tmp_path / "agsms_decoder_axi.v").read_text()
+    assert CliRunner().invoke(main, [*command, "--wrapper", "axi", "--frame-buffer"]).exit_code == 0
+    verilog = (tmp_path / "agsms_decoder_axi.v").read_text()
+    assert "input [63:0] s_axis_tdata" in verilog and " frame_buffer (" in verilog
     assert "STREAM_BYTES 8\n" in (tmp_path / "agsms_decoder_axi.h").read_text()

@@ -22,7 +22,7 @@ from agsms_rtl.wrapper.description import MOST_FRAMES, REGISTERS
 from wrapper_support import Case, small_wrapper
 
 WRAPPER = small_wrapper(os.environ["WRAPPER"])
-ROUNDS = int(os.environ["ROUNDS"])
+ROUNDS = 2
 DONE, NOT_CONVERGED, FRAMING_ERROR, DRAINED = 1, 2, 4, 8
 test = cocotb.test(timeout_time=2 * ROUNDS, timeout_unit="ms")
 

@@ -1,10 +1,10 @@
-// A processor's bus and DMA engine round the Verilated wrapper, for wrapper_program.c.
+// A processor's bus and DMA engine around the Verilated wrapper, for wrapper_program.c.
 //
 // It obeys lines on standard input, and answers each with a line:
 //   r ADDRESS, w ADDRESS VALUE   a register
 //   s LENGTH BYTE...             queue an input packet
 //   i                            run until irq is high
-//   g                            the oldest output packet, as LENGTH BYTE...
+//   g                            wait for the oldest output packet, and give it as LENGTH BYTE...
 #include <cstdio>
 #include <cstdlib>
 #include <deque>
@@ -86,12 +86,11 @@ int main() {
             for (unsigned& byte : to_send.back()) byte = number();
         } else if (command == 'i') {
             run_until(top->irq);
-        } else if (received.size() > 1) {
+        } else {
+            while (received.size() == 1) cycle();
             printf("%zu", received[0].size());
             for (unsigned byte : received[0]) printf(" %u", byte);
             received.pop_front();
-        } else {
-            printf("0");
         }
     }
 }

@@ -1,6 +1,7 @@
 /* A user's program for the generated driver. Its standard streams lead to wrapper_bus.cpp.
  *
- * It decodes the frames of the file argv[1], and reports on standard error.
+ * It decodes the frames of the file argv[1], the last with the manual's example, and reports on
+ * standard error.
  */
 #include <stdint.h>
 #include <stdio.h>
@@ -34,42 +35,65 @@ static int next(FILE *file)
     return value;
 }
 
-static void send_frame(FILE *file)
+static void dma_send(const uint8_t *packet, size_t length)
 {
-    static agsms_decoder_llr llr[AGSMS_DECODER_LONGEST_CODE];
-    static uint8_t packet[AGSMS_DECODER_MAX_INPUT_BYTES];
-    uint16_t tag = (uint16_t)next(file);
-    agsms_decoder_settings settings = agsms_decoder_codes[next(file)].settings;
-    settings.transmitted_only = (uint8_t)next(file);
-    settings.information_only = (uint8_t)next(file);
-    for (int i = 0, count = next(file); i < count; i++)
-        llr[i] = (agsms_decoder_llr)next(file);
-    size_t length = agsms_decoder_pack(packet, sizeof packet, tag, &settings, llr);
-    REQUIRE(length && !agsms_decoder_pack(packet, length - 1, tag, &settings, llr));
-    settings.code = AGSMS_DECODER_CODES;
-    REQUIRE(!agsms_decoder_pack(packet, sizeof packet, tag, &settings, llr));
     printf("s %zu", length);
     for (size_t i = 0; i < length; i++)
         printf(" %u", packet[i]);
     printf("\n");
 }
 
-static void report_result(void)
+static size_t dma_receive(uint8_t *packet, size_t capacity)
 {
-    static uint8_t packet[AGSMS_DECODER_MAX_OUTPUT_BYTES];
-    agsms_decoder_result result;
     printf("g\n");
     size_t length = answer();
-    REQUIRE(length <= sizeof packet);
+    REQUIRE(length <= capacity);
     for (size_t i = 0; i < length; i++)
         packet[i] = (uint8_t)answer();
-    REQUIRE(agsms_decoder_unpack(packet, length - 1, &result) == AGSMS_DECODER_BAD_PACKET);
-    REQUIRE(agsms_decoder_unpack(packet, length, &result) == AGSMS_DECODER_OK);
-    fprintf(stderr, "%u %u %u %u %u %u ", result.tag, result.code, result.iterations,
-        (unsigned)result.groups, result.converged, result.framing_error);
-    for (uint32_t i = 0; i < result.bit_count; i++)
-        fprintf(stderr, "%d", (result.bits[i / 8] >> i % 8) & 1);
+    return length;
+}
+
+static void deliver(uint16_t tag, const uint8_t *bits, uint32_t count)
+{
+    fprintf(stderr, "%u ", tag);
+    for (uint32_t i = 0; i < count; i++)
+        fprintf(stderr, "%d", (bits[i / 8] >> i % 8) & 1);
     fprintf(stderr, "\n");
+}
+
+#include "example.c" /* from docs/axi.md */
+
+static const agsms_decoder_llr *read_llrs(FILE *file)
+{
+    static agsms_decoder_llr llr[AGSMS_DECODER_LONGEST_CODE];
+    for (int i = 0, count = next(file); i < count; i++)
+        llr[i] = (agsms_decoder_llr)next(file);
+    return llr;
+}
+
+static void send_frame(FILE *file)
+{
+    uint16_t tag = (uint16_t)next(file);
+    agsms_decoder_settings settings = agsms_decoder_codes[next(file)].settings;
+    settings.transmitted_only = (uint8_t)next(file);
+    settings.information_only = (uint8_t)next(file);
+    const agsms_decoder_llr *llr = read_llrs(file);
+    size_t length = agsms_decoder_pack(in, sizeof in, tag, &settings, llr);
+    REQUIRE(length && !agsms_decoder_pack(in, length - 1, tag, &settings, llr));
+    settings.code = AGSMS_DECODER_CODES;
+    REQUIRE(!agsms_decoder_pack(in, sizeof in, tag, &settings, llr));
+    dma_send(in, length);
+}
+
+static void report_result(void)
+{
+    agsms_decoder_result result;
+    size_t length = dma_receive(out, sizeof out);
+    REQUIRE(agsms_decoder_unpack(out, length - 1, &result) == AGSMS_DECODER_BAD_PACKET);
+    REQUIRE(agsms_decoder_unpack(out, length, &result) == AGSMS_DECODER_OK);
+    fprintf(stderr, "%u %u %u %u %u ", result.code, result.iterations, (unsigned)result.groups,
+        result.converged, result.framing_error);
+    deliver(result.tag, result.bits, result.bit_count);
 }
 
 int main(int argc, char **argv)
@@ -92,5 +116,8 @@ int main(int argc, char **argv)
     agsms_decoder_clear_counters(BASE);
     agsms_decoder_read_counters(BASE, &counters);
     REQUIRE(!counters.frames_in);
+    REQUIRE(start());
+    uint16_t tag = (uint16_t)next(file);
+    decode(tag, read_llrs(file));
     return 0;
 }

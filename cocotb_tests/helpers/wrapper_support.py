@@ -24,7 +24,7 @@ def _with_gaps(code, seed):
 
 
 def small_wrapper(name):
-    """Between them: every core, both widths, and beats both wider and narrower than the bus."""
+    """Between them: every core, both widths, wide and narrow beats, and the frame buffer."""
     if name == "flat":
         code = _with_gaps(circulant_code(3, z=7, rows=3, columns=7), 1)
         return Wrapper(Build(code, default_config(code, max_iter=3)), stream_bits=32)
@@ -44,7 +44,7 @@ def small_wrapper(name):
     configs = [default_config(c, grouping=grouping, max_iter=2 + i) for i, c in enumerate(codes)]
     # In the row-layered core, each of these codes uses another number of the lanes.
     build = Build(codes[0], configs[0], codes=codes, lanes=12 if name == "layered" else 0)
-    return Wrapper(build, configs=configs, stream_bits=64)
+    return Wrapper(build, configs=configs, stream_bits=64, frame_buffer=name == "layered")
 
 
 class Case:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from agsms import Build
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
+_WRAPPER_FLAGS = ("--wrapper", "--stream-bits", "--frame-buffer")
 _keep_option = output_option("DIR", "Keep the tools' files and logs here.", type=_FOLDER)
 
 
@@ -39,7 +40,7 @@ def _port_options(command: Command) -> Command:
     )
 
 
-@click.command(cls=HeadedCommand, headings=dict.fromkeys(("--wrapper", "--stream-bits"), "Design"))
+@click.command(cls=HeadedCommand, headings=dict.fromkeys(_WRAPPER_FLAGS, "Design"))
 @core_options
 @_port_options
 @click.option(
@@ -51,6 +52,11 @@ def _port_options(command: Command) -> Command:
     "--stream-bits",
     type=click.Choice([32, 64]),
     help="The width of the wrapper's streams.  [default: 32]",
+)
+@click.option(
+    "--frame-buffer",
+    is_flag=True,
+    help="Buffer a frame in the wrapper, so that a narrow stream does not slow the core.",
 )
 @click.option(
     "--clock-mhz",
@@ -65,6 +71,7 @@ def rtl(
     core: "list[Build]",
     wrapper: str | None,
     stream_bits: int | None,
+    frame_buffer: bool,
     clock_mhz: float,
     output: Path,
     force: bool,
@@ -87,14 +94,16 @@ def rtl(
     from .wrapper.description import Wrapper
     from .wrapper.files import write_wrapper
 
-    if stream_bits and not wrapper:
-        raise click.UsageError("--stream-bits needs --wrapper.")
+    if (stream_bits or frame_buffer) and not wrapper:
+        given = "--stream-bits" if stream_bits else "--frame-buffer"
+        raise click.UsageError(f"{given} needs --wrapper.")
     build, configs = replace(core[0], **ports), [each.config for each in core]
     check_limits(build)
     note("Generating Verilog (the first run on a machine also compiles Yosys, for half a minute)")
     writing: dict[str, Any] = {"clock_mhz": clock_mhz, "force": force, "warn": warn}
     if wrapper:
-        wrapped = Wrapper(build, configs=configs, stream_bits=stream_bits or Wrapper.stream_bits)
+        bits = stream_bits or Wrapper.stream_bits
+        wrapped = Wrapper(build, configs=configs, stream_bits=bits, frame_buffer=frame_buffer)
         paths = write_wrapper(wrapped, output, **writing)
     else:
         paths = write_rtl(build, output, configs=configs, **writing)

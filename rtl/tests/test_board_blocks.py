@@ -8,7 +8,7 @@ from amaranth.lib import wiring
 from agsms import Build, decode, default_config
 from agsms_rtl import AxiDecoder, Wrapper
 from agsms_rtl.board.uart import Uart
-from agsms_rtl.wrapper.repack import Action, Packer, Slicer
+from agsms_rtl.wrapper.repack import Action, DeepBuffer, Packer, Slicer
 from simulation import pack, simulate, unpack
 from support import circulant_code
 
@@ -59,6 +59,25 @@ def test_slicing_and_packing_follow_any_pattern_under_stalls(before, after):
 
     simulate(m, bench)
     assert frames[:-1] == expected and not beats
+
+
+@pytest.mark.parametrize("depth", [1, 7, 8])
+def test_the_frame_buffer_fills_up_and_loses_nothing(depth):
+    dut, rng, sent, received = DeepBuffer(8, depth), np.random.default_rng(depth), [], []
+
+    async def bench(ctx):
+        for offered, taken in ((1, 0), (0.8, 0.5), (0.3, 0.9), (0, 1)):
+            for _ in range(60):
+                ctx.set(dut.i.valid, int(rng.random() < offered))
+                ctx.set(dut.i.p, len(sent))
+                ctx.set(dut.o.ready, int(rng.random() < taken))
+                sent.extend([len(sent)] * ctx.get(dut.i.valid & dut.i.ready))
+                received.extend([ctx.get(dut.o.p)] * ctx.get(dut.o.valid & dut.o.ready))
+                await ctx.tick()
+            assert len(sent) >= depth
+
+    simulate(dut, bench)
+    assert received == sent and len(sent) > 2 * depth
 
 
 @pytest.mark.parametrize(("cycles", "error"), [(4, 0), (5, 0), (25, -0.03), (25, 0.03)])

@@ -97,6 +97,12 @@ def require_uart_rate(clock_mhz: float, baud: int) -> None:
         )
 
 
+def _wrapper(build: Build, configs: Sequence[Config]) -> Wrapper:
+    """A core whose beats are wider than the wrapper's needs the frame buffer for its full rate."""
+    wider = build.per_beat * build.llr_slot_bits > STREAM_BITS
+    return Wrapper(build, configs=configs, stream_bits=STREAM_BITS, frame_buffer=wider)
+
+
 def write_board(
     build: Build,
     directory: Path | str,
@@ -110,7 +116,7 @@ def write_board(
     """Write the Verilog of the core `build` behind a UART. See `write_rtl` for the rest."""
     require_uart_rate(clock_mhz, baud)
     build = replace(build, soft=False, trace=False)
-    wrapper = Wrapper(build, configs=configs, stream_bits=STREAM_BITS)
+    wrapper = _wrapper(build, configs)
     folder = BoardFolder(
         directory=Path(directory),
         wrapper=wrapper,
@@ -185,7 +191,7 @@ def read_board(directory: Path | str) -> BoardFolder:
         require_uart_rate(entries["clock_mhz"], entries["baud"])
         return BoardFolder(
             directory=path.parent,
-            wrapper=Wrapper(build, configs=configs, stream_bits=STREAM_BITS),
+            wrapper=_wrapper(build, configs),
             identity=int(entries["identity"], 16),
             clock_mhz=entries["clock_mhz"],
             baud=entries["baud"],

@@ -197,6 +197,8 @@ class Wrapper:
     configs: Sequence[Config] = field(default=(), kw_only=True)
     #: The width of ``tdata`` on both streams: 32 or 64.
     stream_bits: int = field(default=32, kw_only=True)
+    #: Whether a frame of LLRs can wait in block RAM, so that the core loads it at its own rate.
+    frame_buffer: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.stream_bits not in STREAM_WIDTHS:
@@ -244,7 +246,8 @@ class Wrapper:
             )
             for b in self.each_code
         ]
-        facts = [metadata.version("agsms"), self.stream_bits, build_options(self.build), codes]
+        options = [self.stream_bits, self.frame_buffer, build_options(self.build)]
+        facts = [metadata.version("agsms"), *options, codes]
         return int(digest([json.dumps(facts, sort_keys=True)])[:16], 16)
 
     @property

@@ -47,7 +47,8 @@ def write_wrapper(
 
 def wrapper_verilog(wrapper: Wrapper) -> str:
     """The text of ``NAME_axi.v``, which instantiates the module of ``NAME.v``."""
-    facts = f"// wrapper:     stream_bits={wrapper.stream_bits} identity={wrapper.identity:016x}\n"
+    options = f"stream_bits={wrapper.stream_bits} frame_buffer={wrapper.frame_buffer}"
+    facts = f"// wrapper:     {options} identity={wrapper.identity:016x}\n"
     body = convert(AxiDecoder(wrapper, instantiate=True), name=wrapper.name)
     return header(wrapper.build, wrapper.configs) + facts + body
 

@@ -13,7 +13,7 @@ from ..lib.gearbox import beats
 from ..lib.pipeline import flow
 from ..lib.storage import constant_at, index_shape
 from .description import INPUT_HEADER, OUTPUT_HEADER, SETTINGS, WORD_BITS, Word, Wrapper
-from .repack import Action, Packer, SkidBuffer, Slicer, below
+from .repack import Action, DeepBuffer, Packer, SkidBuffer, Slicer, below
 
 FRAME_SETTINGS = data.StructLayout({each.name: each.bits for each in SETTINGS})
 TAG_BITS = OUTPUT_HEADER["frame"].shape["tag"].width
@@ -183,11 +183,17 @@ class PacketReader(wiring.Component):
         m.submodules.packer = packer = Packer(bits=bits, before=size, after=build.per_beat)
         wiring.connect(m, buffer.o, slicer.i)
         wiring.connect(m, slicer.o, packer.i)
+        sink = self.o
+        if self.wrapper.frame_buffer:
+            longest = max(each.beats for each in self.wrapper.each_code)
+            m.submodules.frame_buffer = frame_buffer = DeepBuffer(self.o.p.shape(), longest)
+            wiring.connect(m, frame_buffer.o, wiring.flipped(self.o))
+            sink = frame_buffer.i
         m.d.comb += [
-            self.o.valid.eq(packer.o.valid),
-            self.o.p.data.eq(packer.o.p.data),
-            self.o.p.last.eq(packer.o.p.last),
-            packer.o.ready.eq(self.o.ready),
+            sink.valid.eq(packer.o.valid),
+            sink.p.data.eq(packer.o.p.data),
+            sink.p.last.eq(packer.o.p.last),
+            packer.o.ready.eq(sink.ready),
         ]
         within_frame = Signal()
         with m.If(self.o.valid & self.o.ready):

@@ -15,6 +15,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..lib.planes import split
+from ..lib.queues import DeepQueue
 from ..lib.storage import constant_at, index_shape, look_up
 
 
@@ -57,6 +58,27 @@ class SkidBuffer(wiring.Component):
             m.d.sync += self.o.valid.eq(parked | self.i.valid)
         with m.Elif(self.i.valid):
             m.d.sync += parked.eq(1)
+        return m
+
+
+class DeepBuffer(wiring.Component):
+    """Passes a stream on at full rate, and holds at least `depth` beats of it in block RAM."""
+
+    def __init__(self, payload: ShapeLike, depth: int) -> None:
+        self.depth, signature = depth, stream.Signature(payload)
+        super().__init__({"i": In(signature), "o": Out(signature)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.queue = queue = DeepQueue(self.i.p.shape(), self.depth)
+        wiring.connect(m, queue.o, wiring.flipped(self.o))
+        waiting = Signal(range(queue.size))
+        m.d.comb += [
+            self.i.ready.eq(~waiting.all()),
+            queue.i.valid.eq(self.i.valid & self.i.ready),
+            queue.i.payload.eq(self.i.p),
+        ]
+        m.d.sync += waiting.eq(waiting + queue.i.valid - (self.o.valid & self.o.ready))
         return m
 
 
