@@ -168,7 +168,7 @@ def synth(core: "list[Build]", output: Path | None, as_json: bool, **options: An
 def prove(output: Path | None, as_json: bool) -> None:
     """Prove the stream and schedule rules on a small code.
 
-    Runs SymbiYosys from the 'synth' extra, for about a minute. With -o, a failing proof leaves its
+    Runs SymbiYosys from the 'synth' extra, for a few minutes. With -o, a failing proof leaves its
     counterexample in DIR as a waveform.
     """
     from .formal.proofs import PROOFS, run_proof

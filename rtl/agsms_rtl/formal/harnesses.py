@@ -324,9 +324,12 @@ def replay_order() -> Harness:
     m, records = Module(), Records(small_folded_build())
     m.submodules.replay = dut = Replay(records)
     reads, releases = Signal(), Signal()
-    # These fields carry each block edge's number through the queue.
-    number_in, number_out = (Cat(e.payload.lane_group, e.payload.row) for e in (dut.read, dut.edge))
-    bits = len(number_in)
+    # The fields that the queue keeps carry each block edge's number. The numbers must be wide
+    # enough to tell a full queue from an empty one.
+    bits = records.backlogs[0].bit_length()
+    number_in, number_out = (
+        Cat(edge.payload[name] for name, _ in dut.kept)[:bits] for edge in (dut.read, dut.edge)
+    )
     read, summed, written, released = (Signal(bits) for _ in range(4))
     capacity = (read - written)[:bits] < records.backlogs[0]
     on_the_way = Signal(3)  # the shortest delay that the queue needs

@@ -190,7 +190,7 @@ def build_options(build: Build) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Wrapper:
-    """One build of the AXI wrapper, round the core `build`."""
+    """One build of the AXI wrapper, around the core `build`."""
 
     build: Build
     #: The run-time settings of each code: see `Build.each_code`. The first are the reset values.
