@@ -30,13 +30,10 @@ from pin_bench import PinBench  # noqa: E402
 
 VERSION = 1
 WORK = ROOT / "build" / "board-figures"
-CORES = {
-    "layered": "--codes 'wifi-*' --grouping layered --offset 1 --app-bits 8",
-}
+CORE = "--codes 'wifi-*' --grouping layered --offset 1 --app-bits 8"
+WRAPPERS = ["--stream-bits 32", "--stream-bits 64", "--stream-bits 64 --frame-buffer"]
 #: The code and Eb/N0 of each soak test.
-POINTS = {
-    "layered": [("wifi-648-r12", 2.0), ("wifi-1944-r56", 6.0)],
-}
+POINTS = [("wifi-648-r12", 2.0), ("wifi-1944-r56", 6.0)]
 FRAMES, SEED = 1000, 1
 
 
@@ -45,33 +42,33 @@ def agsms(arguments: str, output: Path) -> dict[str, Any]:
     return json.loads(subprocess.check_output([*command, "-o", output, "--force", "--json"]))
 
 
-def bitstream(core: str) -> dict[str, Any]:
-    agsms(f"board make {CORES[core]}", folder := WORK / f"bitstream-{core}")
+def bitstream() -> dict[str, Any]:
+    agsms(f"board make {CORE}", folder := WORK / "bitstream")
     record = agsms(f"board bitstream {shlex.quote(str(folder))}", folder / "board.bit")
     return {key: value for key, value in record.items() if key != "file"}
 
 
-def wrapper(core: str) -> dict[str, Any]:
-    """The area of the wrapper alone, at each width."""
+def wrapper() -> dict[str, Any]:
+    """The area of the wrapper alone, with each of `WRAPPERS`."""
     areas = {}
-    for bits in (32, 64):
-        agsms(f"rtl {CORES[core]} --wrapper axi --stream-bits {bits}", folder := WORK / "wrapper")
+    for flags in WRAPPERS:
+        agsms(f"rtl {CORE} --wrapper axi {flags}", folder := WORK / "wrapper")
         script = "read_verilog -lib agsms_decoder.v; read_verilog agsms_decoder_axi.v; "
         script += "synth_ecp5 -top agsms_decoder_axi -json netlist.json"
         run_tool("yosys", ["-q", "-p", script], folder)
-        areas[bits] = netlist_area(folder / "netlist.json", "agsms_decoder_axi")._asdict()
+        areas[flags] = netlist_area(folder / "netlist.json", "agsms_decoder_axi")._asdict()
     return {"areas": areas}
 
 
-def soak(core: str) -> dict[str, Any]:
+def soak() -> dict[str, Any]:
     """The soak test on the simulated board, and the same frames on the pins of the bare core."""
-    agsms(f"board make {CORES[core]}", WORK / f"soak-{core}")
-    folder, points = read_board(WORK / f"soak-{core}"), []
+    agsms(f"board make {CORE}", WORK / "soak")
+    folder, points = read_board(WORK / "soak"), []
     builds = {build.code.name: build for build in folder.wrapper.each_code}
     (bare := folder.directory / "bare").mkdir(exist_ok=True)
     bench = PinBench(folder.wrapper.build, bare, "verilator", timeout=10**7)
     with SimulatedBoard(folder) as simulated, Board(folder, simulated.port, timeout=60) as board:
-        for name, ebn0 in POINTS[core]:
+        for name, ebn0 in POINTS:
             build = builds[name]
             result = soak_board(board, code=build.code, ebn0=ebn0, frames=FRAMES, seed=SEED, jobs=1)
             if not result.match:
@@ -95,15 +92,10 @@ def soak(core: str) -> dict[str, Any]:
     return {"points": points}
 
 
-MEASUREMENTS = {
-    "wrapper-layered": (wrapper, "layered"),
-    "bitstream-layered": (bitstream, "layered"),
-    **{f"soak-{core}": (soak, core) for core in POINTS},
-}
+MEASUREMENTS = {"wrapper": wrapper, "bitstream": bitstream, "soak": soak}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or MEASUREMENTS:
         if not (path := RESULTS / "board" / f"{name}.json").exists():
-            measure, core = MEASUREMENTS[name]
-            record = {"version": VERSION, "core": CORES[core], **measure(core)}
+            record = {"version": VERSION, "core": CORE, **MEASUREMENTS[name]()}
             write_atomic(path, json.dumps(record, indent=1) + "\n")

@@ -17,7 +17,7 @@ from typing import Any
 
 from agsms.files.output import write_atomic
 from experiments import RESULTS, SCENARIOS
-from tables import cores
+from tables import cores, rtl
 
 VERSION = 1
 ROOT = Path(__file__).parents[2]
@@ -54,13 +54,10 @@ CORES = {
     "method-two": f"{WIFI} --grouping II",
     **{f"sweep-table-{bits}": f"{WIFI} {_pick(f'{bits}-bit-table', 'sweep')}" for bits in (4, 3)},
 }
-_SHORT = "--send wifi-648-r12 --stop group --max-iter 25"
-_ADAPTIVE = f"{_SHORT} --threshold 7 --group-cap 216"
-_LONG = "--send wifi-1944-r12 --threshold 6 --group-cap 648 --max-iter 50 --frames 300"
+_ADAPTIVE = "--send wifi-648-r12 --stop group --max-iter 25 --threshold 7 --group-cap 216"
 STREAMS = {
     "sweep-648": f"{CORES['sweep']} {_ADAPTIVE} --frames 1000",
     "method-two-648": f"{CORES['method-two']} {_ADAPTIVE} --frames 200",
-    "sweep-1944": f"{CORES['sweep']} {_LONG} --stop group",
 }
 _ROUTE = "--no-blocks --no-xilinx"
 
@@ -98,6 +95,10 @@ MEASUREMENTS: dict[str, str] = {
         f"--ebn0 {ebn0} --frames 1000"
         for lanes in ("27", "81")
         for code, ebn0 in _LAYERED_STREAMS.items()
+    },
+    **{
+        f"layered-worst-{lanes}": f"rtl {flags} --max-iter {rtl.DEADLINE_ITERATIONS} -o build/wifi"
+        for lanes, flags in LAYERED_CORES.items()
     },
     "area-648": f"synth {DECODERS['648']} --no-route",
     **{
@@ -152,11 +153,13 @@ def measure(name: str, arguments: str) -> dict[str, Any]:
         command += ["-o", str(WORK / re.sub(r"-route-(.*)-\d", r"-area-\1", name))]
     run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     if run.returncode:
-        sys.exit(f"{command_line(arguments)} failed:\n{run.stderr}")
+        sys.exit(f"{command_line(arguments)} failed:\n{run.stdout}{run.stderr}")
     records = [json.loads(line) for line in run.stdout.splitlines()]
     if arguments == "prove":
         return {"proofs": records}
-    if not arguments.startswith("cosim"):
+    if first == "rtl":
+        return {"worst_case_cycles": records[0]["worst_case_cycles"]}
+    if first != "cosim":
         return records[-1 if "--target-fer" in arguments else 0]
     back_to_back = re.search(r"Back to back: ([\d.]+) cycles", run.stderr)
     assert back_to_back

@@ -81,6 +81,7 @@ TABLES: dict[str, dict[str, Callable[[], str]]] = {
     "hardware.md": {
         "layered": rtl.layered_table,
         "layered_streams": rtl.layered_stream_table,
+        "worst_case": rtl.worst_case_text,
         "folded": rtl.folded_table,
         "streams": rtl.stream_table,
         "builds": rtl.build_table,

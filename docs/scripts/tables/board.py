@@ -19,16 +19,16 @@ def output_header_table() -> str:
 
 
 def wrapper_area_table() -> str:
-    areas = read_result("board/wrapper-layered")["areas"]
-    rows = ([bits, *(f"{count:,}" for count in area.values())] for bits, area in areas.items())
-    return markdown(["stream bits", "LUTs", "flip-flops", "18k RAMs"], rows)
+    areas = read_result("board/wrapper")["areas"]
+    rows = ([f"`{flags}`", *(f"{n:,}" for n in area.values())] for flags, area in areas.items())
+    return markdown(["flags", "LUTs", "flip-flops", "18k RAMs"], rows)
 
 
 def bitstream_text() -> str:
     return (
         "On the `{board}`, the whole design takes {luts:,} LUTs and {brams} block RAMs. It reaches "
         "{fmax_mhz} MHz, and the PLL runs it at {clock_mhz:g} MHz.\n"
-    ).format(**read_result("board/bitstream-layered"))
+    ).format(**read_result("board/bitstream"))
 
 
 def soak_table() -> str:
@@ -40,7 +40,7 @@ def soak_table() -> str:
             *(f"{point[key] / point['frames']:,.0f}" for key in ("cycles", "bare_cycles")),
             f"{round(point['model_frames_per_second'], -2):,}",
         ]
-        for point in read_result("board/soak-layered")["points"]
+        for point in read_result("board/soak")["points"]
     ]
     rates = ["cycles per frame in the soak test", "on the bare core", "model's frames per second"]
     return markdown(["code", "Eb/N0", "frame errors", *rates], rows)

@@ -10,7 +10,7 @@ from agsms.studies.statistics import crossing
 from experiments import DOCS
 
 from . import markdown, read_result
-from .rtl import area_of, is_measured, lowest_clock
+from .rtl import area_of, lowest_clock
 from .schedules import curve
 
 FER = 1e-4
@@ -67,11 +67,9 @@ def core_table() -> str:
     rows = []
     for core in CORES:
         area, (ebn0, margin) = area_of(core.core), core.ebn0()
-        size = f"{area['luts']:,}", area["brams"], lowest_clock(core.core) or "-"
-        speed = "not measured", "not measured"
-        if is_measured(core.stream_result):
-            stream = core.stream()
-            speed = f"{stream['rate']:.0f}", f"{stream['lone_cycles'] / _MHZ:.1f}"
+        size = f"{area['luts']:,}", area["brams"], lowest_clock(core.core) or "not routed"
+        stream = core.stream()
+        speed = f"{stream['rate']:.0f}", f"{stream['lone_cycles'] / _MHZ:.1f}"
         rows.append([core.label, f"{ebn0:.2f} ± {margin:.2f}", *size, *speed])
     header = ["core", "Eb/N0 needed", "LUTs", "18k RAMs", "routed MHz"]
     return markdown([*header, f"Mb/s at {_MHZ} MHz", f"lone frame at {_MHZ} MHz, µs"], rows)
@@ -80,7 +78,7 @@ def core_table() -> str:
 def write_chart() -> None:
     figure = Figure(figsize=(8, 4.6), layout="constrained")
     axes = figure.subplots()
-    for core in (core for core in CORES if is_measured(core.stream_result)):
+    for core in CORES:
         ebn0, margin = core.ebn0()
         point = 1000 * core.stream()["rate"] / area_of(core.core)["luts"], ebn0
         colour = COLOURS[_GROUPINGS.index(core.grouping)]

@@ -6,17 +6,14 @@ from experiments import RESULTS
 
 from . import markdown, read_result
 
+#: The iteration limit for which the layered core's worst case is given.
+DEADLINE_ITERATIONS = 8
 _AREA = ("luts", "ffs", "brams")
 _AREA_HEADER = ("LUTs", "flip-flops", "18k RAMs")
 
 
 def _result(name: str) -> dict[str, Any]:
     return read_result(f"hardware/{name}")
-
-
-def is_measured(name: str) -> bool:
-    """Whether ``hardware.py`` has stored this result. The page shows those that it has."""
-    return (RESULTS / "hardware" / f"{name}.json").exists()
 
 
 def _area(record: dict[str, Any]) -> list[str]:
@@ -104,30 +101,26 @@ def area_of(core: str) -> dict[str, Any]:
     return seeds[0] if (seeds := _routed(core)) else _result(core.replace("-", "-area-", 1))
 
 
-def lowest_clock(core: str) -> float | None:
-    """In MHz, over the seeds of the placer; None if it has not been routed."""
-    return min((seed["fmax_mhz"] for seed in _routed(core)), default=None)
+def lowest_clock(core: str) -> float:
+    """In MHz, over the seeds of the placer; 0 if it has not been routed."""
+    return min((seed["fmax_mhz"] for seed in _routed(core)), default=0)
 
 
 def _size_table(title: str, cores: dict[str, str]) -> str:
     rows = []
     for core, label in cores.items():
         clocks = ", ".join(f"{seed['fmax_mhz']}" for seed in _routed(core))
-        if clocks or is_measured(core.replace("-", "-area-", 1)):
-            rows.append([label, *_area(area_of(core)), clocks or "not placed and routed"])
+        rows.append([label, *_area(area_of(core)), clocks or "not placed and routed"])
     return markdown([title, *_AREA_HEADER, "MHz, by placer seed"], rows)
 
 
 def _stream_table(streams: dict[str, tuple[str, str]]) -> str:
     """`streams` has the core and a label for each result."""
     rows = []
-    for name in filter(is_measured, streams):
-        core, label = streams[name]
+    for name, (core, label) in streams.items():
         stream, clock = _result(name), lowest_clock(core)
         cycles, alone = stream["cycles_per_frame"], stream["lone_cycles"]
-        rate, time = (
-            (f"{stream['k'] * clock / cycles:.1f}", f"{alone / clock:.1f}") if clock else "--"
-        )
+        rate, time = f"{stream['k'] * clock / cycles:.1f}", f"{alone / clock:.1f}"
         figures = f"{cycles:,.0f}", rate, f"{alone:,.0f}", time, _errors(stream)
         rows.append([f"`{stream['code']}`", label, *figures])
     header = ["code", "core", "cycles per frame", "Mb/s", "lone frame: cycles", "µs"]
@@ -137,10 +130,7 @@ def _stream_table(streams: dict[str, tuple[str, str]]) -> str:
 def layered_table() -> str:
     cores = {
         "layered-27": "twelve Wi-Fi codes, 27 lanes",
-        "layered-one-frame": "the same, `--frames-in-flight 1`",
         "layered-81": "twelve Wi-Fi codes, `--lanes 81`",
-        "layered-wimax": "`--codes 'wimax-*-r12' --lanes 24`",
-        "layered-bg2": "`--codes 'nr-bg2-*' --lanes 32`",
     }
     return _size_table("layered core", cores)
 
@@ -155,11 +145,25 @@ def layered_stream_table() -> str:
     )
 
 
+def worst_case(lanes: int) -> tuple[int, float]:
+    """The cycles and µs of the layered core's slowest lone frame, at its lowest routed clock."""
+    cycles = _result(f"layered-worst-{lanes}")["worst_case_cycles"]
+    return cycles, cycles / lowest_clock(f"layered-{lanes}")
+
+
+def worst_case_text() -> str:
+    cases = ("{:,} cycles or {:.1f} µs on {} lanes".format(*worst_case(n), n) for n in (81, 27))
+    return (
+        f"With {DEADLINE_ITERATIONS} iterations, no lone frame of the twelve codes takes more than "
+        f"{', and '.join(cases)}.\n"
+    )
+
+
 def folded_table() -> str:
     cores = {
         "folded-sweep": "`sweep`, offset 1",
         "folded-sweep-table-4": "`sweep`, 4-bit table",
-        "folded-sweep-table-3": "`sweep`, 3-bit table",
+        "folded-sweep-table-3": "`sweep`, 3-bit table, on an LFE5U-25F",
         "folded-static": "static, offset 1",
         "folded-method-two": "Method II",
     }
@@ -175,7 +179,6 @@ def stream_table() -> str:
     streams = {
         "sweep-648": ("sweep", "`sweep`, threshold 7, cap 216"),
         "method-two-648": ("method-two", "Method II, threshold 7, cap 216"),
-        "sweep-1944": ("sweep", "`sweep`, threshold 6, cap 648"),
     }
     return _stream_table(
         {f"folded-stream-{n}": (f"folded-{core}", label) for n, (core, label) in streams.items()}
