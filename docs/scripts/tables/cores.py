@@ -78,14 +78,15 @@ def core_table() -> str:
 def write_chart() -> None:
     figure = Figure(figsize=(8, 4.6), layout="constrained")
     axes = figure.subplots()
-    for core in CORES:
+    for core, marker in zip(CORES, "osDo^vos", strict=True):
         ebn0, margin = core.ebn0()
         point = 1000 * core.stream()["rate"] / area_of(core.core)["luts"], ebn0
         colour = COLOURS[_GROUPINGS.index(core.grouping)]
-        axes.errorbar(*point, margin, fmt="o", color=colour, capsize=3)
-        axes.annotate(core.label.replace("`", ""), point, (6, -12), textcoords="offset points")
+        label = core.label.replace("`", "")
+        axes.errorbar(*point, margin, fmt=marker, color=colour, capsize=3, label=label)
     axes.set(xlabel="Mb/s per 1,000 LUTs", ylabel=f"Eb/N0 needed for FER {FER:.0e} (dB)")
     axes.set_title("Cores on wifi-648-r12: lower and further right is better")
-    axes.set_xlim(0, 1.25 * axes.get_xlim()[1])
+    axes.set_xlim(left=0)
+    axes.legend(loc="upper right")
     axes.grid(alpha=0.3)
     write_atomic(DOCS / "images" / "cores.png", image(figure, "png", dpi=110))
