@@ -21,7 +21,7 @@ from agsms.files.output import write_atomic
 from agsms.studies.counts import Conditions
 from agsms.studies.decoders import StudyDecoder
 from agsms.studies.floor.estimator import Estimator
-from agsms.studies.pools import Bench
+from agsms.studies.pools import ScenarioBench
 from agsms.studies.runner import Execution, Limits, Runner, open_runner
 from agsms.studies.search import score, walk
 from agsms.studies.table_design import design_table, first_table, narrowest_messages
@@ -75,7 +75,7 @@ class Comparison:
         pinned = {"grouping": grouping, "group_cap": runner.code.block_size, **COMMON_SETTINGS}
         start = first_table(runner.code, scenario.bits, scenario.channel == "hard", pinned)
         best, _ = design_table(
-            [Bench(runner)], start, 1e-3, min_errors=50, pinned=pinned, tell=note
+            [ScenarioBench(runner)], start, 1e-3, min_errors=50, pinned=pinned, tell=note
         )
         return narrowest_messages(best)
 

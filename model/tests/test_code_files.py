@@ -28,7 +28,7 @@ from matrix_samples import (
     saved,
     table,
 )
-from support import reference_data
+from support import long, reference_data
 
 
 @pytest.fixture
@@ -36,6 +36,7 @@ def read(tmp_path):
     return FileReader(tmp_path)
 
 
+@long
 def test_files_that_people_have():
     folder = reference_data("matrix_files")
     for entry in csv.DictReader((folder / "INDEX.tsv").read_text().splitlines(), delimiter="\t"):

@@ -126,6 +126,7 @@ def test_the_search_climbs_to_the_best_and_leaves_pinned_settings():
     assert improve(default_config(CODE), rate, pinned=["offset"]) == best.replace(offset=0)
 
 
+@long
 def test_a_tuned_file_meets_its_budget_on_other_noise(tmp_path):
     file = tmp_path / "tuned.toml"
     goal = ["--target-fer", 0.01, "--loss-budget", 0.25, "--max-iter", 10]
@@ -140,6 +141,7 @@ def test_a_tuned_file_meets_its_budget_on_other_noise(tmp_path):
     assert run_study(check).decoders[0]["sum_product_loss_low"] <= 0.25
 
 
+@long
 def test_a_pick_with_a_floor_gives_way_to_a_wider_one():
     def pick(**held):
         goal = Goal(target_fer=0.04, loss_budget=1, baseline="float-ms", min_errors=20)

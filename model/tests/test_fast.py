@@ -256,6 +256,7 @@ def test_a_floating_point_table_equals_the_reference(grouping):
     assert_back_ends_agree(code, llr, config, arithmetic="float-ms")
 
 
+@long
 @thorough
 @settings(max_examples=100 * EFFORT, derandomize=True, deadline=None, database=None)
 @given(decoders() | decoders_with_options(), seeds)
@@ -336,6 +337,7 @@ def dvb_like_code(seed, q):
     return Code.from_edges(*address_edges(addresses, 360 * (2 + q)), n=360 * (2 + q), m=360 * q)
 
 
+@long
 @pytest.mark.parametrize(
     "changes",
     [
@@ -345,7 +347,7 @@ def dvb_like_code(seed, q):
         {"grouping": "I", "group_cap": 100, "threshold": 1},
         {"grouping": "sweep", "group_cap": 250, "saturation": "twos-complement", "max_iter": 2},
         {"grouping": "static", "group_cap": 170, "order": "informed"},
-        pytest.param({"msg_table": "0=1/4=4/8=9", "stop": "on-the-fly"}, marks=long),
+        {"msg_table": "0=1/4=4/8=9", "stop": "on-the-fly"},
     ],
     ids=str,
 )

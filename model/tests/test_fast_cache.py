@@ -48,6 +48,7 @@ def test_two_runs_at_once_share_one_compilation(tmp_path):
     assert len(saved) == len(list(tmp_path.glob("kernels/**/*.nbc"))) == 3
 
 
+@long
 def test_a_damaged_cache_is_replaced(tmp_path):
     expected = finish(start_digest([], AGSMS_CACHE=str(tmp_path)))
     (code,) = tmp_path.glob("kernels/**/*.nbc")

@@ -180,6 +180,7 @@ def test_a_rule_without_tables_is_refused():
         estimate_floor(FloorStudy(CODE, CONFIG.replace(rule=SelfCorrected)))
 
 
+@long
 def test_a_study_counts_what_it_can_and_estimates_the_rest(tmp_path):
     flags = [*DECODER, "--target-fer", 1e-7, "--max-frames", 2e5, "--effort", 0.1, "-o", tmp_path]
     found = records("study", *flags, "--min-errors", 20, "--no-latency", "--floor")

@@ -22,6 +22,7 @@ from agsms import (
 )
 from matrix_samples import BASES, WHOLE, H, N, Z, as_bytes, saved, table
 from source_samples import SOURCES
+from support import LONG_TESTS, thorough
 
 seeded = settings(max_examples=500, derandomize=True, database=None, deadline=None)
 
@@ -67,7 +68,8 @@ def ignore(_):
     pass
 
 
-@settings(seeded, max_examples=1500)
+@thorough
+@settings(seeded, max_examples=1500 if LONG_TESTS else 300)
 @given(
     damaged([*WHOLE.values(), *BASES.values(), *_SOURCE_TEXTS]) | made_up(),
     st.sampled_from([None, None, Z]),

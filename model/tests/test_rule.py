@@ -9,6 +9,7 @@ import agsms
 from agsms import InputError, Rule, decode, default_config, load_code, load_rule, make_frames
 from command_line import agsms as run
 from command_line import records, refusal
+from support import long
 
 pytestmark = pytest.mark.filterwarnings("ignore::agsms.SlowDecodingWarning")
 
@@ -37,7 +38,9 @@ def file(tmp_path):
 
 @pytest.mark.parametrize("arithmetic", ["fixed", "float-ms"])
 @pytest.mark.parametrize(
-    "settings", [{}, {"grouping": "layered"}, {"grouping": "sweep", "minima": 3}], ids=str
+    "settings",
+    [{}, {"grouping": "layered"}, pytest.param({"grouping": "sweep", "minima": 3}, marks=long)],
+    ids=str,
 )
 def test_a_rule_that_restates_a_flag_gives_its_results(file, settings, arithmetic):
     plain = default_config(CODE, frac_bits=0, **settings)

@@ -49,6 +49,7 @@ def test_a_format_that_misses_the_target_somewhere_has_no_worst_loss():
     assert "no format has a loss in every scenario" in run(*flags).stdout
 
 
+@long
 def test_a_folder_keeps_one_gain_and_takes_more_scenarios(tmp_path, monkeypatch):
     monkeypatch.setattr("agsms.studies.study.write_report", lambda *_: None)
     flags = ["study", *FLAGS, "--llr-bits", 4, "--llr-gain", "auto", "--min-errors", 20]

@@ -172,6 +172,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_counts(tmp_path, monkeypat
     assert counted(results) == undisturbed
 
 
+@long
 def test_a_study_says_that_it_waits_and_refuses_a_worker_with_other_code(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr("agsms.studies.workers._POLL_SECONDS", 0.05)

@@ -14,7 +14,7 @@ from agsms import (
     run_study,
 )
 from agsms.studies.counts import Conditions
-from agsms.studies.pools import Bench, Climb
+from agsms.studies.pools import Climb, ScenarioBench
 from agsms.studies.runner import Execution, open_runner
 from agsms.studies.table_design import first_table, narrowest_messages, neighbours
 from agsms.studies.tune import Goal, tune
@@ -40,7 +40,7 @@ def test_a_pool_has_every_error_of_its_decoder_and_most_of_a_similar_one(errors_
     config = default_config(CODE, **LAYERED)
     similar = config.replace(offset=1)
     with open_runner(CODE, Conditions(seed=99, errors_in=errors_in), None, Execution()) as runner:
-        pool = Bench(runner).gather(config, 3.5, range(20_000), 2000)
+        pool = ScenarioBench(runner).gather(config, 3.5, range(20_000), 2000)
     own, other = errors(CODE, [config, similar], 3.5, 20_000, errors_in=errors_in)
     assert own > 50
     assert pool.rate(config) * 20_000 == pytest.approx(own)
@@ -50,7 +50,7 @@ def test_a_pool_has_every_error_of_its_decoder_and_most_of_a_similar_one(errors_
 def test_a_climb_takes_a_better_decoder_and_drops_a_worse_one_early(monkeypatch):
     poor, good, worse = (default_config(CODE, **LAYERED, offset=o) for o in (4, 1, 6))
     with open_runner(CODE, Conditions(), None, Execution(jobs=1)) as runner:
-        bench = Bench(runner)
+        bench = ScenarioBench(runner)
     climb = Climb([bench.gather(poor, 3, range(8000), 2000)], [poor])
     assert climb.offer(good)
     decoded, outcome = [], bench.outcome

@@ -57,11 +57,12 @@ def test_the_last_column_crosses_a_power_of_two(rows, settings, tmp_path):
     assert_matches_the_model(core, [(core, noise(core, seed)) for seed in range(8)], tmp_path)
 
 
+@long
 @pytest.mark.parametrize(
     ("names", "circulants"),
     [
         ("wifi-1296-r12,wifi-1944-r12,wifi-1944-r34", 257),
-        pytest.param("wifi-648-r[235]?,wifi-1296-r56,wifi-1944-r[35]?", 513, marks=long),
+        ("wifi-648-r[235]?,wifi-1296-r56,wifi-1944-r[35]?", 513),
     ],
 )
 def test_a_frame_through_a_full_size_folded_core(names, circulants, tmp_path):

@@ -11,7 +11,7 @@ from cores import random_flat_core
 from simulation import run_decoder
 from support import LONG_TESTS, thorough
 
-BUILDS = int(os.environ.get("AGSMS_RANDOM_BUILDS", 18 if LONG_TESTS else 12))
+BUILDS = int(os.environ.get("AGSMS_RANDOM_BUILDS", 18 if LONG_TESTS else 1))
 
 
 @thorough

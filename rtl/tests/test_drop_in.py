@@ -16,7 +16,7 @@ from agsms_rtl.streams.ports import ports
 from agsms_rtl.synth.tools import run_tool
 from cores import groupings_of
 from pin_bench import PinBench, as_in_an_asic
-from support import circulant_code, require_tool
+from support import circulant_code, long, require_tool
 
 
 def small_core(search):
@@ -101,6 +101,7 @@ def test_a_pattern_names_the_codes_in_order(rtl, tmp_path):
     assert "rx decoder (" in (tmp_path / "rx.veo").read_text()
 
 
+@long
 def test_the_template_drives_the_settings_of_each_code(rtl, tmp_path):
     require_tool("iverilog", "iverilog")
     names = ["wifi-648-r12", "wifi-1944-r12", "wifi-1296-r56"]

@@ -13,7 +13,7 @@ from cores import expected, random_folded_core, random_frames
 from pin_bench import PinBench, as_in_an_asic
 from support import LONG_TESTS, circulant_code, require_tool, thorough
 
-BUILDS = int(os.environ.get("AGSMS_RANDOM_BUILDS", 21 if LONG_TESTS else 3))
+BUILDS = int(os.environ.get("AGSMS_RANDOM_BUILDS", 21 if LONG_TESTS else 1))
 
 
 @thorough

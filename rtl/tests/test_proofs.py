@@ -20,9 +20,14 @@ from agsms_rtl.streams.outlet import Outlet
 from support import long
 
 BY_NAME = {proof.name: proof for proof in PROOFS}
-SLOW = ("folded-streams", "frames-in-flight", "layered-streams", "column-framing")
-# The rules of decoder-schedule are also broken in selector-schedule, in a fraction of the time.
-SLOW_TO_BREAK = (*SLOW, "decoder-schedule")
+SLOW = (
+    "decoder-schedule",
+    "folded-streams",
+    "frames-in-flight",
+    "layered-streams",
+    "column-framing",
+)
+SLOW_TO_BREAK = (*SLOW, "decoder-streams")
 
 OVERFULL = (Cap.elaborate, "< left", "<= left")
 UNCLAIMED = (Selector._walk, "selected.eq(self.selected)", "selected.eq(0)")

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..files.images import MemoryImage
 from ..files.literals import source_arrays
 from ..files.text import read_bytes, read_text, stream_size
-from .stored import FileValues, LlrSource, Mixture, Stored
+from .stored import FileValues, LlrSource, MixedCodes, Stored
 from .words import unpacked
 
 _MANIFEST = "manifest.json"
@@ -97,7 +97,7 @@ def require_mixture(source: LlrSource) -> None:
         )
 
 
-def _mixture(folder: Path, manifest: dict[str, Any], source: LlrSource) -> Mixture:
+def _mixture(folder: Path, manifest: dict[str, Any], source: LlrSource) -> MixedCodes:
     codes = [entry["code"] for entry in manifest["codes"]]
     text = read_bytes(path := folder / "code.mem").replace(b"\r", b"")
     if hashlib.sha256(text).hexdigest() != manifest["files"][path.name]["sha256"]:
@@ -110,7 +110,7 @@ def _mixture(folder: Path, manifest: dict[str, Any], source: LlrSource) -> Mixtu
             f"belongs to a set with no frame of {source.code.name}. Its codes are {names}."
         )
     lengths = np.array([code["n"] for code in codes], np.int64)
-    return Mixture(lengths[order], wanted, int(lengths.max()))
+    return MixedCodes(lengths[order], wanted, int(lengths.max()))
 
 
 def is_exported_source(source: LlrSource) -> bool:

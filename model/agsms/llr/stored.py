@@ -61,7 +61,7 @@ class Stored(NamedTuple):
         return np.frombuffer(self.stream.read(count * self.dtype.itemsize), self.dtype)
 
 
-class Mixture(NamedTuple):
+class MixedCodes(NamedTuple):
     """The frames of a vector set of several codes."""
 
     #: N of each frame, and whether it is of the code that is being read.
@@ -82,7 +82,7 @@ class LlrSource(InputFile):
     #: An empty stream for the values, if they have to be converted.
     spool: IO[bytes]
     #: Where the file is part of a set of several codes.
-    mixture: Mixture | None = None
+    mixture: MixedCodes | None = None
 
     @property
     def lengths(self) -> list[int]:

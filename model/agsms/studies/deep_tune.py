@@ -16,7 +16,7 @@ from ..errors import InputError
 from .decoders import StudyDecoder
 from .floor.estimator import HIGHEST_EBN0, Estimator
 from .floor.points import crossing
-from .pools import Bench, Climb, Pool
+from .pools import Climb, Pool, ScenarioBench
 from .runner import Runner
 from .statistics import Estimate, rate_interval
 
@@ -52,7 +52,7 @@ class DeepSearch:
 
     def __init__(
         self,
-        aims: Mapping[Bench, float],
+        aims: Mapping[ScenarioBench, float],
         target_fer: float,
         min_errors: int,
         tell: Callable[[str], None],

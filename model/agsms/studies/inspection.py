@@ -70,7 +70,7 @@ class FailingFrames(NamedTuple):
     cured: dict[str, int]
 
 
-class Stopping(NamedTuple):
+class StoppedFrames(NamedTuple):
     """Whether the stop rule ended the first frames of one point."""
 
     ebn0: float
@@ -114,7 +114,7 @@ class Inspector:
         counts = int(parity_only.sum()), int((parity_only & degree_one).sum())
         return FailingFrames(ebn0, len(sent), *counts, cured)
 
-    def stopping(self, decoder: StudyDecoder, curve: Curve) -> Stopping | None:
+    def stopping(self, decoder: StudyDecoder, curve: Curve) -> StoppedFrames | None:
         """Look at the first frames of the highest point, unless most of them ended early."""
         config, tally = decoder.config, curve[ebn0 := max(curve)]
         early = config.max_iter - config.stop_delay - SPARE_ITERATIONS
@@ -127,7 +127,7 @@ class Inspector:
         sent, llr = channel.frames(0, self._sample)
         right = self._right(channel, self._decode(decoder, llr, max_iter=early), sent)
         ran_on = self._decode(decoder, llr).iterations == config.max_iter
-        return Stopping(ebn0, int(right.sum()), int((right & ran_on).sum()))
+        return StoppedFrames(ebn0, int(right.sum()), int((right & ran_on).sum()))
 
     def histograms(self, decoder: StudyDecoder, curve: Curve, ebn0: float) -> list[Histogram]:
         """The values in each word of a fixed-point decoder, on the first frames at `ebn0`."""

@@ -40,7 +40,7 @@ class Pool(NamedTuple):
     That sum is a lower bound, because the decoder may also fail on frames that the pool lacks.
     """
 
-    bench: "Bench"
+    bench: "ScenarioBench"
     sent: NDArray[np.uint8]
     llr: NDArray[np.floating]
     weights: NDArray[np.float64]
@@ -57,7 +57,7 @@ class Pool(NamedTuple):
         return float(self.weights @ self.bench.outcome(config, self.sent, self.llr)[0])
 
 
-class Bench:
+class ScenarioBench:
     """One scenario of a search. It counts errors with `runner`, and decodes single frames.
 
     `own` has the settings that this scenario's code keeps, whatever a candidate says.

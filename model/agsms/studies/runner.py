@@ -49,7 +49,7 @@ class Limits(NamedTuple):
 Watcher = Callable[[StudyDecoder, float, Limits], AbstractContextManager[Callable[[Tally], None]]]
 #: Called with a description of some work, and its size if that is known. What it yields is called
 #: with the amount done.
-Progress = Callable[[str, int | None], AbstractContextManager[Callable[[int], None]]]
+ProgressBar = Callable[[str, int | None], AbstractContextManager[Callable[[int], None]]]
 
 
 def _unwatched(*_: Any) -> AbstractContextManager[Callable[[Any], None]]:
@@ -65,7 +65,7 @@ class Execution:
     #: The address of a Dask scheduler, to use its workers instead.
     scheduler: str | None = None
     watcher: Watcher = _unwatched
-    progress: Progress = _unwatched
+    progress: ProgressBar = _unwatched
     #: Receives warnings, such as the reason why a run is not advancing.
     tell: Callable[[str], None] = warnings.warn
     _told: set[str] = field(default_factory=set, compare=False, repr=False)

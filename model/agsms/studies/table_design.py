@@ -17,9 +17,9 @@ from ..codes.code import Code
 from ..config.config import PARAMETERS, Config
 from ..config.defaults import default_config
 from ..errors import InputError, argument, require_integer
-from .pools import Bench, Climb, Pool
+from .pools import Climb, Pool, ScenarioBench
 
-Steps = Sequence[tuple[int, int]]
+TableSteps = Sequence[tuple[int, int]]
 
 MIN_TABLE_BITS, MAX_TABLE_BITS = 2, 5
 #: The settings that a table replaces.
@@ -101,14 +101,14 @@ def _smooth(config: Config, count: int, top: float, slope: float) -> Config:
 
 
 def design_table(
-    benches: Sequence[Bench],
+    benches: Sequence[ScenarioBench],
     start: Config,
     target_fer: float,
     *,
     min_errors: int,
     pinned: Collection[str],
     tell: Callable[[str], None],
-    loss: Callable[[Bench, Config, float], float] = lambda *_: 0.0,
+    loss: Callable[[ScenarioBench, Config, float], float] = lambda *_: 0.0,
 ) -> tuple[Config, list[Pool]]:
     """The best table found from `first_table`'s `start`, and the pools of the last round.
 
@@ -149,7 +149,7 @@ def design_table(
     return best, pools
 
 
-def _weights(losses: dict[Bench, float]) -> dict[Bench, float]:
+def _weights(losses: dict[ScenarioBench, float]) -> dict[ScenarioBench, float]:
     """The benches with the largest losses, the worst first, and weights that add up to 1."""
     worst = sorted(losses, key=lambda bench: -losses[bench])[:_MOST_SCENARIOS]
     behind = np.array([losses[worst[0]] - losses[bench] for bench in worst])
@@ -178,11 +178,11 @@ class _Gatherer:
         #: The error rate at which scenarios are ranked by their losses.
         self.ranking_fer = min(max(3 * target_fer, _LOWEST_RANKING_FER), 0.1)
 
-    def rough(self, bench: Bench, config: Config, effort: float) -> Pool:
+    def rough(self, bench: ScenarioBench, config: Config, effort: float) -> Pool:
         size, _, errors = self._sizes(bench, effort)
         return self._gather(bench, config, _needs(bench, config, 0.1), errors / 0.1, size)
 
-    def pools(self, bench: Bench, config: Config, effort: float, weight: float) -> _Pools:
+    def pools(self, bench: ScenarioBench, config: Config, effort: float, weight: float) -> _Pools:
         size, sifted, errors = self._sizes(bench, effort)
         fer = min(max(3 * self._target_fer, 4 * errors / sifted), 0.1)
         deep_fer = max(fer / 100, _DEEP_ERRORS / sifted)
@@ -204,19 +204,21 @@ class _Gatherer:
             fer,
         )
 
-    def _sizes(self, bench: Bench, effort: float) -> tuple[int, float, float]:
+    def _sizes(self, bench: ScenarioBench, effort: float) -> tuple[int, float, float]:
         """The waterfall pool's frames, those decoded for the deep pool, and the first's errors."""
         edges = max(bench.code.edges, _FEWEST_EDGES)
         size = max(round(effort * _POOLED / edges), _SMALLEST_POOL)
         sifted = max(effort * _SIFTED / edges, 8 * size)
         return size, sifted, max(size / _FRAMES_PER_ERROR, _FEWEST_ERRORS)
 
-    def _gather(self, bench: Bench, config: Config, ebn0: float, frames: float, size: int) -> Pool:
+    def _gather(
+        self, bench: ScenarioBench, config: Config, ebn0: float, frames: float, size: int
+    ) -> Pool:
         first, self._used = self._used, self._used + max(math.ceil(frames), size)
         return bench.gather(config, ebn0, range(first, self._used), size)
 
 
-def _needs(bench: Bench, config: Config, fer: float, errors: float = 0) -> float:
+def _needs(bench: ScenarioBench, config: Config, fer: float, errors: float = 0) -> float:
     return bench.needs(config, fer, int(np.clip(errors, *_WALK_ERRORS)))
 
 
@@ -233,7 +235,7 @@ def _with_gain(config: Config, factor: float) -> Config:
     return config.replace(llr_gain=float(f"{min(max(config.llr_gain * factor, 1e-9), 1e9):.3g}"))
 
 
-def _saturating(bench: Bench, config: Config) -> Config:
+def _saturating(bench: ScenarioBench, config: Config) -> Config:
     """`config` with a gain that takes every hard decision to the largest channel value.
 
     Otherwise their magnitude would change with Eb/N0, and a table would suit only one point.
@@ -277,7 +279,7 @@ def neighbours(config: Config, pinned: Collection[str]) -> Iterator[Config | Non
             yield None
 
 
-def _moved_steps(steps: Steps) -> Iterator[Steps]:
+def _moved_steps(steps: TableSteps) -> Iterator[TableSteps]:
     """Move the level, the start or both: first of all steps from one upwards, then of one alone."""
     count = len(steps)
     tails = [range(first, count) for first in range(count - 1)]

@@ -21,7 +21,7 @@ from .floor.levels import CHANNELS
 from .floor.points import difference
 from .inspection import Inspector
 from .notes import parity_note
-from .pools import Bench, Pool
+from .pools import Pool, ScenarioBench
 from .runner import Execution, Limits, Runner, open_runner
 from .scenarios import BY_CODE, Format, Scenario, folder_name, scenario_names
 from .search import require_fer, rough_ebn0, score, walk
@@ -231,7 +231,9 @@ class _Search:
         self.fixed = {*self.pinned, *own, *(() if goal.all_words else ON_REQUEST)}
         self.benches, self.baselines = [], {}
         for runner, config in zip(runners, widest, strict=True):
-            bench = Bench(runner, {name: getattr(config, name) for name in (*own, "group_cap")})
+            bench = ScenarioBench(
+                runner, {name: getattr(config, name) for name in (*own, "group_cap")}
+            )
             plain = StudyDecoder(config.replace(scale=1, offset=0, minima=0, msg_table=""))
             by_sum_product = goal.baseline == "float-bp"
             self.baselines[bench] = (
@@ -239,7 +241,7 @@ class _Search:
             )
             self.benches.append(bench)
 
-    def on(self, bench: Bench, comma: str = "") -> str:
+    def on(self, bench: ScenarioBench, comma: str = "") -> str:
         """The words that name a scenario in a message, if there are several."""
         return f"{comma} on {bench}{comma}" * (len(self.benches) > 1)
 
@@ -275,7 +277,7 @@ class _Search:
             loss=self.rough_loss,
         )
 
-    def rough_loss(self, bench: Bench, config: Config, fer: float) -> float:
+    def rough_loss(self, bench: ScenarioBench, config: Config, fer: float) -> float:
         errors = self.goal.min_errors
         theirs = rough_ebn0(bench.runner, self.baselines[bench], fer, errors)
         return bench.needs(config, fer, errors) - theirs
@@ -283,13 +285,13 @@ class _Search:
     def narrowed(self, config: Config) -> Config:
         return config if "msg_bits" in self.pinned else narrowest_messages(config)
 
-    def baseline_needs(self, bench: Bench, needed: Estimate) -> float:
+    def baseline_needs(self, bench: ScenarioBench, needed: Estimate) -> float:
         if needed.value is None:
             name = self.baselines[bench].family
             raise InputError(f"the baseline, {name}, {needed.note}{self.on(bench)}.")
         return needed.value
 
-    def counted_aims(self, fer: float, budget: float) -> dict[Bench, float]:
+    def counted_aims(self, fer: float, budget: float) -> dict[ScenarioBench, float]:
         """For each bench, the Eb/N0 at which a candidate must reach `fer`."""
         aims = {}
         for bench, baseline in self.baselines.items():
@@ -301,18 +303,22 @@ class _Search:
             )
         return aims
 
-    def rates(self, config: Config, aims: Mapping[Bench, float], fer: float) -> Iterator[float]:
+    def rates(
+        self, config: Config, aims: Mapping[ScenarioBench, float], fer: float
+    ) -> Iterator[float]:
         """The error rate on each bench of `aims`, counted well enough to compare it with `fer`."""
         limits = Limits(self.goal.min_errors, math.ceil(self.goal.min_errors / fer))
         return (score(b.runner, b.decoder(config).config, at, limits) for b, at in aims.items())
 
-    def worst(self, config: Config, aims: Mapping[Bench, float], fer: float) -> float:
+    def worst(self, config: Config, aims: Mapping[ScenarioBench, float], fer: float) -> float:
         return max(self.rates(config, aims, fer))
 
-    def within(self, aims: Mapping[Bench, float], fer: float, limit: float, config: Config) -> bool:
+    def within(
+        self, aims: Mapping[ScenarioBench, float], fer: float, limit: float, config: Config
+    ) -> bool:
         return all(rate <= limit for rate in self.rates(config, aims, fer))
 
-    def widths(self, aims: dict[Bench, float], fer: float) -> Iterator[Config]:
+    def widths(self, aims: dict[ScenarioBench, float], fer: float) -> Iterator[Config]:
         """For each message width in turn, the best configuration found, if it meets `aims`."""
         pinned, steps, enough = self.pinned, self.pinned_table, fer * _GOOD_ENOUGH
         # The search watches only the scenarios that have been the worst for some candidate.
@@ -370,7 +376,7 @@ class _Search:
 
         return test
 
-    def confirm(self, bench: Bench, fresh: Runner, config: Config) -> Pick:
+    def confirm(self, bench: ScenarioBench, fresh: Runner, config: Config) -> Pick:
         """Measure `config` with a runner of the bench's scenario, whose noise is new."""
         goal, decoder, baseline = self.goal, bench.decoder(config), self.baselines[bench]
         ours, theirs = (
@@ -402,8 +408,8 @@ class _EstimatingSearch(_Search):
     """The same below the depth of counting: each counted candidate then has its floor lowered."""
 
     #: What the baseline needs for the target, and the Eb/N0 at which the search aims to reach it.
-    needed: dict[Bench, Estimate]
-    aims: dict[Bench, float]
+    needed: dict[ScenarioBench, Estimate]
+    aims: dict[ScenarioBench, float]
 
     def candidates(self) -> Iterator[Config]:
         goal, self.needed = self.goal, {}
@@ -428,7 +434,7 @@ class _EstimatingSearch(_Search):
             if fer <= goal.target_fer:
                 yield from self._sized(deep, best, goal.target_fer)
 
-    def _waterfall_pool(self, bench: Bench, config: Config) -> Pool:
+    def _waterfall_pool(self, bench: ScenarioBench, config: Config) -> Pool:
         errors = self.goal.min_errors
         size = min(round(_POOL_ERRORS * errors / _POOL_FER) // 10, _POOL_LLRS // bench.code.n)
         pool = bench.gather(config, bench.needs(config, _POOL_FER, errors), range(10 * size), size)
@@ -461,7 +467,7 @@ class _EstimatingSearch(_Search):
             if not step.keys() & self.fixed:
                 yield config.replace(**step)
 
-    def confirm(self, bench: Bench, fresh: Runner, config: Config) -> Pick:
+    def confirm(self, bench: ScenarioBench, fresh: Runner, config: Config) -> Pick:
         goal, limit, decoder = self.goal, self.aims[bench] + _FLOOR_LOSS, bench.decoder(config)
         highest = HIGHEST_EBN0 if goal.loss_budget is None else min(limit, HIGHEST_EBN0)
         ours = estimated_ebn0(fresh, decoder, goal.target_fer, 2 * goal.min_errors, highest)

@@ -17,7 +17,7 @@ from .mixture import Patterns
 from .points import FailurePattern
 from .sampling import odd_checks
 from .tasks import Bench, Rows, distil, wrong_bits
-from .trial import Trial
+from .trial import FloorTrial
 
 _MOST_LISTED, _LEAST_SHARE = 5, 0.03
 #: A set of more nodes than this is a pattern only if few of its checks are odd.
@@ -36,7 +36,7 @@ class _Failure(NamedTuple):
     nodes: Indices
 
 
-def explain(trial: Trial, frames: Rows) -> list[FailurePattern]:
+def explain(trial: FloorTrial, frames: Rows) -> list[FailurePattern]:
     """Sort typical failing `frames` by the size and the degrees of their pattern."""
     if not len(frames):
         return []
@@ -91,17 +91,17 @@ def _commonest(failures: list[_Failure], z: int) -> _Failure:
     return failures[blocks.index(Counter(blocks).most_common(1)[0][0])]
 
 
-class Saturation(NamedTuple):
+class SaturatedShares(NamedTuple):
     #: A row for each frame, and a column for each of `WORDS`; −1 where it does not apply.
     shares: Reals
 
 
-def saturation(at: Bench, frames: Rows, chosen: NDArray[np.bool_]) -> Saturation:
+def saturation(at: Bench, frames: Rows, chosen: NDArray[np.bool_]) -> SaturatedShares:
     """`FailurePattern.saturated` of each frame, around the nodes that its row of `chosen` marks."""
     code, config = at.code, at.decoder.config
     shares = np.full((len(frames), len(WORDS)), -1.0)
     if config.schedule.layered and len(config.layers(code)) > _MOST_LAYERS:
-        return Saturation(shares)
+        return SaturatedShares(shares)
     for row, llr, nodes in zip(shares, at.received(frames).llr, chosen, strict=True):
         if at.decoder.arithmetic != "fixed" or not nodes.any():
             continue
@@ -117,7 +117,7 @@ def saturation(at: Bench, frames: Rows, chosen: NDArray[np.bool_]) -> Saturation
             values = channel[nodes & at.is_sent], v2c[edges], c2v[edges], around
             now = [_share(config, *pair) for pair in zip(WORDS, values, strict=True)]
             np.maximum(row, now, out=row)
-    return Saturation(shares)
+    return SaturatedShares(shares)
 
 
 def _share(config: Config, word: str, values: NDArray[Any]) -> float:

@@ -30,7 +30,7 @@ from .store import (
     write_arrays,
 )
 from .tasks import Rows
-from .trial import Trial
+from .trial import FloorTrial
 
 #: The path ends at this Eb/N0 in dB, or below this error rate.
 HIGHEST_EBN0, _LOWEST_FER = 24.0, 1e-30
@@ -161,7 +161,7 @@ class Estimator:
         at = ebn0 if ebn0 is not None else state.following if state else 0.0
         where = f"at {at:g} dB" if state else "near FER 1e-3"
         with self._runner.execution.progress(f"{decoder.name} {where}, batches", None) as show:
-            trial = Trial(
+            trial = FloorTrial(
                 self._runner, decoder, at, _frame_factor(subject), lambda: show(next(tasks))
             )
             if not state:
@@ -180,7 +180,9 @@ class Estimator:
             self._save_state(subject, found.state)
         return self._saved(subject)[point.ebn0]
 
-    def _save_point(self, subject: Subject, point: FloorPoint, trial: Trial, failing: Rows) -> None:
+    def _save_point(
+        self, subject: Subject, point: FloorPoint, trial: FloorTrial, failing: Rows
+    ) -> None:
         directory = self._runner.directory
         if not subject.brief:
             frames = trial.bench.as_from_channel(failing, trial.keys(len(failing)))

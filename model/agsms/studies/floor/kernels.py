@@ -190,7 +190,7 @@ def add_patterns(patterns: Any, log_chance: Any, sent: Any, block: Any, log_rati
     store(pointers(log_ratio), 0, largest + log(total))
 
 
-class Graph(NamedTuple):
+class Adjacency(NamedTuple):
     """A Tanner graph as the kernels read it."""
 
     column_start: NDArray[np.int64]

@@ -13,7 +13,7 @@ from ...codes.graph import Indices
 from .levels import Reals
 from .mixture import Mixture
 from .tasks import Rows, rung
-from .trial import Trial
+from .trial import FloorTrial
 
 #: The failures on the ladder.
 _CLIMBERS = 320
@@ -47,7 +47,7 @@ class Ladder(NamedTuple):
         return np.bincount(self.ancestors, rates).astype(np.float64)
 
 
-def find_start(trial: Trial) -> tuple[float, float]:
+def find_start(trial: FloorTrial) -> tuple[float, float]:
     """The Eb/N0 at which the ladder starts, and the dB that a decade of error rate takes there."""
 
     def rate(ebn0: float, count: int) -> float:
@@ -70,7 +70,7 @@ def find_start(trial: Trial) -> tuple[float, float]:
     return high, max(high - top, 0.01) / 2
 
 
-def simulate_plainly(trial: Trial, step: float) -> tuple[Ladder, int]:
+def simulate_plainly(trial: FloorTrial, step: float) -> tuple[Ladder, int]:
     """Failures as the channel makes them, and the number of frames that that took."""
     trial, plain = trial.at(trial.ebn0, "plain"), Mixture.plain()
     wanted, count, size = trial.scaled(_CLIMBERS), 0, 0
@@ -83,7 +83,7 @@ def simulate_plainly(trial: Trial, step: float) -> tuple[Ladder, int]:
     return Ladder(np.concatenate(parts), np.full(found, 1 / count), np.arange(found), step), count
 
 
-def climb(trial: Trial, ladder: Ladder, ebn0: float, mixture: Mixture) -> tuple[Ladder, Reals]:
+def climb(trial: FloorTrial, ladder: Ladder, ebn0: float, mixture: Mixture) -> tuple[Ladder, Reals]:
     """Take `ladder` from the Eb/N0 of `trial` to `ebn0`. It is empty if no failure gets there.
 
     Also give, in a row for each frame, its p / q and then that of each state of its chain.

@@ -17,7 +17,7 @@ from .mixture import Library
 from .points import FloorPoint
 from .sampling import Sampled, learn, measure
 from .tasks import Rows
-from .trial import Trial
+from .trial import FloorTrial
 
 #: The path aims to fall by this many decades from point to point, in steps of at most 1.5 dB.
 _DECADES, _STEPS = 1.2, (0.02, 1.5)
@@ -56,13 +56,13 @@ class Visit(NamedTuple):
     frames: Rows
 
 
-def first_visit(trial: Trial) -> Visit:
+def first_visit(trial: FloorTrial) -> Visit:
     """The path's first point, where plain simulation is still cheap."""
     ebn0, per_decade = find_start(trial)
     return plain_visit(trial.at(ebn0), per_decade)
 
 
-def plain_visit(trial: Trial, per_decade: float = 1.0) -> Visit:
+def plain_visit(trial: FloorTrial, per_decade: float = 1.0) -> Visit:
     """A point by plain simulation."""
     ladder, count = simulate_plainly(trial, per_decade / 4)
     fer, (low, high) = len(ladder.frames) / count, rate_interval(len(ladder.frames), count)
@@ -73,7 +73,7 @@ def plain_visit(trial: Trial, per_decade: float = 1.0) -> Visit:
     return Visit(state, point, frames)
 
 
-def visit(trial: Trial, state: State) -> Visit:
+def visit(trial: FloorTrial, state: State) -> Visit:
     """The point at the Eb/N0 of `trial`, which lies above that of `state`."""
     before, distance = trial.at(state.ebn0), trial.ebn0 - state.ebn0
     expected = (state.fer or state.fer_high) / 10 ** min(distance / state.per_decade, 30)
@@ -110,7 +110,7 @@ def _following(ebn0: float, per_decade: float, longest: float) -> float:
     return round((ebn0 + step) * grid) / grid
 
 
-def _kept(trial: Trial) -> int:
+def _kept(trial: FloorTrial) -> int:
     return min(max(_KEPT_LLRS // trial.code.n, _KEPT[0]), _KEPT[1])
 
 
@@ -141,7 +141,7 @@ class _Total:
         missing = by_ladder > (1 - _LADDER_COVER) * ladder.weights.sum() or nearby < _NEARBY_COVER
         self.lower_bound = bool(not self.fer or (missing and ancestors < _ENOUGH_ANCESTORS))
 
-    def typical(self, trial: Trial) -> Rows:
+    def typical(self, trial: FloorTrial) -> Rows:
         """Failures of both parts, in proportion, and in random order."""
         frames, rates = self._ladder.frames, self._uncovered
         if self._sampled:

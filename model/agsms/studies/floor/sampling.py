@@ -13,7 +13,7 @@ from . import kernels
 from .levels import Reals
 from .mixture import PATTERN_NODES, WHOLE, Library, Mixture, Patterns
 from .tasks import SMALLEST_WEIGHT, Drawn, Rows, distil, draw, walk, wrong_bits
-from .trial import Trial
+from .trial import FloorTrial
 
 #: Frames for one round of learning, and for the estimate.
 _ROUND_FRAMES, _FINAL_FRAMES = 5000, 16_000
@@ -75,7 +75,7 @@ def _clip(weights: Reals, count: int) -> float:
     return float(limits[np.argmax(falling[:count] <= limits)])
 
 
-def learn(trial: Trial, library: Library, fer: float, rounds: int) -> Library:
+def learn(trial: FloorTrial, library: Library, fer: float, rounds: int) -> Library:
     """Improve `library` at an Eb/N0 where the error rate is about `fer`."""
     for number in range(rounds):
         if number % 2 == 0:
@@ -87,7 +87,7 @@ def learn(trial: Trial, library: Library, fer: float, rounds: int) -> Library:
     return _refit(trial, library.pruned(trial.levels))[0]
 
 
-def _refit(trial: Trial, library: Library) -> tuple[Library, Drawn, Reals]:
+def _refit(trial: FloorTrial, library: Library) -> tuple[Library, Drawn, Reals]:
     """Draw frames, and fit the library to them. Also give each failure's part of the error rate."""
     count = trial.scaled(_ROUND_FRAMES)
     drawn = trial.draw(library.mixture(trial.levels), count)
@@ -97,12 +97,12 @@ def _refit(trial: Trial, library: Library) -> tuple[Library, Drawn, Reals]:
     return library.refitted(drawn.components, drawn.values, rates), drawn, rates
 
 
-def _try_impulses(trial: Trial, library: Library, fer: float) -> Library:
+def _try_impulses(trial: FloorTrial, library: Library, fer: float) -> Library:
     """Weaken random sets of nodes with few odd checks, and learn from the likeliest failures."""
     code, levels, count = trial.code, trial.levels, trial.scaled(_IMPULSES)
     nodes = np.full((count, PATTERN_NODES), -1, np.int32)
     checks = code.edge_check[code.column_edges]
-    graph = kernels.Graph(code.column_start, checks, code.row_start, code.edge_node)
+    graph = kernels.Adjacency(code.column_start, checks, code.row_start, code.edge_node)
     sizes = 1 + (trial.uniform(count) * _LARGEST_IMPULSE).astype(np.int64)
     kernels.grow(graph, trial.keys(count), sizes, nodes)
     divergence = trial.uniform(count) * _IMPULSE_RANGE - math.log(fer)
@@ -123,7 +123,7 @@ def _try_impulses(trial: Trial, library: Library, fer: float) -> Library:
     return _add_causes(trial, _harvest(trial, library, drawn), frames)
 
 
-def _fill_gaps(trial: Trial, library: Library, drawn: Drawn, rates: Reals) -> Library:
+def _fill_gaps(trial: FloorTrial, library: Library, drawn: Drawn, rates: Reals) -> Library:
     """Walk from typical failures, and learn from those that q covers worst."""
     mixture = library.mixture(trial.levels)
     typical = trial.resample(rates, trial.scaled(_WALKERS))
@@ -133,7 +133,7 @@ def _fill_gaps(trial: Trial, library: Library, drawn: Drawn, rates: Reals) -> Li
     return _add_causes(trial, library, frames[worst[weights[worst] > _GAP * rates.sum()]])
 
 
-def _add_causes(trial: Trial, library: Library, frames: Rows) -> Library:
+def _add_causes(trial: FloorTrial, library: Library, frames: Rows) -> Library:
     """Add as patterns the bits that are wrong after each frame, and the levels that caused that."""
     wrong, causes = trial.run(wrong_bits, (), frames), trial.run(distil, (), frames)
     # One frame's levels are partly chance, so they are pulled towards their mean.
@@ -143,14 +143,14 @@ def _add_causes(trial: Trial, library: Library, frames: Rows) -> Library:
     return library.without_idle(causes, z).extended(causes, z).extended(wrong, z)
 
 
-def _row_means(trial: Trial, patterns: Patterns) -> Reals:
+def _row_means(trial: FloorTrial, patterns: Patterns) -> Reals:
     """Each pattern's mean over its transmitted nodes, in every place."""
     used = (patterns.nodes >= 0) & trial.bench.is_sent[patterns.nodes]
     means = patterns.means.sum(axis=1, where=used) / used.sum(axis=1).clip(1)
     return np.repeat(means[:, None], PATTERN_NODES, axis=1)
 
 
-def _harvest(trial: Trial, library: Library, drawn: Drawn) -> Library:
+def _harvest(trial: FloorTrial, library: Library, drawn: Drawn) -> Library:
     """Add as patterns the smallest sets of wrong bits that leave few checks odd."""
     sizes, odd = (drawn.wrong >= 0).sum(axis=1), odd_checks(trial.code, drawn.wrong)
     usable = np.flatnonzero((sizes > 3) & (odd <= _MOST_ODD))
@@ -163,7 +163,7 @@ def _harvest(trial: Trial, library: Library, drawn: Drawn) -> Library:
     return library.extended(found, trial.code.z, _HARVEST)
 
 
-def measure(trial: Trial, library: Library, kept: int, effort: int = 1) -> Sampled | None:
+def measure(trial: FloorTrial, library: Library, kept: int, effort: int = 1) -> Sampled | None:
     """Measure on fresh frames, and keep `kept` of the failures; None if the rate is too low."""
     mixture, count = library.mixture(trial.levels), effort * trial.scaled(_FINAL_FRAMES)
     drawn = trial.draw(mixture, count)

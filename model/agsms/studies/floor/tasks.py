@@ -160,7 +160,7 @@ class Bench:
 bench = functools.lru_cache(maxsize=8)(Bench)
 
 
-class Task(NamedTuple):
+class FloorTask(NamedTuple):
     """A call of ``function(bench, *arguments)``."""
 
     conditions: Conditions
@@ -170,7 +170,7 @@ class Task(NamedTuple):
     arguments: tuple[Any, ...]
 
 
-def perform(code: Code, task: Task) -> Any:
+def perform(code: Code, task: FloorTask) -> Any:
     return task.function(bench(code, task.conditions, task.decoder, task.ebn0), *task.arguments)
 
 

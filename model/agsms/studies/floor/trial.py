@@ -11,7 +11,7 @@ from ..decoders import StudyDecoder
 from ..runner import Runner
 from .levels import Reals
 from .mixture import Mixture, Patterns
-from .tasks import Drawn, Keys, Rows, Task, bench, draw, perform, uniform
+from .tasks import Drawn, FloorTask, Keys, Rows, bench, draw, perform, uniform
 
 _Result = TypeVar("_Result", bound=tuple[Any, ...])
 
@@ -19,7 +19,7 @@ _Result = TypeVar("_Result", bound=tuple[Any, ...])
 _FEWEST_ROWS, _TASK_LLRS = 16, 2**21
 
 
-class Trial:
+class FloorTrial:
     """Runs tasks for one decoder at one Eb/N0. `effort` scales the number of frames."""
 
     def __init__(
@@ -40,9 +40,9 @@ class Trial:
         place = int(np.float64(ebn0).view(np.uint64))
         self._random = np.random.PCG64([self._conditions.seed, place, *purpose.encode()])
 
-    def at(self, ebn0: float, purpose: str = "sampling") -> "Trial":
+    def at(self, ebn0: float, purpose: str = "sampling") -> "FloorTrial":
         """The same at another Eb/N0. Each `purpose` has its own random numbers."""
-        return Trial(self._runner, self._decoder, ebn0, self.effort, self._advance, purpose)
+        return FloorTrial(self._runner, self._decoder, ebn0, self.effort, self._advance, purpose)
 
     def scaled(self, count: float) -> int:
         return max(round(count * self.effort), 8)
@@ -69,7 +69,7 @@ class Trial:
         try:
             for start in range(0, max(count, 1), size):
                 arguments = (*shared, *(part[start : start + size] for part in rows))
-                task = Task(self._conditions, self._decoder, self.ebn0, function, arguments)
+                task = FloorTask(self._conditions, self._decoder, self.ebn0, function, arguments)
                 futures.append(workers.submit(perform, task))
             results = []
             for future in futures:
