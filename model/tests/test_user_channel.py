@@ -223,3 +223,12 @@ def test_a_stored_set_of_version_5_is_made_again_from_its_seed(tmp_path, name, c
     again = library.write_vectors(tmp_path, stimulus)
     assert json.loads((tmp_path / "manifest.json").read_text())["version"] == 5
     assert again.source == stored.source and np.array_equal(again.load().llr, stored.load().llr)
+
+
+@long
+def test_tune_takes_a_file_and_flash_together(tmp_path):
+    channels = ["--channel", "flash", "--reads", 3, "--channel-file", RAYLEIGH]
+    goal = ["--target-fer", 0.1, "--min-errors", 10, "--loss-budget", 0.6, "--grouping", "layered"]
+    said = agsms("tune", "--code", "ccsds-128", *channels, *goal, "-o", tmp_path / "t.toml").stdout
+    assert "ccsds-128, Rayleigh" in said and "ccsds-128, flash 3 reads" in said
+    assert library.read_config(tmp_path / "t.toml", CODE).llr_bits <= 6
