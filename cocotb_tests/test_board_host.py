@@ -15,7 +15,7 @@ from scipy.stats import chi2_contingency
 import agsms
 from agsms_cosim.board import soak_model
 from agsms_cosim.board.link import from_wire, to_wire
-from agsms_cosim.board.soak_model import SoakBlock, Tally, alias_table, llr_weights
+from agsms_cosim.board.soak_model import SoakBlock, SoakTally, alias_table, llr_weights
 from agsms_rtl import read_board
 from agsms_rtl.board.ulx3s import board_project, pll_dividers
 from board_support import board
@@ -88,7 +88,7 @@ def test_the_signatures_point_at_one_wrong_frame_and_at_none_of_several():
     crcs = np.random.default_rng(0).integers(1 << 32, size=soak_model.BLOCK_FRAMES).tolist()
 
     def tally(*wrong):
-        total = Tally()
+        total = SoakTally()
         for number, crc in enumerate(crcs):
             total = total.plus(crc ^ 0x80F1 * (number in wrong), 0)
         return total

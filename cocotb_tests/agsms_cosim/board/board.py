@@ -28,7 +28,7 @@ from agsms_rtl.wrapper.description import (
 from ..checking.difference import Difference
 from ..frames import Frame
 from ..observation import Observation
-from .link import DEFAULT_TIMEOUT, BoardWasReset, Link
+from .link import DEFAULT_TIMEOUT, BoardWasReset, SerialLink
 
 #: A piece of work is begun again after this many resets of the board, and then given up.
 _MOST_RESETS = 3
@@ -71,7 +71,7 @@ class Board:
 
     def __init__(self, folder: BoardFolder, port: str, *, timeout: float = DEFAULT_TIMEOUT) -> None:
         self.folder = folder
-        self._link = Link(port, folder.baud, timeout)
+        self._link = SerialLink(port, folder.baud, timeout)
         self._resets = self._tag = 0
         try:
             self.surviving_resets(self.restart)

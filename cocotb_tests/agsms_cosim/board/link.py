@@ -56,7 +56,7 @@ def from_wire(between_flags: bytes) -> bytes | None:
     )
 
 
-class Link:
+class SerialLink:
     """Sends requests to the board at `port`. Each gets its reply in `timeout` seconds, or fails."""
 
     def __init__(self, port: str, baud: int, timeout: float = DEFAULT_TIMEOUT) -> None:

@@ -15,7 +15,7 @@ from agsms_rtl.wrapper.description import WORD_BITS
 
 from ..frames import Frame
 from .board import Board, Watchdog, core_for
-from .soak_model import BLOCK_FRAMES, SoakBlock, Tally
+from .soak_model import BLOCK_FRAMES, SoakBlock, SoakTally
 
 _POLL_SECONDS = 0.02
 
@@ -113,14 +113,14 @@ class _BlockRun:
     def __init__(self, board: Board, block: SoakBlock, count: int, jobs: int) -> None:
         self._board, self._block, self._count, self._jobs = board, block, count, jobs
         #: The model's tally after each number of frames.
-        self.expected: list[Tally] = []
+        self.expected: list[SoakTally] = []
 
     def first_frames(
         self, count: int, progress: Callable[[int], None] = lambda done: None
-    ) -> tuple[Tally, int]:
+    ) -> tuple[SoakTally, int]:
         """Run `count` frames from a reset, or up to a hang. Return the tally and the cycles."""
 
-        def run() -> tuple[Tally, int]:
+        def run() -> tuple[SoakTally, int]:
             self._start(count)
             self.expected = self.expected or self._block.tallies(self._count, self._jobs)
             return self._wait(count, progress)
@@ -135,7 +135,7 @@ class _BlockRun:
         board.write(self._block.registers())
         board.write({"frames_wanted": count, "soak_command": command.pack(start=1)})
 
-    def _wait(self, count: int, progress: Callable[[int], None]) -> tuple[Tally, int]:
+    def _wait(self, count: int, progress: Callable[[int], None]) -> tuple[SoakTally, int]:
         build = self._block.build
         # The oldest frame shares the core with the others that are in flight.
         watchdog, before = Watchdog(self._board, build, 2 * build.frames_in_flight + 1), 0
@@ -144,10 +144,10 @@ class _BlockRun:
                 break
             progress(before := done)
             time.sleep(_POLL_SECONDS)
-        *counts, low, high = self._board.read(*Tally._fields, "cycles_low", "cycles_high")
-        return Tally(*counts), high << WORD_BITS | low
+        *counts, low, high = self._board.read(*SoakTally._fields, "cycles_low", "cycles_high")
+        return SoakTally(*counts), high << WORD_BITS | low
 
-    def first_wrong(self, seen: Tally) -> WrongFrame | None:
+    def first_wrong(self, seen: SoakTally) -> WrongFrame | None:
         """Find the first wrong frame of the run that gave `seen`.
 
         The signatures point at a frame if it is the only wrong one. Until they do, the run is cut
@@ -172,7 +172,7 @@ class _BlockRun:
             from_first_run=count == self._count,
         )
 
-    def _explanation(self, seen: Tally, count: int) -> int | None:
+    def _explanation(self, seen: SoakTally, count: int) -> int | None:
         """The one frame that is wrong or has hung in a run of `count` frames, if there is one."""
         if seen.frames > count:
             return None

@@ -25,7 +25,7 @@ BLOCK_FRAMES = 50_000
 _ONES = (1 << WORD_BITS) - 1
 
 
-class Tally(NamedTuple):
+class SoakTally(NamedTuple):
     """The soak registers of these names, after some frames."""
 
     frames: int = 0
@@ -34,9 +34,9 @@ class Tally(NamedTuple):
     signature: int = 0
     weighted_signature: int = 0
 
-    def plus(self, crc: int, bit_errors: int) -> "Tally":
+    def plus(self, crc: int, bit_errors: int) -> "SoakTally":
         """The tally after one more result."""
-        return Tally(
+        return SoakTally(
             self.frames + 1,
             self.frame_errors + (bit_errors > 0),
             self.bit_errors + bit_errors,
@@ -44,7 +44,7 @@ class Tally(NamedTuple):
             _times_x(self.weighted_signature) ^ crc,
         )
 
-    def only_wrong_frame(self, expected: "Tally") -> int | None:
+    def only_wrong_frame(self, expected: "SoakTally") -> int | None:
         """The frame that explains both signatures by itself, if there is one.
 
         A wrong result changes its frame's CRC by some e. The signature then changes by e, and the
@@ -182,9 +182,9 @@ class SoakBlock:
             last = sent[-1], llr[-1]
         return last
 
-    def tallies(self, count: int, jobs: int | None = None) -> list[Tally]:
+    def tallies(self, count: int, jobs: int | None = None) -> list[SoakTally]:
         """What the chip must hold after each number of frames from 0 to `count`."""
-        build, tallies = self.build, [Tally()]
+        build, tallies = self.build, [SoakTally()]
         fields = {"code": build.code_index, "information_only": self._information_only}
         counted = self._counted if self._information_only else slice(None)
         for sent, llr in self.batches(count):

@@ -19,7 +19,7 @@ from ..export.verilog import convert, generate_verilog
 from ..wrapper.description import Wrapper, build_options
 from ..wrapper.files import wrapper_verilog
 from .protocol import STREAM_BITS
-from .top import Tester
+from .top import BoardTester
 from .uart import DIVISOR_BITS, FEWEST_CYCLES_PER_BIT
 
 MANIFEST = "board.json"
@@ -136,7 +136,7 @@ def write_board(
     texts = [
         generate_verilog(build, configs=configs),
         wrapper_verilog(wrapper),
-        top + convert(Tester(wrapper), name=f"{build.name}_tester"),
+        top + convert(BoardTester(wrapper), name=f"{build.name}_tester"),
     ]
     files = dict(zip(folder.sources, texts, strict=True))
     Writer(force, warn).write_all(files | {folder.directory / MANIFEST: _manifest(folder)})

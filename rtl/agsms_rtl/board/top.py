@@ -16,7 +16,7 @@ from .soak import Soak
 from .uart import DIVISOR_BITS
 
 
-class Tester(wiring.Component):
+class BoardTester(wiring.Component):
     """Everything below the top module, which only works out `cycles_per_bit`."""
 
     def __init__(self, wrapper: Wrapper) -> None:

@@ -83,7 +83,7 @@ class CodeTables:
         return data.StructLayout(
             {
                 "first_lane_group": index_shape(self.largest.lane_groups),
-                "first_node": nodes if build.trace else 0,
+                **({"first_node": nodes} if build.trace else {}),
                 "first_edge": index_shape(len(self.edges)),
                 "more_edges": index_shape(degree),
                 "first_step": index_shape(len(self.steps)),
@@ -148,7 +148,7 @@ class CodeTables:
             columns.append(
                 {
                     "first_lane_group": column * stride,
-                    "first_node": column * build.column_size * build.trace,
+                    **({"first_node": column * build.column_size} if build.trace else {}),
                     "first_edge": len(self.edges),
                     "more_edges": len(edges) - 1,
                     "first_step": len(self.steps),

@@ -11,10 +11,10 @@ from agsms.hardware.layering import read_stages
 
 from ..lib.planes import register, wire
 from ..lib.storage import constant_at
-from .records import Records, of_context
+from .records import LayeredRecords, of_context
 
 
-class Controller(wiring.Component):
+class LayeredController(wiring.Component):
     """A frame runs until it is stopped, so it is already in its next iteration at each verdict.
 
     Ports:
@@ -29,7 +29,7 @@ class Controller(wiring.Component):
         result: in that same cycle, the frame that the verdict has stopped.
     """
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: LayeredRecords) -> None:
         self.records = records
         super().__init__(
             {

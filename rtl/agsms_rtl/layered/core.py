@@ -8,22 +8,22 @@ from agsms import Build
 
 from ..streams.outlet import Outlet
 from ..streams.ports import connect_input, connect_output, in_whole_bytes
-from .controller import Controller
-from .intake import Intake
+from .controller import LayeredController
+from .intake import LayeredIntake
 from .layer_unit import LayerUnit
-from .records import Records
-from .sequencer import Sequencer
+from .records import LayeredRecords
+from .sequencer import LayerSequencer
 from .syndrome import SyndromeTest
-from .tracer import Tracer
+from .tracer import LayeredTracer
 from .unloader import Unloader
 
 
 def add_layered_core(m: Module, build: Build, pins: Any) -> None:
     """Add the blocks to `m`, and connect them to each other and to the decoder's `pins`."""
-    records = Records(build)
-    m.submodules.intake = intake = Intake(records)
-    m.submodules.controller = controller = Controller(records)
-    m.submodules.sequencer = sequencer = Sequencer(records)
+    records = LayeredRecords(build)
+    m.submodules.intake = intake = LayeredIntake(records)
+    m.submodules.controller = controller = LayeredController(records)
+    m.submodules.sequencer = sequencer = LayerSequencer(records)
     m.submodules.layer_unit = layer_unit = LayerUnit(records)
     m.submodules.syndrome_test = syndrome_test = SyndromeTest(records)
     m.submodules.outlet = outlet = Outlet(tickets=records.slots, note=records.note)
@@ -49,7 +49,7 @@ def add_layered_core(m: Module, build: Build, pins: Any) -> None:
         syndrome_test.codes.eq(controller.codes),
     ]
     if build.trace:
-        m.submodules.tracer = tracer = Tracer(records)
+        m.submodules.tracer = tracer = LayeredTracer(records)
         m.d.comb += [
             tracer.update.eq(layer_unit.update),
             tracer.judged.eq(controller.judged),
@@ -65,7 +65,9 @@ def add_layered_core(m: Module, build: Build, pins: Any) -> None:
     _add_outputs(m, records, pins, outlet, layer_unit.update)
 
 
-def _add_outputs(m: Module, records: Records, pins: Any, outlet: Outlet, update: Any) -> None:
+def _add_outputs(
+    m: Module, records: LayeredRecords, pins: Any, outlet: Outlet, update: Any
+) -> None:
     """Add an unloader for the bits, and one for the posteriors if they are wanted."""
     connect_output(m, pins, "status", outlet.status, outlet.status.p, 1)
     m.submodules.bits_unloader = bits = Unloader(records, 1)

@@ -15,10 +15,10 @@ from ..lib.saturation import clamp
 from ..streams.columns import Splitter
 from ..streams.framer import Framer
 from ..streams.ports import SETTINGS, StopTests
-from .records import Records
+from .records import LayeredRecords
 
 
-class Intake(wiring.Component):
+class LayeredIntake(wiring.Component):
     """Loads a frame in the cycles in which the frames that are being decoded write nothing.
 
     Ports:
@@ -31,7 +31,7 @@ class Intake(wiring.Component):
         retired: the oldest slot is free again.
     """
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: LayeredRecords) -> None:
         self.records, self.build = records, (build := records.build)
         super().__init__(
             {

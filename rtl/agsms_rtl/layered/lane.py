@@ -13,13 +13,13 @@ from ..lib.probes import probe
 from ..lib.saturation import clamp, exceeds
 from ..lib.steps import level_of_step, step_of_value
 from ..lib.storage import constant_at
-from .records import Records
+from .records import LayeredRecords
 
 #: The scale and the offset are a truth table for magnitudes of up to this many bits.
 _TRUTH_TABLE_BITS = 6
 
 
-def control_layout(records: Records) -> data.StructLayout:
+def control_layout(records: LayeredRecords) -> data.StructLayout:
     """What all lanes are told in each cycle. Each field belongs to one stage of the pipeline."""
     return data.StructLayout(
         {
@@ -51,7 +51,7 @@ class Lane(wiring.Component):
         updated: in the stage saturate, the new posterior, or 0 if there is no write.
     """
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: LayeredRecords) -> None:
         self.records, self.config = records, records.build.config
         super().__init__(
             {

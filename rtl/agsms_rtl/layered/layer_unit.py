@@ -12,7 +12,7 @@ from ..lib.pipeline import Pipeline, flow
 from ..lib.planes import register, split, wire
 from ..lib.storage import READ_LATENCY, MemoryPort, ram, registered_ram
 from .lane import Lane, control_layout
-from .records import Records
+from .records import LayeredRecords
 
 #: From an iteration's `finished` to the first read of the syndrome test.
 TEST_START_LATENCY = 5
@@ -36,7 +36,7 @@ class LayerUnit(wiring.Component):
             `update`.
     """
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: LayeredRecords) -> None:
         self.records = records
         super().__init__(
             {

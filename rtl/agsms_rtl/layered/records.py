@@ -25,7 +25,7 @@ from ..lib.storage import constant_at, index_shape
 from ..streams.outlet import result_layout
 
 
-class Records:
+class LayeredRecords:
     """Everything that the blocks share. Attributes with a singular name are shapes."""
 
     def __init__(self, build: Build) -> None:

@@ -11,11 +11,11 @@ from agsms.hardware.layering import largest_lead
 from ..lib.pipeline import flow
 from ..lib.planes import lowest_index, wire
 from ..lib.storage import Storage, index_shape, rom
-from .records import Records, of_context
+from .records import LayeredRecords, of_context
 from .tables import circulant_table, layer_table, part_offset
 
 
-class Sequencer(wiring.Component):
+class LayerSequencer(wiring.Component):
     """Takes one layer of each running frame in turn. A frame's layers repeat until it stops.
 
     It is one pipeline, which stalls as a whole while the read at its end has to wait. What it holds
@@ -30,7 +30,7 @@ class Sequencer(wiring.Component):
         read: the reads.
     """
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: LayeredRecords) -> None:
         self.records = records
         super().__init__(
             {

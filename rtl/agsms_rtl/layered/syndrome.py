@@ -13,7 +13,7 @@ from ..lib.pipeline import Pipeline, flow
 from ..lib.planes import register, split, tree, wire
 from ..lib.queues import Queue
 from ..lib.storage import MemoryPort, index_shape, registered_ram, rom
-from .records import Records, of_context
+from .records import LayeredRecords, of_context
 from .tables import part_offset, syndrome_tables
 
 
@@ -30,7 +30,7 @@ class SyndromeTest(wiring.Component):
         verdict: the outcome of each test, in the order of `finished`.
     """
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: LayeredRecords) -> None:
         self.records = records
         super().__init__(
             {

@@ -18,12 +18,12 @@ from agsms.hardware.layering import (
 
 from ..lib.planes import wire
 from ..lib.storage import index_shape
-from .records import Records
+from .records import LayeredRecords
 
 Entries = list[dict[str, Any]]
 
 
-def layer_table(records: Records) -> tuple[data.StructLayout, Entries]:
+def layer_table(records: LayeredRecords) -> tuple[data.StructLayout, Entries]:
     """For each layer of each code, where its circulants are in `circulant_table`."""
     entries, address = [], 0
     for plan in records.plans:
@@ -34,7 +34,7 @@ def layer_table(records: Records) -> tuple[data.StructLayout, Entries]:
     return shape, entries
 
 
-def circulant_table(records: Records) -> tuple[data.StructLayout, Entries]:
+def circulant_table(records: LayeredRecords) -> tuple[data.StructLayout, Entries]:
     """Each circulant of each layer, with the lane group and node of its first row."""
     fields: dict[str, Any] = {
         "lane_group": records.lane_group,
@@ -61,7 +61,7 @@ def circulant_table(records: Records) -> tuple[data.StructLayout, Entries]:
     return data.StructLayout(fields), entries
 
 
-def syndrome_tables(records: Records) -> tuple[data.StructLayout, list[Entries]]:
+def syndrome_tables(records: LayeredRecords) -> tuple[data.StructLayout, list[Entries]]:
     """For each code, the circulants that the syndrome test takes in each cycle of a part."""
     port = data.StructLayout({"used": 1, "lane_group": records.lane_group, "shift": records.shift})
     ports = data.ArrayLayout(port, syndrome_ports(records.build))

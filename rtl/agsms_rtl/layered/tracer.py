@@ -13,10 +13,10 @@ from ..lib.planes import wire
 from ..lib.queues import DeepQueue, Queue
 from ..lib.storage import constant_at
 from ..streams.ports import in_whole_bytes, ports
-from .records import Records, of_context
+from .records import LayeredRecords, of_context
 
 
-class Tracer(wiring.Component):
+class LayeredTracer(wiring.Component):
     """Shows the updates of the iterations that count, without changing the timing of a lone frame.
 
     A frame starts its next iteration before the verdict on the last one. So the updates pass
@@ -31,7 +31,7 @@ class Tracer(wiring.Component):
         trace_*: the decoder's ports. They keep their values between updates.
     """
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: LayeredRecords) -> None:
         self.records = records
         self.pins = {n: port for n, port in ports(records.build).items() if n.startswith("trace_")}
         super().__init__(

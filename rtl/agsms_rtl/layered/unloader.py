@@ -10,7 +10,7 @@ from ..lib.gearbox import beats
 from ..lib.planes import split
 from ..lib.storage import ram
 from ..streams.columns import Collector
-from .records import Records
+from .records import LayeredRecords
 
 
 class Unloader(wiring.Component):
@@ -25,7 +25,7 @@ class Unloader(wiring.Component):
         o: the output stream.
     """
 
-    def __init__(self, records: Records, bits: int) -> None:
+    def __init__(self, records: LayeredRecords, bits: int) -> None:
         self.records, self.bits = records, bits
         super().__init__(
             {
