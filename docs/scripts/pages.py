@@ -100,7 +100,7 @@ def page_text(page: str) -> str:
     def fill(match: re.Match[str]) -> str:
         return f"{match[1]}\n{TABLES[page][match[2]]()}\n"
 
-    marked = r"(<!-- generated: (\w+) -->\n).*?(?=<!-- end -->)"
+    marked = r"(<!-- generated: (\S+) -->\n).*?(?=<!-- end -->)"
     return re.sub(marked, fill, (DOCS / page).read_text(encoding="utf-8"), flags=re.DOTALL)
 
 
