@@ -57,3 +57,5 @@ def test_tables_are_those_of_the_stored_results(monkeypatch):
     assert set(names) == {page for page in PAGES if "<!-- generated" in PAGES[page]}
     for page, name in names.items():
         assert pages.page_text(name) == PAGES[page]
+        blocks = re.findall(r"<!-- generated: (.*?) -->(.*?)<!-- end", PAGES[page], flags=re.DOTALL)
+        assert {table for table, text in blocks if text.strip()} == set(pages.TABLES[name])
