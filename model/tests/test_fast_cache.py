@@ -44,8 +44,9 @@ def test_two_runs_at_once_share_one_compilation(tmp_path):
     runs = [start_digest(["fixed"], AGSMS_CACHE=str(tmp_path), NUMBA_DEBUG_CACHE="1") for _ in "ab"]
     first, second = map(finish, runs)
     assert first.split()[-1] == second.split()[-1]
-    saved = [line for line in (first + second).splitlines() if "data saved" in line]
-    assert len(saved) == len(list(tmp_path.glob("kernels/**/*.nbc"))) == 3
+    kernels = len(list(tmp_path.glob("kernels/**/*.nbc")))
+    assert (first + second).count("data saved") == kernels > 0
+    assert (first + second).count("data loaded") == kernels
 
 
 @long
