@@ -59,8 +59,6 @@ class Walker(wiring.Component):
             self.edge.valid.eq(valid),
             self.edge.payload.eq(edge),
         ]
-        m.d.sync += [
-            valid.eq(continues | self.begins),
-            edge.eq(look_up(m, "edges", geometry.edge, table.records(), index)),
-        ]
+        next_edge = look_up(m, "edges", geometry.edge, table.records(), index, feeds_register=True)
+        m.d.sync += [valid.eq(continues | self.begins), edge.eq(next_edge)]
         return m

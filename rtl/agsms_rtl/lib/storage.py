@@ -73,6 +73,9 @@ class Storage(Elaboratable):
     A RAM's contents are unknown at the start. No block uses a word that it reads while that word is
     being written. Synthesis is told so, and then adds no bypass logic around a block RAM.
 
+    `feeds_register` says that an unclocked memory's word goes straight into a register. That
+    changes no logic, only the predicted size: synthesis may put both in a block RAM.
+
     Ports:
         write: stores `data` at `addr` while `en` is high.
         read: if `clocked`, gives the word at `addr` one cycle after `en`; otherwise at once.
@@ -86,8 +89,10 @@ class Storage(Elaboratable):
         *,
         clocked: bool,
         table: Sequence[Any] | None = None,
+        feeds_register: bool = False,
     ) -> None:
         self.name, self.depth, self.clocked = name, max(depth, 2), clocked
+        self.feeds_register = feeds_register
         self.width = _width(shape)
         self.table = table and [_as_integer(entry, shape) for entry in table]
         self.write, self.read = (
@@ -194,9 +199,18 @@ def registered_ram(
     return register(m, reader.data, f"{name}_word", clear=clear)
 
 
-def register_file(m: Module, name: str, depth: int, *, write: MemoryPort, read: Value) -> Any:
+def register_file(
+    m: Module,
+    name: str,
+    depth: int,
+    *,
+    write: MemoryPort,
+    read: Value,
+    feeds_register: bool = False,
+) -> Any:
     """Add a small RAM that `write` fills, and return its word at `read` in the same cycle."""
-    m.submodules[name] = storage = Storage(name, write.data.shape(), depth, clocked=False)
+    storage = Storage(name, write.data.shape(), depth, clocked=False, feeds_register=feeds_register)
+    m.submodules[name] = storage
     m.d.comb += storage.read.addr.eq(read)
     m.d.comb += [port.eq(value) for port, value in zip(storage.write, write, strict=True)]
     return storage.read.data
@@ -244,9 +258,19 @@ def rom(m: Module, name: str, shape: ShapeLike, table: Sequence[Any]) -> MemoryP
     return read
 
 
-def look_up(m: Module, name: str, shape: ShapeLike, table: Sequence[Any], index: Value) -> Any:
+def look_up(
+    m: Module,
+    name: str,
+    shape: ShapeLike,
+    table: Sequence[Any],
+    index: Value,
+    *,
+    feeds_register: bool = False,
+) -> Any:
     """Add a ROM, and return ``table[index]`` in the same cycle."""
-    m.submodules[name] = storage = Storage(name, shape, len(table), clocked=False, table=table)
+    m.submodules[name] = storage = Storage(
+        name, shape, len(table), clocked=False, table=table, feeds_register=feeds_register
+    )
     m.d.comb += storage.read.addr.eq(index)
     return storage.read.data
 

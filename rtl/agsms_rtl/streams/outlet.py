@@ -49,7 +49,9 @@ class Outlet(wiring.Component):
         entry = Signal(data.StructLayout({"status": STATUS, "note": self.note.shape()}))
         m.d.comb += entry.eq(Cat(result.status, result.note))
         write = MemoryPort(result.ticket, self.result.valid, entry)
-        oldest = register_file(m, "results", tickets, write=write, read=self.ticket)
+        oldest = register_file(
+            m, "results", tickets, write=write, read=self.ticket, feeds_register=True
+        )
         stopped = Signal(tickets)
         sending = Signal()
         oldest_stopped = Signal()

@@ -83,10 +83,13 @@ class _MemoryList(list[MemorySize]):
     """An Amaranth platform that notes each memory that can take block RAMs."""
 
     def memory_instance(self, storage: Storage) -> Module:
-        if storage.table and storage.style == "block":
-            self.append(MemorySize.of_rom(storage.table, 1 << len(storage.read.addr)))
-        elif storage.clocked and not storage.table:
-            self.append(MemorySize(storage.width, storage.depth, True, storage.style == "block"))
+        if storage.style == "logic" or not (storage.clocked or storage.feeds_register):
+            return Module()
+        if storage.table:
+            size = MemorySize.of_rom(storage.table, 1 << len(storage.read.addr))
+        else:
+            size = MemorySize(storage.width, storage.depth, writable=True, in_block_ram=True)
+        self.append(size._replace(in_block_ram=storage.style == "block"))
         return Module()
 
 
@@ -100,7 +103,10 @@ def block_rams(design: Build | Elaboratable) -> int:
 
 
 def block_rams_in_verilog(text: str) -> int:
-    """`block_rams` of Verilog that this or an earlier release has generated."""
+    """`block_rams` of Verilog that this or an earlier release has generated.
+
+    It leaves out unclocked memories that feed a register, which the text does not mark.
+    """
     total = 0
     modules = r"^module (\w+_(ram|rom)_(\d+)x(\d+)(?:_b)*) \((.*?)^endmodule"
     for name, kind, depth, width, body in re.findall(modules, text, re.MULTILINE | re.DOTALL):
