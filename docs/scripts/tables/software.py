@@ -7,6 +7,7 @@ from experiments import RESULTS
 from . import markdown, read_result
 
 _PROCESSORS = {
+    "znver2": "AMD Zen 2, AVX2",
     "znver3": "AMD Zen 3, AVX2",
     "znver5": "AMD Zen 5, AVX-512",
     "znver5-as-haswell": "AMD Zen 5, AVX2 only",
