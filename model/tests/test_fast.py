@@ -201,6 +201,16 @@ def test_layered_frames_that_share_a_vector_do_not_disturb_each_other(stop):
     assert_back_ends_agree(code, llr[:50], delayed, jobs=1)
 
 
+@pytest.mark.parametrize("stop", ["iteration", "never"])
+def test_any_number_of_frames_enters_and_leaves_lanes_of_bytes(stop):
+    code = ragged_code(5, n=65, m=30)
+    config = default_config(code, grouping="layered", app_bits=8, stop=stop, max_iter=3)
+    llr = np.random.default_rng(0).normal(3, np.resize([0.1, 2, 4], (140, 1)), (140, code.n))
+    expected = list(decode(code, llr, config, backend="reference"))
+    for count in (1, 6, 7, 31, 33, 39, 65, 140):
+        assert list(decode(code, llr[:count], config, jobs=1)) == expected[:count]
+
+
 @pytest.mark.parametrize(
     ("changes", "dtype"),
     [

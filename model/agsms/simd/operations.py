@@ -230,6 +230,14 @@ def rotate(_: Any, vector: Any, distance: Any) -> Any:
     return vector(vector, distance), lambda _, builder, __, v: shuffle(builder, v[0], order)
 
 
+@intrinsic(prefer_literal=True)
+def interleave(_: Any, a: Any, b: Any, half: Any) -> Any:
+    """The lanes of `a` and `b` in turn, from their lower `half` (0) or their upper (1)."""
+    first = half.literal_value * a.lanes // 2
+    order = [first + lane // 2 + lane % 2 * a.lanes for lane in range(a.lanes)]
+    return a(a, a, half), lambda _, builder, __, v: shuffle(builder, v[0], order, v[1])
+
+
 @intrinsic
 def count_lanes(_: Any, mask: Any) -> Any:
     """How many lanes a mask holds."""

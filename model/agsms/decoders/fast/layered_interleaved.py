@@ -8,13 +8,26 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ...codes.code import Code
 from ...codes.graph import Indices
 from ...simd.compiler import inline, kernel
-from ...simd.loops import pointers, prefetch, span, wide_pointers
-from ...simd.operations import cast, load, lowest_lane, signs, spread, store, store_where, where
+from ...simd.loops import holds_bytes, pointers, prefetch, span, wide_pointers
+from ...simd.memory import aligned
+from ...simd.operations import (
+    ALL,
+    cast,
+    count_lanes,
+    interleave,
+    load,
+    lowest_lane,
+    signs,
+    spread,
+    store,
+    store_where,
+    where,
+)
 from ...simd.vector import LANES
 from .arrays import IndexTable, ranks, starts, table
 from .batch import last_iteration
@@ -22,6 +35,11 @@ from .layered_update import read_posterior, start_posterior, update_checks
 
 #: The values of a long code do not fit the cache, so they are fetched this many edges ahead.
 _AHEAD = 64
+#: Frames enter and leave their lanes in tiles of `LANES` frames by `LANES` nodes.
+_TILE = LANES * LANES
+#: With this many frames in a tile of bytes, transposing it is quicker than copying each value.
+#: Wider values gain nothing.
+_MANY_FRAMES = 7
 
 
 class InterleavedLayers(NamedTuple):
@@ -41,7 +59,7 @@ class InterleavedLayers(NamedTuple):
         return load(memory.posterior, self.edge_node[edge] * memory.stride)
 
     def read_c2v(self, memory: Any, edge: int) -> Any:
-        return where(memory.started[0], load(memory.c2v, edge * memory.stride), 0)
+        return where(signs(load(memory.started, 0)), load(memory.c2v, edge * memory.stride), 0)
 
     def write_edge(self, memory: Any, edge: int, lanes: int, c2v: Any, posterior: Any) -> None:
         store_where(memory.c2v, edge * memory.stride, c2v, lanes)
@@ -59,6 +77,8 @@ class LaneFrames(NamedTuple):
     #: A mask of lanes for each check, and for each node, for the stop test after every group.
     syndrome: Indices
     decisions: Indices
+    #: Room for two tiles of posteriors.
+    tiles: NDArray[Any]
 
 
 def interleaved_layers(code: Code, order: Sequence[int]) -> InterleavedLayers:
@@ -77,11 +97,13 @@ def interleaved_layers(code: Code, order: Sequence[int]) -> InterleavedLayers:
     )
 
 
-def new_lane_frames(code: Code, lanes: int) -> LaneFrames:
-    """Allocate for one thread."""
+def new_lane_frames(code: Code, lanes: int, dtype: DTypeLike) -> LaneFrames:
+    """Allocate for one thread, whose posteriors are of `dtype`."""
     number, syndrome, decisions = (np.zeros(size, np.int64) for size in (lanes, code.m, code.n))
     saturated, unsatisfied = np.zeros((2, lanes), np.int32)
-    return LaneFrames(number, saturated, unsatisfied, syndrome, decisions)
+    return LaneFrames(
+        number, saturated, unsatisfied, syndrome, decisions, aligned(2 * _TILE, dtype)
+    )
 
 
 @inline
@@ -181,42 +203,62 @@ def _copy(source: Any, start: int, step: int, target: Any, place: int, stride: i
 
 
 @inline
-def _load_frames(job: Any, frames: Any, lanes: int, channel: Any, width: int) -> None:
-    """Start the frames of `lanes`, a few nodes at a time, so that each cache line is met once."""
-    layers, rule, _, memory, _ = job
-    for first in span(0, layers.nodes if lanes else 0, LANES):
-        left = lanes
-        while left:
-            lane, left = lowest_lane(left), left & left - 1
-            start = frames.number[lane] * width + first
-            prefetch(channel, start + 4 * LANES)
-            values = start_posterior(rule, channel, start)
-            store(memory.extrinsic, 0, values)
-            _copy(
-                memory.extrinsic,
-                0,
-                1,
-                memory.posterior,
-                first * memory.stride + lane,
-                memory.stride,
-            )
+def _transposed(tiles: Any) -> int:
+    """Transpose the first of two tiles, in five perfect shuffles. Return where the result lies."""
+    source, target = 0, _TILE
+    for _ in span(0, 5):
+        for at in span(0, _TILE // 2, LANES):
+            a, b = load(tiles, source + at), load(tiles, source + _TILE // 2 + at)
+            store(tiles, target + 2 * at, interleave(a, b, 0))
+            store(tiles, target + 2 * at + LANES, interleave(a, b, 1))
+        source, target = target, source
+    return source
 
 
 @inline
-def _unload_frames(job: Any, frames: Any, lanes: int, posterior: Any, width: int) -> None:
-    layers, _, _, memory, _ = job
+def _load_frames(job: Any, frames: Any, lanes: int, channel: Any, width: int) -> None:
+    """Start the frames of `lanes`, a few nodes at a time, so that each cache line is met once."""
+    layers, rule, _, memory, _ = job
+    posterior, stride, tiles = memory.posterior, memory.stride, frames.tiles
     for first in span(0, layers.nodes if lanes else 0, LANES):
-        left = lanes
-        while left:
-            lane, left = lowest_lane(left), left & left - 1
-            _copy(
-                memory.posterior,
-                first * memory.stride + lane,
-                memory.stride,
-                posterior,
-                frames.number[lane] * width + first,
-                1,
-            )
+        for low in span(0, stride, LANES):
+            left = part = lanes >> low & ALL
+            many = holds_bytes(tiles) and count_lanes(part) >= _MANY_FRAMES
+            place = first * stride + low
+            while left:
+                lane, left = lowest_lane(left), left & left - 1
+                start = frames.number[low + lane] * width + first
+                prefetch(channel, start + 4 * LANES)
+                store(tiles, lane * LANES, start_posterior(rule, channel, start))
+                if not many:
+                    _copy(tiles, lane * LANES, 1, posterior, place + lane, stride)
+            if many:
+                tile = _transposed(tiles)
+                for node in span(0, LANES):
+                    values = load(tiles, tile + node * LANES)
+                    store_where(posterior, place + node * stride, values, part)
+
+
+@inline
+def _unload_frames(job: Any, frames: Any, lanes: int, rows: Any, width: int) -> None:
+    layers, _, _, memory, _ = job
+    posterior, stride, tiles = memory.posterior, memory.stride, frames.tiles
+    for first in span(0, layers.nodes if lanes else 0, LANES):
+        for low in span(0, stride, LANES):
+            left = lanes >> low & ALL
+            many = holds_bytes(tiles) and count_lanes(left) >= _MANY_FRAMES
+            place, tile = first * stride + low, 0
+            if many:
+                for node in span(0, LANES):
+                    store(tiles, node * LANES, load(posterior, place + node * stride))
+                tile = _transposed(tiles)
+            while left:
+                lane, left = lowest_lane(left), left & left - 1
+                start = frames.number[low + lane] * width + first
+                if many:
+                    store(rows, start, load(tiles, tile + lane * LANES))
+                else:
+                    _copy(posterior, place + lane, stride, rows, start, 1)
 
 
 @inline
@@ -238,20 +280,21 @@ def decode_interleaved(arrays: Any, lane_frames: Any, channel: Any, posterior: A
     job, frames = wide_pointers(arrays, posterior), wide_pointers(lane_frames, posterior)
     layers, _, stopping, memory, report = job
     count, width = channel.shape
-    busy = even = taken = 0
+    busy = started = even = taken = 0
     while busy or taken < count:
         fresh = 0
         for lane in span(0, memory.stride):
             if not busy >> lane & 1 and taken < count:
                 frames.number[lane], fresh, taken = taken, fresh | 1 << lane, taken + 1
-        _load_frames(pointers(arrays), frames, fresh, pointers(channel), width)
+        _load_frames(pointers(arrays), pointers(lane_frames), fresh, pointers(channel), width)
         busy |= fresh
         # New frames are tested before their first iteration only if the stop rule asks for it.
         if stopping.at_start and fresh:
             tested = fresh
         else:
+            store(memory.started, 0, where(started, spread(-1, memory.started), 0))
             even = _run_iteration(job, frames, busy)
-            tested = memory.started[0] = busy
+            tested = started = busy
         solved = _solved(
             layers, memory, tested if stopping.at_start or stopping.after_iteration else 0
         )
@@ -261,6 +304,8 @@ def decode_interleaved(arrays: Any, lane_frames: Any, channel: Any, posterior: A
             for lane in span(0, memory.stride):
                 if finished >> lane & 1:
                     report.unsatisfied[frames.number[lane]] = frames.unsatisfied[lane]
-        _unload_frames(pointers(arrays), frames, finished, pointers(posterior), width)
+        _unload_frames(
+            pointers(arrays), pointers(lane_frames), finished, pointers(posterior), width
+        )
         busy ^= finished
-        memory.started[0] &= busy
+        started &= busy

@@ -74,7 +74,7 @@ class LayeredPlan:
         else:
             self.batch_llrs = min(_INTERLEAVED_FRAMES * code.n, _INTERLEAVED_LLRS)
             self._decode = SameTypes(decode_interleaved)
-            self._frames = per_thread(lambda: new_lane_frames(code, width))
+            self._frames = per_thread(lambda: new_lane_frames(code, width, lanes.total))
         self._small_memory = per_thread(self._new_memory)
 
     def run(self, channel: NDArray[Any], batch: DecodedBatch) -> None:
@@ -103,7 +103,7 @@ class LayeredPlan:
             posterior=aligned(0, lanes.total),
             c2v=aligned(0, lanes.stored),
             stride=0,
-            started=np.zeros(1, np.int64),
+            started=aligned(self._width, lanes.stored),
             latest=np.zeros(2 * code.n // code.z, np.int64),
             extrinsic=aligned(row, lanes.total),
             weights=aligned(row, lanes.stored),

@@ -46,10 +46,10 @@ class LayeredMemory(NamedTuple):
 
     posterior: NDArray[Any]
     c2v: NDArray[Any]
-    #: For interleaved frames: the number of lanes in use, and the mask of the frames that are past
-    #: their first iteration. The c2v messages of the other frames are read as 0.
+    #: For interleaved frames: the number of lanes in use, and a vector with -1 for each frame that
+    #: is past its first iteration. The c2v messages of the other frames are read as 0.
     stride: int
-    started: NDArray[np.int64]
+    started: NDArray[Any]
     #: For rings: where each block column is now, in the form of ``RingLayers.home``.
     latest: NDArray[np.int64]
     #: For each edge of the checks that are being updated: t = L − c2v, its weight, and for
