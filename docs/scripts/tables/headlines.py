@@ -88,7 +88,8 @@ def _speed() -> str:
     def times(schedule: str) -> str:
         runs = (run for result in speeds().values() for run in result["decoders"])
         found = [r["times_ldpc"][0] for r in runs if r["decoder"] == f"{schedule} through `decode`"]
-        return f"{min(found):.0f} to {max(found):.0f}"
+        ends = sorted({round(min(found)), round(max(found))})
+        return " to ".join(map(str, ends))
 
     return (
         f"**[The model is {times('layered')} times as fast as PyPI's `ldpc`](docs/speed.md)** when "
