@@ -51,8 +51,9 @@ def _widths() -> str:
     text = (
         "**[A narrow word costs most in the error floor.](docs/word-widths.md)** "
         f"On `{WIDTH_CODE}`, 5 bits lose {lost('5-bits')} dB to 6 bits at FER {_COUNTED_FER:.0e}, "
-        f"and an estimated {needs('5-bits') - needs('6-bits'):.1f} dB at {deep:.0e}. Messages of "
-        f"4 bits with a tuned table lose {lost('4-bit-table')} dB at {_COUNTED_FER:.0e}."
+        f"and an estimated {needs('5-bits') - needs('6-bits'):.1f} dB at {deep:.0e}, where a wrong "
+        "parity bit counts as an error. Messages of 4 bits with a tuned table lose "
+        f"{lost('4-bit-table')} dB at {_COUNTED_FER:.0e}."
     )
     return text.replace("e-0", "e-")
 

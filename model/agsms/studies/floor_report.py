@@ -20,6 +20,7 @@ from .floor.store import ESTIMATES_FILE
 from .report import (
     csv_text,
     describe_frames,
+    describe_settings,
     html_images,
     html_page,
     html_table,
@@ -202,7 +203,7 @@ def write_floor_report(results: FloorResults, directory: Path, writer: Writer) -
         title = f"{pattern_name(dataclasses.asdict(leading))}: {leading.share:.0%} of the failures"
         figures["pattern"] = pattern_figure(results.code, leading, f"{title} at {point.ebn0:g} dB")
     drawings = image_files(figures)
-    settings = ", ".join(f"{name} {value}" for name, value in results.decoder.settings.items())
+    settings = describe_settings(results.decoder)
     parts = [
         html_images(drawings, "fer", "pattern"),
         *(html_tags("h2", [table.title]) + html_table(table) for table in floor_tables(results)),

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from ..errors import InputError
 from ..files.output import GENERATED_MARK, Writer
 from .counts import COUNTS_FILE, CodeIdentity, Conditions
+from .decoders import StudyDecoder
 from .failures import CODE_FILE
 from .notes import headline, study_notes
 from .results import Record, StudyResults
@@ -168,6 +169,12 @@ def _saturation(results: StudyResults, drawings: dict[str, bytes]) -> str:
     return html_tags("h2", [table.title]) + html_table(table) + html_images(drawings, "words")
 
 
+def describe_settings(decoder: StudyDecoder) -> str:
+    """A decoder's parameters in one line, without those that are empty."""
+    given = decoder.settings.items()
+    return ", ".join(f"{name} {value}" for name, value in given if value not in ("", None))
+
+
 def _page(results: StudyResults, drawings: dict[str, bytes]) -> str:
     code, compared = results.counts.code, comparison_table(results)
     about = (
@@ -176,10 +183,7 @@ def _page(results: StudyResults, drawings: dict[str, bytes]) -> str:
         + ", and an arrow up is an estimate that is only a lower bound" * bool(results.floors)
         + "."
     )
-    settings = [
-        [label, ", ".join(f"{name} {value}" for name, value in decoder.settings.items())]
-        for decoder, label in results.labels.items()
-    ]
+    settings = [[label, describe_settings(decoder)] for decoder, label in results.labels.items()]
     parts = [
         html_tags("h2", [compared.title]) + html_table(compared) if compared else "",
         f"<ul>{html_tags('li', study_notes(results))}</ul>",
