@@ -81,15 +81,12 @@ def _routes(kind: str, name: str, flags: str, seeds: int) -> dict[str, str]:
 MEASUREMENTS: dict[str, str] = {
     **_routes("folded", "sweep", CORES["sweep"], 3),
     **_routes("folded", "sweep-table-3", f"{CORES['sweep-table-3']} --device 25", 1),
+    **_routes("folded", "sweep-table-4", f"{CORES['sweep-table-4']} --device 25", 1),
+    **_routes("folded", "static", CORES["static"], 1),
     **_routes("folded", "method-two", CORES["method-two"], 1),
-    **{
-        f"folded-area-{name}": f"synth {CORES[name]} {_AREA_ONLY}"
-        for name in ("static", "sweep-table-4", "sweep-table-3")
-    },
     **{f"folded-stream-{name}": f"streams.py {flags}" for name, flags in STREAMS.items()},
     **_routes("layered", "27", LAYERED_CORES["27"], 3),
-    **_routes("layered", "81", LAYERED_CORES["81"], 1),
-    **{f"layered-area-{n}": f"synth {flags} {_AREA_ONLY}" for n, flags in LAYERED_CORES.items()},
+    **_routes("layered", "81", LAYERED_CORES["81"], 3),
     **{
         f"layered-stream-{lanes}-{code}": f"streams.py {LAYERED_CORES[lanes]} --send wifi-{code} "
         f"--ebn0 {ebn0} --frames 1000"

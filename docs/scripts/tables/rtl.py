@@ -95,10 +95,8 @@ def _routed(core: str) -> list[dict[str, Any]]:
 
 
 def area_of(core: str) -> dict[str, Any]:
-    """A core's area as placed, or else after synthesis. A flat core is named by its length."""
-    if core.isdigit():
-        return _result(f"area-{core}")
-    return seeds[0] if (seeds := _routed(core)) else _result(core.replace("-", "-area-", 1))
+    """A core's area as placed. A flat core, named by its length, is counted after synthesis."""
+    return _result(f"area-{core}") if core.isdigit() else _routed(core)[0]
 
 
 def lowest_clock(core: str) -> float:
@@ -110,7 +108,7 @@ def _size_table(title: str, cores: dict[str, str]) -> str:
     rows = []
     for core, label in cores.items():
         clocks = ", ".join(f"{seed['fmax_mhz']}" for seed in _routed(core))
-        rows.append([label, *_area(area_of(core)), clocks or "not placed and routed"])
+        rows.append([label, *_area(area_of(core)), clocks])
     return markdown([title, *_AREA_HEADER, "MHz, by placer seed"], rows)
 
 
@@ -162,7 +160,7 @@ def worst_case_text() -> str:
 def folded_table() -> str:
     cores = {
         "folded-sweep": "`sweep`, offset 1",
-        "folded-sweep-table-4": "`sweep`, 4-bit table",
+        "folded-sweep-table-4": "`sweep`, 4-bit table, on an LFE5U-25F",
         "folded-sweep-table-3": "`sweep`, 3-bit table, on an LFE5U-25F",
         "folded-static": "static, offset 1",
         "folded-method-two": "Method II",
