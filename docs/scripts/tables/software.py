@@ -10,7 +10,7 @@ _PROCESSORS = {
     "znver2": "AMD Zen 2, AVX2",
     "znver3": "AMD Zen 3, AVX2",
     "znver5": "AMD Zen 5, AVX-512",
-    "znver5-as-haswell": "AMD Zen 5, AVX2 only",
+    "icelake-server": "Intel Ice Lake, AVX-512",
 }
 
 
